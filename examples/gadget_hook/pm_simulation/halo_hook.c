@@ -1,0 +1,61 @@
+/* Everything that the simulation needs in order to use halofly. */
+#include <halofly.h>
+#include <stdio.h>
+
+#include "simulation.h"
+
+static halofly_finder *finder;
+
+static void print_log(int32_t level, const char *message, void *context) {
+  (void)context;
+  fprintf(level == HALOFLY_LOG_INFO ? stdout : stderr, "halofly: %s\n", message);
+}
+
+/* A lost catalogue is no reason to lose the simulation, so a failure is only reported. */
+static int succeeded(const Simulation *sim, halofly_status status) {
+  if (status != HALOFLY_OK && sim->rank == 0)
+    fprintf(stderr, "halofly failed: %s\n", halofly_last_error());
+  return status == HALOFLY_OK;
+}
+
+void halo_hook_create(const Simulation *sim) {
+  char settings[4096];
+  snprintf(settings, sizeof settings, "OutputDir %s", sim->options.output);
+  halofly_simulation host = HALOFLY_SIMULATION_INIT; /* the default units are ours */
+  host.box_size = sim->box;
+  host.particle_count = sim->total_count;
+  host.omega_matter = sim->cosmology.omega_matter;
+  host.omega_lambda = sim->cosmology.omega_lambda;
+  host.hubble = sim->cosmology.hubble;
+  host.settings = settings;
+  host.log = print_log;
+  succeeded(sim,
+            halofly_create(MPI_Comm_c2f(MPI_COMM_WORLD), &host, sim->options.settings, &finder));
+}
+
+/* Call this after the deposit, before the transform overwrites the density. */
+void halo_hook_step(const Simulation *sim, const Mesh *density) {
+  if (!finder) return;
+  halofly_frame frame = HALOFLY_FRAME_INIT;
+  frame.scale_factor = sim->a;
+  halofly_mesh mesh = HALOFLY_MESH_INIT; /* the default is cloud-in-cell mass at the corners */
+  mesh.data = density->cells;
+  mesh.type = HALOFLY_FLOAT64;
+  for (int d = 0; d < 3; d++) mesh.size[d] = mesh.count[d] = density->size;
+  mesh.start[0] = density->x_start;
+  mesh.count[0] = density->x_count;
+  mesh.stride[0] = density->plane;
+  mesh.stride[1] = density->row;
+  mesh.stride[2] = 1;
+  if (!succeeded(sim, halofly_step(finder, &frame, &mesh, NULL, 0))) return;
+
+  halofly_column mass = HALOFLY_COLUMN_INIT;
+  if (!succeeded(sim, halofly_get_column(finder, "GroupMass", &mass))) return;
+  /* Rows fall in mass, so the rank that holds the first has the largest halo. */
+  if (mass.rows > 0 && mass.first_row == 0)
+    printf("a = %.4f: %lld haloes, the largest of %.3e Msun/h\n", sim->a,
+           (long long)mass.total_rows, 1e10 * *(const double *)mass.data);
+  if (mass.total_rows == 0 && sim->rank == 0) printf("a = %.4f: 0 haloes\n", sim->a);
+}
+
+void halo_hook_destroy(const Simulation *sim) { succeeded(sim, halofly_destroy(finder)); }
