@@ -77,7 +77,7 @@ static void evolve(Simulation *sim, Solver *solver) {
 static void prepare_outputs(const Simulation *sim) {
   const Options *options = &sim->options;
   double first = options->snapshot_times[0];
-  if (first < sim->a) refuse("--snapshots %g is before the start, a = %.17g", first, sim->a);
+  if (first < sim->a) refuse("--snapshots %g is before the start, a = %.16g", first, sim->a);
   int stretches = options->snapshot_count - (first == sim->a);
   if (options->steps < stretches) refuse("these --snapshots need --steps %d or more", stretches);
   struct stat status;
