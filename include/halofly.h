@@ -18,6 +18,9 @@
 #ifdef __cplusplus
 extern "C" {
 #endif
+#ifdef __GNUC__
+#pragma GCC visibility push(default)
+#endif
 
 typedef struct halofly_finder halofly_finder;
 
@@ -45,7 +48,7 @@ enum halofly_type {
 
 /* ---- The simulation ------------------------------------------------------------------------ */
 
-enum halofly_log_level { HALOFLY_LOG_INFO = 1, HALOFLY_LOG_WARNING = 2, HALOFLY_LOG_ERROR = 3 };
+enum halofly_log_level { HALOFLY_LOG_INFO = 1, HALOFLY_LOG_WARNING = 2 };
 
 /* Called on rank 0 only, with one line that has no newline. */
 typedef void (*halofly_log_function)(int32_t level, const char *message, void *context);
@@ -199,6 +202,9 @@ const char *halofly_last_error(void);
 /* The release, such as "1.0.0". */
 const char *halofly_version(void);
 
+#ifdef __GNUC__
+#pragma GCC visibility pop
+#endif
 #ifdef __cplusplus
 }
 #endif

@@ -1,0 +1,58 @@
+cmake_minimum_required(VERSION 3.20)
+
+file(STRINGS pyproject.toml version_line REGEX "^version = ")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
+project(halofly VERSION ${version} LANGUAGES C CXX)
+
+option(HALOFLY_WERROR "Treat warnings as errors" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+add_compile_options(-Wall -Wextra $<$<BOOL:${HALOFLY_WERROR}>:-Werror>)
+
+set(MPI_CXX_SKIP_MPICXX ON)
+find_package(MPI REQUIRED COMPONENTS CXX)
+find_package(HDF5 REQUIRED COMPONENTS C)
+find_package(ZLIB REQUIRED)
+find_package(Threads REQUIRED)
+include(cmake/LibTorch.cmake)
+
+file(GLOB core_sources CONFIGURE_DEPENDS cpp/*/*.cpp)
+list(FILTER core_sources EXCLUDE REGEX "cpp/bindings/[^/]*$")
+add_library(halofly_core OBJECT ${core_sources})
+target_include_directories(halofly_core PUBLIC include cpp)
+target_compile_definitions(halofly_core PRIVATE HALOFLY_VERSION="${PROJECT_VERSION}")
+# No fused multiply-add, so that each instruction set rounds alike.
+target_compile_options(halofly_core PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math
+                       -ffp-contract=off)
+target_link_libraries(halofly_core PRIVATE libtorch MPI::MPI_CXX HDF5::HDF5 ZLIB::ZLIB
+                      Threads::Threads ${CMAKE_DL_LIBS})
+set(default_model ${PROJECT_SOURCE_DIR}/python/halofly/models/haloes.pt)
+set_source_files_properties(cpp/network/model_file.cpp PROPERTIES
+  COMPILE_DEFINITIONS HALOFLY_DEFAULT_MODEL="${default_model}"
+  OBJECT_DEPENDS ${default_model})
+
+add_library(halofly SHARED)
+add_library(halofly::halofly ALIAS halofly)
+target_link_libraries(halofly PRIVATE halofly_core)
+target_include_directories(halofly PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+                           $<INSTALL_INTERFACE:include>)
+# LibTorch crashes if it is unloaded, hence nodelete.
+target_link_options(halofly PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cpp/api/exports.map
+                    LINKER:-z,nodelete LINKER:--no-undefined)
+
+if(SKBUILD)
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(pybind11 CONFIG REQUIRED)
+  file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+  pybind11_add_module(_core NO_EXTRAS ${binding_sources})
+  target_link_libraries(_core PRIVATE halofly_core)
+  target_link_options(_core PRIVATE LINKER:-Bsymbolic)
+endif()
+
+include(cmake/Install.cmake)

@@ -1,0 +1,72 @@
+# `make demo` and `make test` each do all set-up. PIP_ARGS goes to every `pip install`, so that
+# you can choose PyTorch's CPU build.
+PYTHON ?= python3
+PIP_ARGS ?=
+PYTEST_ARGS ?=
+
+BIN := .venv/bin
+PIP := $(BIN)/pip install $(PIP_ARGS)
+SYSTEM_PACKAGES := build-essential cmake ninja-build pkg-config git python3-venv python3-dev \
+  openmpi-bin libopenmpi-dev libhdf5-dev zlib1g-dev libfftw3-dev libfftw3-mpi-dev gfortran
+CORE_SOURCES := CMakeLists.txt pyproject.toml $(wildcard cmake/* include/* cpp/*/* \
+  python/halofly/models/*.pt) $(shell find python -name '*.py')
+C_SOURCES := $(shell find include cpp examples tests -name '*.[ch]' -o -name '*.[ch]pp' -o -name '*.cc')
+EXAMPLE := build/example/pm_simulation
+
+# Open MPI refuses root, and more ranks than cores, unless told otherwise.
+export OMPI_ALLOW_RUN_AS_ROOT := 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
+export OMPI_MCA_rmaps_base_oversubscribe := 1
+export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
+
+.PHONY: install demo test test-all lint format benchmark system-packages clean
+
+install: build/installed
+
+system-packages:
+	@scripts/install-system-packages.sh $(SYSTEM_PACKAGES)
+
+.venv/build-tools: pyproject.toml | system-packages
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(PIP) $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
+	touch $@
+
+build/installed: .venv/build-tools $(CORE_SOURCES)
+	$(PIP) --no-build-isolation --config-settings build-dir=build/python \
+	  --config-settings cmake.define.HALOFLY_WERROR=$(if $(CI),ON,OFF) --editable '.[test]'
+	touch $@
+
+$(EXAMPLE): build/installed $(wildcard examples/gadget_hook/pm_simulation/*)
+	cmake -S examples/gadget_hook/pm_simulation -B $(@D) -G Ninja --log-level=WARNING \
+	  -DCMAKE_PREFIX_PATH="$$($(BIN)/halofly config --prefix)" \
+	  -DCMAKE_C_FLAGS="-Wall -Wextra $(if $(CI),-Werror)"
+	cmake --build $(@D)
+	touch $@
+
+demo: $(EXAMPLE)
+	rm -rf demo
+	mpirun -n 2 $(EXAMPLE) --output demo/pm_simulation
+	$(BIN)/python examples/demo/demo.py demo
+
+test: lint $(EXAMPLE)
+	$(BIN)/pytest $(PYTEST_ARGS)
+
+test-all: lint $(EXAMPLE)
+	$(BIN)/pytest -m '' $(PYTEST_ARGS)
+
+lint: build/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	@$(BIN)/clang-format --dry-run --Werror $(C_SOURCES)
+
+format: .venv/build-tools
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+	@$(BIN)/clang-format -i $(C_SOURCES)
+
+benchmark: $(EXAMPLE)
+	$(BIN)/python benchmarks/speed.py -o build/benchmark
+
+clean:
+	rm -rf build demo

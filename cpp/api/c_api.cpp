@@ -1,0 +1,116 @@
+// The C boundary, which no exception crosses.
+#include <cerrno>
+#include <cfenv>
+#include <cstdio>
+
+#include "api/arguments.hpp"
+#include "api/finder.hpp"
+
+using namespace halofly;
+
+namespace {
+
+thread_local char last_error[4200] = "";
+
+// Gives us default rounding with no traps, and the host its own state and flags back.
+class HostState {
+ public:
+  HostState() {
+    std::feholdexcept(&floating_point_);
+    std::fesetenv(FE_DFL_ENV);
+  }
+  ~HostState() {
+    std::fesetenv(&floating_point_);
+    errno = errno_;
+  }
+
+ private:
+  int errno_ = errno;
+  std::fenv_t floating_point_;
+};
+
+template <class Work>
+halofly_status guarded(Work work) noexcept {
+  const HostState host;
+  try {
+    try {
+      work();
+      return HALOFLY_OK;
+    } catch (...) {
+      const Error error = current_error();
+      std::snprintf(last_error, sizeof last_error, "%s", error.what());
+      return error.status();
+    }
+  } catch (...) {
+    std::snprintf(last_error, sizeof last_error, "out of memory");
+    return HALOFLY_ERROR_MEMORY;
+  }
+}
+
+void require_pointer(const void *pointer, const char *name) {
+  if (!pointer) throw Error(HALOFLY_ERROR_ARGUMENT, name, " is NULL; check that it was set");
+}
+
+// Runs `work(Finder &)` on all ranks, which then return one status.
+template <class Work>
+halofly_status collectively(halofly_finder *handle, Work work) noexcept {
+  return guarded([&] {
+    require_pointer(handle, "the finder");
+    handle->ranks.together([&] { work(*handle->finder); });
+  });
+}
+
+}  // namespace
+
+extern "C" {
+
+halofly_status halofly_create(int32_t communicator, const halofly_simulation *simulation,
+                              const char *settings_file, halofly_finder **finder) {
+  return guarded([&] {
+    if (finder) *finder = nullptr;
+    auto handle = std::make_unique<halofly_finder>(communicator);
+    handle->ranks.together([&] {
+      require_pointer(finder, "the address for the finder");
+      handle->finder.emplace(handle->ranks, read_simulation(simulation), settings_file);
+    });
+    *finder = handle.release();
+  });
+}
+
+halofly_status halofly_step(halofly_finder *handle, const halofly_frame *frame,
+                            const halofly_mesh *mesh, const halofly_particles *arrays,
+                            int32_t array_count) {
+  return collectively(handle, [&](Finder &finder) { finder.step(frame, mesh, arrays, array_count); });
+}
+
+halofly_status halofly_get_column(const halofly_finder *handle, const char *name,
+                                  halofly_column *result) {
+  return guarded([&] {
+    require_pointer(handle, "the finder");
+    require_pointer(name, "the column's name");
+    check_column(result);
+    std::string names;
+    for (const Table &table : handle->finder->catalogue().tables) {
+      for (const Column &column : table.columns) {
+        names += text(" ", column.name);
+        if (column.name != name) continue;
+        const halofly_column found = {result->struct_size, column.words.data(), column.type,
+                                      column.width, table.rows, table.first_row, table.total_rows,
+                                      column.units.c_str()};
+        std::memcpy(result, &found, result->struct_size);
+        return;
+      }
+    }
+    throw Error(HALOFLY_ERROR_ARGUMENT, "there is no column \"", name, "\"; this catalogue has", names);
+  });
+}
+
+halofly_status halofly_destroy(halofly_finder *handle) {
+  return guarded([&] { delete handle; });
+}
+
+const char *halofly_last_error(void) { return last_error; }
+
+const char *halofly_version(void) { return HALOFLY_VERSION; }
+
+}  // extern "C"

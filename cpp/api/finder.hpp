@@ -1,0 +1,48 @@
+// What stands behind a halofly_finder: one run's settings, method and last catalogue.
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "catalogue/catalogue.hpp"
+#include "methods/mesh_finder.hpp"
+
+namespace halofly {
+
+// Collective calls throw the same Error on every rank only inside Communicator::together.
+class Finder {
+ public:
+  // Collective.
+  Finder(Communicator &ranks, const halofly_simulation &simulation, const char *settings_file);
+
+  // Collective.
+  void step(const halofly_frame *frame, const halofly_mesh *mesh, const halofly_particles *arrays,
+            int32_t array_count);
+  void forget_catalogue() { catalogue_.reset(); }
+
+  // Throws unless the last step succeeded.
+  const Catalogue &catalogue() const;
+  const Timings &timings() const { return timings_; }
+
+ private:
+  Catalogue make_catalogue(const Step &step, const halofly_frame &frame);
+
+  Communicator &ranks_;
+  Universe universe_;
+  Units units_;
+  Settings settings_;
+  Log log_;
+  ThreadPool threads_;
+  MeshFinder mesh_finder_;
+  int64_t next_number_ = 0;
+  std::optional<Catalogue> catalogue_;
+  Timings timings_;
+};
+
+}  // namespace halofly
+
+struct halofly_finder {
+  explicit halofly_finder(int32_t communicator) : ranks(communicator) {}
+  halofly::Communicator ranks;
+  std::optional<halofly::Finder> finder;
+};

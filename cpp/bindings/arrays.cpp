@@ -1,0 +1,52 @@
+#include "bindings/arrays.hpp"
+
+namespace halofly::bindings {
+namespace {
+
+halofly_field field_of(const py::object &values) {
+  if (!py::isinstance<py::array>(values)) return HALOFLY_FIELD_INIT;
+  const py::array array = values;
+  return {array.data(), type_of(array), array.strides(0), array.ndim() > 1 ? array.strides(1) : 0};
+}
+
+}  // namespace
+
+halofly_mesh mesh_of(const py::object &given) {
+  const py::array cells = given.attr("cells");
+  const auto start = given.attr("start").cast<std::array<int64_t, 3>>();
+  halofly_mesh mesh = HALOFLY_MESH_INIT;
+  mesh.data = cells.data();
+  mesh.type = type_of(cells);
+  mesh.layout = given.attr("replicated").cast<bool>() ? HALOFLY_MESH_REPLICATED : HALOFLY_MESH_BOX;
+  mesh.content = given.attr("is_delta").cast<bool>() ? HALOFLY_MESH_DELTA : HALOFLY_MESH_DENSITY;
+  mesh.assignment = given.attr("assignment_order").cast<int32_t>();
+  mesh.sample_offset = given.attr("sample_offset").cast<double>();
+  for (int axis = 0; axis < 3; ++axis) {
+    mesh.size[axis] = given.attr("size").cast<int64_t>();
+    mesh.start[axis] = start[axis];
+    mesh.count[axis] = cells.shape(axis);
+    mesh.stride[axis] = cells.strides(axis) / cells.itemsize();
+  }
+  return mesh;
+}
+
+halofly_particles particles_of(const py::object &given) {
+  halofly_particles particles = HALOFLY_PARTICLES_INIT;
+  particles.count = py::len(given.attr("position"));
+  particles.position = field_of(given.attr("position"));
+  particles.velocity = field_of(given.attr("velocity"));
+  particles.mass = field_of(given.attr("mass"));
+  particles.id = field_of(given.attr("id"));
+  particles.type = field_of(given.attr("type"));
+  particles.skip = field_of(given.attr("skip"));
+  particles.velocity_scale = given.attr("velocity_scale").cast<double>();
+  if (py::isinstance<py::float_>(given.attr("mass"))) {
+    particles.constant_mass = given.attr("mass").cast<double>();
+  }
+  if (py::isinstance<py::int_>(given.attr("type"))) {
+    particles.constant_type = given.attr("type").cast<int32_t>();
+  }
+  return particles;
+}
+
+}  // namespace halofly::bindings

@@ -1,0 +1,122 @@
+// The C API for Python, which goes through the same calls as any host.
+#include "api/finder.hpp"
+
+#include "bindings/arrays.hpp"
+
+namespace halofly::bindings {
+namespace {
+
+void raise_on(halofly_status status) {
+  if (status != HALOFLY_OK) throw Error(status, halofly_last_error());
+}
+
+class BoundFinder {
+ public:
+  BoundFinder(int32_t communicator, const py::object &given, const std::string &settings) {
+    halofly_simulation simulation = HALOFLY_SIMULATION_INIT;
+    simulation.box_size = given.attr("box_size").cast<double>();
+    simulation.particle_count = given.attr("particle_count").cast<int64_t>();
+    simulation.omega_matter = given.attr("omega_matter").cast<double>();
+    simulation.omega_lambda = given.attr("omega_lambda").cast<double>();
+    simulation.hubble = given.attr("hubble").cast<double>();
+    simulation.length_unit_cm = given.attr("length_unit_cm").cast<double>();
+    simulation.mass_unit_g = given.attr("mass_unit_g").cast<double>();
+    simulation.velocity_unit_cm_per_s = given.attr("velocity_unit_cm_per_s").cast<double>();
+    simulation.units_have_h = given.attr("units_have_h").cast<bool>();
+    simulation.settings = settings.c_str();
+    simulation.log_context = this;
+    simulation.log = [](int32_t level, const char *message, void *self) {
+      static_cast<BoundFinder *>(self)->messages_.emplace_back(level, message);
+    };
+    raise_on(halofly_create(communicator, &simulation, nullptr, &handle_));
+  }
+  BoundFinder(const BoundFinder &) = delete;
+  ~BoundFinder() { halofly_destroy(handle_); }
+
+  // Returns each array's membership.
+  std::vector<py::array_t<int64_t>> step(double scale_factor, std::array<double, 3> shift,
+                                         int64_t number, const py::object &given_mesh,
+                                         const std::vector<py::object> &given_arrays) {
+    const halofly_frame frame = {sizeof frame, scale_factor, {shift[0], shift[1], shift[2]}, number};
+    std::optional<halofly_mesh> mesh;
+    if (!given_mesh.is_none()) mesh = mesh_of(given_mesh);
+    std::vector<halofly_particles> arrays;
+    std::vector<py::array_t<int64_t>> membership;
+    for (const py::object &given : given_arrays) {
+      arrays.push_back(particles_of(given));
+      arrays.back().membership = membership.emplace_back(arrays.back().count).mutable_data();
+    }
+    {
+      const py::gil_scoped_release unlocked;
+      raise_on(halofly_step(handle_, &frame, mesh ? &*mesh : nullptr, arrays.data(),
+                            int32_t(arrays.size())));
+    }
+    return membership;
+  }
+
+  // (name, first row, total rows, {column: (values, units)}) for each table.
+  py::list tables() const {
+    py::list tables;
+    for (const Table &table : handle_->finder->catalogue().tables) {
+      py::dict columns;
+      for (const Column &column : table.columns) {
+        py::array words = copy_to_numpy(column.words, column.width > 1 ? column.width : 0);
+        columns[column.name.c_str()] = py::make_tuple(words.view(column.numpy_type()), column.units);
+      }
+      tables.append(py::make_tuple(table.name, table.first_row, table.total_rows, columns));
+    }
+    return tables;
+  }
+
+  py::dict attributes() const {
+    py::dict attributes;
+    for (const auto &[group, name, value] : handle_->finder->catalogue().attributes) {
+      if (group == "Header" || (group == "Halofly" && name != "Columns")) attributes[name.c_str()] = value;
+    }
+    return attributes;
+  }
+
+  auto path() const { return handle_->finder->catalogue().path; }
+  auto timings() const { return handle_->finder->timings().stages(); }
+  auto traffic() const {
+    const Traffic &sent = handle_->ranks.traffic();
+    return std::map<std::string, int64_t>{
+        {"collectives", sent.collectives}, {"messages", sent.messages}, {"bytes", sent.bytes}};
+  }
+  auto take_messages() { return std::exchange(messages_, {}); }
+
+ private:
+  std::vector<std::pair<int32_t, std::string>> messages_;
+  halofly_finder *handle_ = nullptr;
+};
+
+py::list describe_settings() {
+  constexpr const char *kKinds[] = {"integer", "real", "reals", "switch", "choice", "text"};
+  py::list specs;
+  for (const SettingSpec &spec : setting_specs()) {
+    specs.append(py::make_tuple(spec.key, kKinds[spec.kind], spec.fallback, spec.help, spec.choices));
+  }
+  return specs;
+}
+
+}  // namespace
+
+void bind_finder(py::module_ &module) {
+  py::class_<BoundFinder>(module, "Finder")
+      .def(py::init<int32_t, const py::object &, const std::string &>())
+      .def("step", &BoundFinder::step)
+      .def("tables", &BoundFinder::tables)
+      .def("attributes", &BoundFinder::attributes)
+      .def("path", &BoundFinder::path)
+      .def("timings", &BoundFinder::timings)
+      .def("traffic", &BoundFinder::traffic)
+      .def("take_messages", &BoundFinder::take_messages);
+  module.def("read_settings", [](const std::string &path) {
+    Settings settings;
+    settings.read_file(path);
+    return py::bytes(settings.as_text());
+  });
+  module.def("setting_specs", &describe_settings);
+}
+
+}  // namespace halofly::bindings

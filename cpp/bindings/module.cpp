@@ -1,0 +1,29 @@
+#include "bindings/arrays.hpp"
+#include "catalogue/catalogue.hpp"
+#include "network/network.hpp"
+#include "parallel/communicator.hpp"
+
+namespace py = pybind11;
+using namespace halofly;
+
+PYBIND11_MODULE(_core, module) {
+  py::register_exception_translator([](std::exception_ptr thrown) {
+    try {
+      if (thrown) std::rethrow_exception(thrown);
+    } catch (const Error &error) {
+      const py::object type = py::module_::import("halofly.errors").attr("HaloflyError");
+      // Messages quote what users typed, which need not be UTF-8.
+      const py::object message = py::bytes(error.what()).attr("decode")("utf-8", "replace");
+      py::set_error(type, type(message, int(error.status())));
+    }
+  });
+  module.attr("VERSION") = halofly_version();
+  module.attr("NO_MPI") = HALOFLY_NO_MPI;
+  module.attr("MODEL_FORMAT") = kModelFormat;
+  module.attr("CATALOGUE_FORMAT") = kCatalogueFormat;
+  module.def("torch_version", &Network::torch_version);
+  module.def("mpi_version", &Communicator::library_version);
+  module.def("cpu_has_bfloat16", &Network::cpu_has_bfloat16);
+  bindings::bind_finder(module);
+  bindings::bind_stages(module);
+}

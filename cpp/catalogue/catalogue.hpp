@@ -1,0 +1,91 @@
+// A step's result: tables of named columns, of which each rank holds a run of rows.
+#pragma once
+
+#include <bit>
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "halofly.h"
+#include "parallel/communicator.hpp"
+#include "support/files.hpp"
+
+namespace halofly {
+
+inline constexpr int64_t kCatalogueFormat = 1;
+
+struct Column {
+  std::string name;
+  std::string units;
+  halofly_type type;
+  int width;
+  std::vector<uint64_t> words;  // Every type has 8 bytes.
+
+  const char *numpy_type() const {
+    return type == HALOFLY_FLOAT64 ? "f8" : type == HALOFLY_INT64 ? "i8" : "u8";
+  }
+};
+
+// Becomes an HDF5 group.
+struct Table {
+  // Collective.
+  Table(Communicator &ranks, std::string table_name, int64_t own_rows)
+      : name(std::move(table_name)),
+        rows(own_rows),
+        first_row(ranks.sum_before(own_rows)),
+        total_rows(ranks.reduced(own_rows, Reduce::kSum)) {}
+
+  // `get` gives an item's value, or a std::array of its values.
+  template <class Items, class Get>
+  void add(const char *column_name, const char *units, const Items &items, Get get) {
+    using Row = decltype(as_array(std::invoke(get, *items.begin())));
+    using Value = typename Row::value_type;
+    const halofly_type type = std::is_floating_point_v<Value> ? HALOFLY_FLOAT64
+                              : std::is_signed_v<Value>       ? HALOFLY_INT64
+                                                              : HALOFLY_UINT64;
+    Column column{column_name, units, type, int(std::tuple_size_v<Row>), {}};
+    column.words.reserve(rows * column.width);
+    for (const auto &item : items) {
+      for (const Value value : as_array(std::invoke(get, item))) {
+        column.words.push_back(std::bit_cast<uint64_t>(value));
+      }
+    }
+    columns.push_back(std::move(column));
+  }
+
+  std::string name;
+  int64_t rows, first_row, total_rows;
+  std::vector<Column> columns;
+
+ private:
+  template <class T>
+  static auto as_array(const T &value) {
+    if constexpr (std::is_arithmetic_v<T>) {
+      return std::array{value};
+    } else {
+      return value;
+    }
+  }
+};
+
+struct Attribute {
+  std::string group;
+  std::string name;
+  std::variant<int64_t, double, std::string> value;
+};
+
+struct Catalogue {
+  std::vector<Table> tables;
+  std::vector<Attribute> attributes;
+  std::optional<Path> path;  // Once it is written.
+
+  int64_t total_rows(const std::string &table_name) const {
+    for (const Table &table : tables) {
+      if (table.name == table_name) return table.total_rows;
+    }
+    return 0;
+  }
+};
+
+}  // namespace halofly

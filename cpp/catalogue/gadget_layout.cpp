@@ -1,0 +1,76 @@
+#include "catalogue/gadget_layout.hpp"
+
+#include <iomanip>
+
+namespace halofly {
+namespace {
+
+// Stays below the box size even when a reader rounds it to single precision.
+Vector comoving(const Position &position, double box_size) {
+  Vector result;
+  for (int axis = 0; axis < 3; ++axis) {
+    result[axis] = std::min(position[axis] / kTicksPerBox, 1 - 0x1p-22) * box_size;
+  }
+  return result;
+}
+
+}  // namespace
+
+Path catalogue_path(const Path &folder, int64_t number) {
+  const std::string digits = text(std::setfill('0'), std::setw(3), number);
+  return folder / ("groups_" + digits) / ("fof_subhalo_tab_" + digits + ".0.hdf5");
+}
+
+Table group_table(Communicator &ranks, const std::vector<Halo> &haloes, const Universe &universe) {
+  Table table(ranks, "Group", haloes.size());
+  const auto add = [&](const char *name, const char *units, auto get) {
+    table.add(name, units, haloes, get);
+  };
+  add("GroupPos", "Mpc/h", [&](const Halo &h) { return comoving(h.position, universe.box_size); });
+  add("GroupMass", "1e10 Msun/h", &Halo::mass);
+  add("GroupLen", "", &Halo::length);
+  add("GroupScore", "", &Halo::score);
+  add("Group_M_Mean200", "1e10 Msun/h", &Halo::mass);
+  add("Group_R_Mean200", "Mpc/h", &Halo::radius);
+  add("GroupNsubs", "", [](const Halo &) { return int64_t(0); });
+  add("GroupFirstSub", "", [](const Halo &) { return int64_t(-1); });
+  return table;
+}
+
+void add_header(Catalogue &catalogue, const Universe &universe, double scale_factor) {
+  auto &attributes = catalogue.attributes;
+  for (const auto &[count, table] : {std::pair{"Ngroups", "Group"}, {"Nsubgroups", "Subhalo"},
+                                     {"Nsubhalos", "Subhalo"}, {"Nids", "IDs"}}) {
+    for (const char *scope : {"_ThisFile", "_Total"}) {
+      attributes.push_back({"Header", text(count, scope), catalogue.total_rows(table)});
+    }
+  }
+  for (const char *group : {"Header", "Parameters"}) {
+    attributes.push_back({group, "BoxSize", universe.box_size});
+    attributes.push_back({group, "Omega0", universe.omega_matter});
+    attributes.push_back({group, "OmegaLambda", universe.omega_lambda});
+    attributes.push_back({group, "HubbleParam", universe.hubble});
+  }
+  attributes.push_back({"Header", "NumFiles", int64_t(1)});
+  attributes.push_back({"Header", "Time", scale_factor});
+  attributes.push_back({"Header", "Redshift", 1 / scale_factor - 1});
+  attributes.push_back({"Parameters", "UnitLength_in_cm", kMegaparsecInCm});
+  attributes.push_back({"Parameters", "UnitMass_in_g", kMassUnitInGrams});
+  attributes.push_back({"Parameters", "UnitVelocity_in_cm_per_s", kVelocityUnitInCmPerS});
+  attributes.push_back({"Group", "NTask", int64_t(1)});
+  attributes.push_back({"Subhalo", "NTask", int64_t(1)});
+  attributes.push_back({"Halofly", "FormatVersion", kCatalogueFormat});
+  std::string columns;
+  for (const Table &table : catalogue.tables) {
+    for (const Column &column : table.columns) {
+      columns += text(table.name, " ", column.name, " ", column.numpy_type(), " ", column.width, " ",
+                      column.units, "\n");
+    }
+  }
+  attributes.push_back({"Halofly", "Columns", columns});
+  attributes.push_back({"Halofly", "Version", HALOFLY_VERSION});
+  attributes.push_back({"Halofly", "ParticleCount", universe.particle_count});
+  attributes.push_back({"Halofly", "ParticleMass", universe.particle_mass()});
+}
+
+}  // namespace halofly

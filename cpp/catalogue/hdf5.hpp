@@ -1,0 +1,59 @@
+// HDF5's C API with ownership and checks.
+#pragma once
+
+#include <hdf5.h>
+
+#include "support/error.hpp"
+
+namespace halofly::hdf5 {
+
+template <class Code>
+Code checked(Code code) {
+  if (code < 0) throw Error(HALOFLY_ERROR_FILE, "HDF5 reported a failure");
+  return code;
+}
+
+class Id {
+ public:
+  Id(hid_t id) : id_(checked(id)) {}
+  Id(const Id &) = delete;
+  ~Id() { H5Idec_ref(id_); }
+  operator hid_t() const { return id_; }
+
+ private:
+  hid_t id_;
+};
+
+// Stops HDF5 printing, and then gives the host its own error handler back.
+class Silence {
+ public:
+  Silence() {
+    restorable_ = H5Eget_auto2(H5E_DEFAULT, &handler_, &context_) >= 0;
+    if (restorable_) H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
+  }
+  ~Silence() {
+    if (restorable_) H5Eset_auto2(H5E_DEFAULT, handler_, context_);
+  }
+
+ private:
+  bool restorable_;
+  H5E_auto2_t handler_ = nullptr;
+  void *context_ = nullptr;
+};
+
+// Without file locks, which many cluster file systems lack; files appear only when complete.
+inline hid_t open_file(const char *path, unsigned mode) {
+  const Id access = H5Pcreate(H5P_FILE_ACCESS);
+#if H5_VERSION_GE(1, 12, 1) || (H5_VERSION_GE(1, 10, 7) && !H5_VERSION_GE(1, 11, 0))
+  H5Pset_file_locking(access, false, true);
+#endif
+  return H5Fopen(path, mode, access);
+}
+
+inline hid_t native_type(halofly_type type) {
+  return type == HALOFLY_FLOAT64 ? H5T_NATIVE_DOUBLE
+         : type == HALOFLY_INT64 ? H5T_NATIVE_INT64
+                                 : H5T_NATIVE_UINT64;
+}
+
+}  // namespace halofly::hdf5

@@ -1,0 +1,96 @@
+// Cubic tiles fixed on the global mesh, and the sparse density that fills them.
+#pragma once
+
+#include <vector>
+
+#include "parallel/bins.hpp"
+#include "support/geometry.hpp"
+
+namespace halofly {
+
+inline constexpr int kTileSide = 64;
+
+class Tiling {
+ public:
+  explicit Tiling(int64_t mesh_size, int side = kTileSide)
+      : mesh_size_(mesh_size), side_(side), per_axis_((mesh_size + side - 1) / side) {}
+
+  int64_t mesh_size() const { return mesh_size_; }
+  int side() const { return side_; }
+  int64_t per_axis() const { return per_axis_; }
+  int64_t count() const { return per_axis_ * per_axis_ * per_axis_; }
+
+  int64_t index(int64_t x, int64_t y, int64_t z) const { return (x * per_axis_ + y) * per_axis_ + z; }
+  int64_t tile_of(const Cell &cell) const {
+    return index(cell[0] / side_, cell[1] / side_, cell[2] / side_);
+  }
+  std::array<int, 3> origin(int64_t tile) const {
+    return {int(tile / per_axis_ / per_axis_) * side_, int(tile / per_axis_ % per_axis_) * side_,
+            int(tile % per_axis_) * side_};
+  }
+  // The last tile along an axis may be short.
+  std::array<int, 3> extent(int64_t tile) const {
+    auto cells = origin(tile);
+    for (int &along : cells) along = int(std::min<int64_t>(side_, mesh_size_ - along));
+    return cells;
+  }
+
+ private:
+  int64_t mesh_size_;
+  int side_;
+  int64_t per_axis_;
+};
+
+// The ghost cells that a tile needs: `width` on each side of its cells, whose number is first
+// rounded up to a multiple of `alignment`.
+struct Ghosts {
+  int width = 0;
+  int alignment = 1;
+};
+
+// A cell as one tile sees it, in ten bits an axis from the corner of its ghost region.
+struct TileCell {
+  uint32_t place;
+  float mass;  // In particles.
+
+  int along(int axis) const { return place >> (20 - 10 * axis) & 1023; }
+};
+
+using Tile = OwnedBin<TileCell>;
+
+// This rank's tiles, each with its ghost cells. Cells that are too light to matter are left out.
+struct TiledDensity {
+  Tiling tiling;
+  Partition partition;
+  std::vector<Tile> tiles;
+};
+
+// Gives each cell to every tile that sees it or one of its periodic images.
+class TileFiller {
+ public:
+  TileFiller(const Tiling &tiling, Ghosts ghosts, int threads);
+
+  void add(int thread, const Cell &cell, float mass) {
+    for (const Sight &x : sights_[cell[0]]) {
+      for (const Sight &y : sights_[cell[1]]) {
+        for (const Sight &z : sights_[cell[2]]) {
+          bins_[thread][tiling_.index(x.tile, y.tile, z.tile)].push_back(
+              {x.place << 20 | y.place << 10 | z.place, mass});
+        }
+      }
+    }
+  }
+
+  // Collective.
+  TiledDensity deliver(Communicator &ranks) &&;
+
+ private:
+  struct Sight {
+    uint32_t tile, place;
+  };
+  Tiling tiling_;
+  std::vector<std::vector<Sight>> sights_;  // By coordinate along any axis.
+  std::vector<Bins<TileCell>> bins_;
+};
+
+}  // namespace halofly

@@ -1,0 +1,170 @@
+#include "grouping/particle_fof.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "field/tiling.hpp"
+#include "parallel/union_find.hpp"
+
+namespace halofly {
+namespace {
+
+struct Point {
+  Position position;
+  int32_t rank;  // That supplied it; -1 in a region that it only borders.
+  int64_t index;
+  uint64_t key;
+};
+
+// The box is cut into regions, each of which also gets the points within a link of its faces.
+struct Regions {
+  Tiling grid;
+  double link;  // In ticks.
+
+  void add(Point point, Bins<Point> &bins) const {
+    const int64_t side = grid.per_axis();
+    int64_t own[3], low[3], count[3];
+    for (int axis = 0; axis < 3; ++axis) {
+      const double at = point.position[axis];
+      own[axis] = int64_t(uint64_t(point.position[axis]) * side >> 32);
+      low[axis] = int64_t(std::floor((at - link - 1) / kTicksPerBox * side));
+      count[axis] = std::min(side, int64_t((at + link + 1) / kTicksPerBox * side) - low[axis] + 1);
+    }
+    const int64_t home = grid.index(own[0], own[1], own[2]);
+    const int32_t rank = point.rank;
+    for (int64_t x = low[0]; x < low[0] + count[0]; ++x) {
+      for (int64_t y = low[1]; y < low[1] + count[1]; ++y) {
+        for (int64_t z = low[2]; z < low[2] + count[2]; ++z) {
+          const int64_t region = grid.index(wrap(x, side), wrap(y, side), wrap(z, side));
+          point.rank = region == home ? rank : -1;
+          bins[region].push_back(point);
+        }
+      }
+    }
+  }
+
+  bool is_shared(const Point &point) const {
+    const double width = kTicksPerBox / grid.per_axis();
+    return std::ranges::any_of(point.position, [&](uint32_t ticks) {
+      const double inside = std::fmod(ticks, width);
+      return std::min(inside, width - inside) <= link + 2;
+    });
+  }
+};
+
+// Sorts the points, and returns for each the lowest key in its group. Cells are small enough that
+// their points are all friends, so one link joins two cells and dense haloes stay cheap.
+std::vector<uint64_t> link_region(std::vector<Point> &points, double link) {
+  const int64_t side = int64_t(std::sqrt(3.0) * kTicksPerBox / link) + 1;
+  const auto cell_of = [&](const Point &point) {
+    uint64_t cell = 0;
+    for (const uint32_t ticks : point.position) cell = cell << 21 | uint64_t(ticks) * side >> 32;
+    return cell;
+  };
+  std::ranges::sort(points, {}, cell_of);
+  std::vector<uint64_t> cells;
+  std::vector<size_t> starts;
+  for (size_t p = 0; p < points.size(); ++p) {
+    if (!cells.empty() && cells.back() == cell_of(points[p])) continue;
+    cells.push_back(cell_of(points[p]));
+    starts.push_back(p);
+  }
+  starts.push_back(points.size());
+  const auto touch = [&](size_t a, size_t b) {
+    for (size_t p = starts[a]; p < starts[a + 1]; ++p) {
+      for (size_t q = starts[b]; q < starts[b + 1]; ++q) {
+        if (squared(separation(points[p].position, points[q].position)) <= link * link) return true;
+      }
+    }
+    return false;
+  };
+  UnionFind sets(cells.size());
+  constexpr uint64_t kMask = (1 << 21) - 1;
+  size_t cursors[13] = {};  // Each row of neighbours moves on with the cells, so rarely jumps.
+  for (size_t a = 0; a < cells.size(); ++a) {
+    const int64_t x = cells[a] >> 42, y = cells[a] >> 21 & kMask, z = cells[a] & kMask;
+    for (int row = 0; row < 13; ++row) {
+      const uint64_t first = wrap(x + (row + 2) / 5, side) << 42 | wrap(y + (row + 2) % 5 - 2, side) << 21;
+      const auto join_run = [&](int64_t from, int64_t to) {
+        size_t &b = cursors[row];
+        if ((b > 0 && cells[b - 1] >= first + from) ||
+            (b + 8 < cells.size() && cells[b + 8] < first + from)) {
+          b = std::ranges::lower_bound(cells, first + from) - cells.begin();
+        }
+        while (b < cells.size() && cells[b] < first + from) ++b;
+        for (size_t c = b; c < cells.size() && cells[c] <= first + to; ++c) {
+          if (sets.root(a) != sets.root(c) && touch(a, c)) sets.join(a, c);
+        }
+      };
+      join_run(std::max<int64_t>(z - 2, 0), std::min(z + 2, side - 1));
+      if (z < 2) join_run(side + z - 2, side - 1);
+      if (z + 2 >= side) join_run(0, z + 2 - side);
+    }
+  }
+  std::vector<uint64_t> lowest(cells.size(), UINT64_MAX), labels(points.size());
+  for (size_t c = 0; c < cells.size(); ++c) {
+    uint64_t &label = lowest[sets.root(c)];
+    for (size_t p = starts[c]; p < starts[c + 1]; ++p) label = std::min(label, points[p].key);
+  }
+  for (size_t c = 0; c < cells.size(); ++c) {
+    std::fill(&labels[starts[c]], labels.data() + starts[c + 1], lowest[sets.root(c)]);
+  }
+  return labels;
+}
+
+}  // namespace
+
+std::vector<uint64_t> link_particles(Team team, std::span<const Position> positions,
+                                     std::span<const uint64_t> keys, double linking_length) {
+  if (!(linking_length >= 1e-6 && linking_length <= 0.5)) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "the linking length is ", linking_length,
+                " of the box; make it between 1e-6 and 0.5");
+  }
+  constexpr double kPointsPerRegion = 8192, kLinksPerRegion = 8;
+  const double total = double(team.ranks.reduced<int64_t>(positions.size(), Reduce::kSum));
+  const double side = std::min(std::cbrt(total / kPointsPerRegion) + 2,
+                               1 / (kLinksPerRegion * linking_length) + 1);
+  const Regions regions{Tiling(int64_t(side), 1), linking_length * kTicksPerBox};
+  std::vector<Bins<Point>> bins(team.threads.size());
+  team.threads.for_ranges(positions.size(), 4096, [&](int64_t first, int64_t end, int thread) {
+    for (int64_t i = first; i < end; ++i) {
+      regions.add({positions[i], team.ranks.rank(), i, keys[i]}, bins[thread]);
+    }
+  });
+  const Partition partition = partition_by_count(team.ranks, regions.grid.count(), bins);
+  auto owned = deliver(team.ranks, partition, std::move(bins));
+
+  // A point in two regions ties its groups in both together.
+  Parcels<Point> points(owned.size());
+  Parcels<uint64_t> labels(owned.size());
+  Parcels<Edge> edges(owned.size());
+  team.threads.for_each(owned.size(), [&](int64_t r, int) {
+    points[r] = Communicator::joined(std::move(owned[r].parts));
+    labels[r] = link_region(points[r], regions.link);
+    for (size_t p = 0; p < points[r].size(); ++p) {
+      if (regions.is_shared(points[r][p])) edges[r].push_back({points[r][p].key, labels[r][p]});
+    }
+  });
+  const auto joined = lowest_joined_labels(team.ranks, Communicator::joined(std::move(edges)));
+
+  struct Answer {
+    int64_t index;
+    uint64_t label;
+  };
+  Parcels<Answer> answers(team.ranks.size());
+  for (size_t r = 0; r < owned.size(); ++r) {
+    for (size_t p = 0; p < points[r].size(); ++p) {
+      if (points[r][p].rank < 0) continue;
+      const auto entry = joined.find(labels[r][p]);
+      answers[points[r][p].rank].push_back(
+          {points[r][p].index, entry == joined.end() ? labels[r][p] : entry->second});
+    }
+  }
+  std::vector<uint64_t> result(positions.size());
+  for (const auto &[index, label] : team.ranks.exchange_joined(std::move(answers))) {
+    result[index] = label;
+  }
+  return result;
+}
+
+}  // namespace halofly

@@ -1,0 +1,173 @@
+#include "grouping/voxel_fof.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "parallel/union_find.hpp"
+
+namespace halofly {
+namespace {
+
+using Step = std::array<int, 3>;
+
+std::vector<Step> steps_to(int neighbours) {
+  const int farthest = neighbours == 6 ? 1 : neighbours == 18 ? 2 : 3;
+  std::vector<Step> steps;
+  for (int i = 0; i < 27; ++i) {
+    const Step step = {i / 9 - 1, i / 3 % 3 - 1, i % 3 - 1};
+    const int length = std::abs(step[0]) + std::abs(step[1]) + std::abs(step[2]);
+    if (length > 0 && length <= farthest) steps.push_back(step);
+  }
+  return steps;
+}
+
+uint64_t key_of(const Voxel &voxel) { return cell_key(voxel.cell); }
+uint64_t label_of(const Island &island) { return key_of(island.front()); }
+
+// A cell, and the label of the piece that holds it or touches it.
+struct Contact {
+  uint64_t cell, label;
+};
+
+// One tile's islands, which may be pieces of larger ones.
+struct Pieces {
+  std::vector<Island> islands;
+  std::vector<Contact> on_faces;  // In the order of the cells.
+  std::vector<Contact> beyond_faces;
+};
+
+// `grid` has a border of one cell, and is all -1 before and after.
+Pieces label_tile(const Tiling &tiling, TileVoxels tile, const std::vector<Step> &steps,
+                  std::vector<int32_t> &grid) {
+  auto &voxels = tile.voxels;
+  if (!std::ranges::is_sorted(voxels, {}, key_of)) std::ranges::sort(voxels, {}, key_of);
+  const auto origin = tiling.origin(tile.tile), extent = tiling.extent(tile.tile);
+  const int side = tiling.side() + 2;
+  grid.resize(side * side * side, -1);
+  const auto index = [&](int x, int y, int z) { return (x * side + y) * side + z; };
+  const auto place = [&](const Cell &c) {
+    return index(c[0] - origin[0] + 1, c[1] - origin[1] + 1, c[2] - origin[2] + 1);
+  };
+  // The first half of the steps lead to earlier cells, and the second half to later ones.
+  const size_t half = steps.size() / 2;
+  std::vector<int> earlier;
+  for (size_t s = 0; s < half; ++s) earlier.push_back(index(steps[s][0], steps[s][1], steps[s][2]));
+  UnionFind sets(voxels.size());
+  for (size_t v = 0; v < voxels.size(); ++v) {
+    const int here = place(voxels[v].cell);
+    grid[here] = int32_t(v);
+    for (const int offset : earlier) {
+      if (grid[here + offset] >= 0) sets.join(grid[here + offset], v);
+    }
+  }
+
+  Pieces pieces;
+  std::vector<int32_t> sizes(voxels.size()), island_of_root(voxels.size());
+  for (size_t v = 0; v < voxels.size(); ++v) ++sizes[sets.root(v)];
+  for (size_t v = 0; v < voxels.size(); ++v) {
+    const Cell &cell = voxels[v].cell;
+    grid[place(cell)] = -1;
+    if (sizes[v] > 0) {
+      island_of_root[v] = int32_t(pieces.islands.size());
+      pieces.islands.emplace_back().reserve(sizes[v]);
+    }
+    Island &island = pieces.islands[island_of_root[sets.root(v)]];
+    island.push_back(voxels[v]);
+    const auto leaves_tile = [&](const Step &step) {
+      bool leaves = false;
+      for (int axis = 0; axis < 3; ++axis) {
+        leaves |= unsigned(cell[axis] + step[axis] - origin[axis]) >= unsigned(extent[axis]);
+      }
+      return leaves;
+    };
+    if (!leaves_tile({1, 1, 1}) && !leaves_tile({-1, -1, -1})) continue;
+    pieces.on_faces.push_back({cell_key(cell), label_of(island)});
+    for (const Step &step : std::span(steps).subspan(half)) {
+      if (!leaves_tile(step)) continue;
+      Cell beyond;
+      for (int axis = 0; axis < 3; ++axis) {
+        beyond[axis] = uint16_t(wrap(cell[axis] + step[axis], tiling.mesh_size()));
+      }
+      pieces.beyond_faces.push_back({cell_key(beyond), label_of(island)});
+    }
+  }
+  return pieces;
+}
+
+// Collective. The pairs of pieces that touch, on the ranks of both.
+std::vector<Edge> find_contacts(Communicator &ranks, const Tiling &tiling,
+                                const Partition &partition,
+                                const std::unordered_map<int64_t, Pieces *> &pieces_of_tile) {
+  Parcels<Contact> probes(ranks.size());
+  for (const auto &[tile, pieces] : pieces_of_tile) {
+    for (const Contact &probe : pieces->beyond_faces) {
+      probes[partition.owner(tiling.tile_of(key_cell(probe.cell)))].push_back(probe);
+    }
+  }
+  probes = ranks.exchange(std::move(probes));
+  std::vector<Edge> edges;
+  Parcels<Edge> replies(ranks.size());
+  for (int r = 0; r < ranks.size(); ++r) {
+    for (const Contact &probe : probes[r]) {
+      const auto tile = pieces_of_tile.find(tiling.tile_of(key_cell(probe.cell)));
+      if (tile == pieces_of_tile.end()) continue;
+      const auto &faces = tile->second->on_faces;
+      const auto met = std::ranges::lower_bound(faces, probe.cell, {}, &Contact::cell);
+      if (met == faces.end() || met->cell != probe.cell) continue;
+      if (edges.empty() || edges.back().a != probe.label || edges.back().b != met->label) {
+        edges.push_back({probe.label, met->label});
+        if (r != ranks.rank()) replies[r].push_back(edges.back());
+      }
+    }
+  }
+  for (const Edge &edge : ranks.exchange_joined(std::move(replies))) edges.push_back(edge);
+  return edges;
+}
+
+}  // namespace
+
+std::vector<Island> find_islands(Team team, const Tiling &tiling, const Partition &partition,
+                                 std::vector<TileVoxels> tiles, int neighbours) {
+  const auto steps = steps_to(neighbours);
+  std::vector<Pieces> pieces(tiles.size());
+  std::unordered_map<int64_t, Pieces *> pieces_of_tile;
+  for (size_t t = 0; t < tiles.size(); ++t) pieces_of_tile[tiles[t].tile] = &pieces[t];
+  std::vector<std::vector<int32_t>> grids(team.threads.size());
+  team.threads.for_each(tiles.size(), [&](int64_t t, int thread) {
+    pieces[t] = label_tile(tiling, std::move(tiles[t]), steps, grids[thread]);
+  });
+  const auto joined = lowest_joined_labels(
+      team.ranks, find_contacts(team.ranks, tiling, partition, pieces_of_tile));
+
+  struct Moved {
+    uint64_t label;
+    Voxel voxel;
+  };
+  std::vector<Island> islands;
+  Parcels<Moved> moved(team.ranks.size());
+  for (Pieces &of_tile : pieces) {
+    for (Island &piece : std::exchange(of_tile.islands, {})) {
+      const auto entry = joined.find(label_of(piece));
+      if (entry == joined.end()) {
+        islands.push_back(std::move(piece));
+        continue;
+      }
+      auto &parcel = moved[partition.owner(tiling.tile_of(key_cell(entry->second)))];
+      for (const Voxel &voxel : piece) parcel.push_back({entry->second, voxel});
+    }
+  }
+  const size_t whole = islands.size();
+  std::unordered_map<uint64_t, size_t> island_of_label;
+  for (const auto &parcel : team.ranks.exchange(std::move(moved))) {
+    for (const auto &[label, voxel] : parcel) {
+      const auto [entry, is_new] = island_of_label.try_emplace(label, islands.size());
+      if (is_new) islands.emplace_back();
+      islands[entry->second].push_back(voxel);
+    }
+  }
+  team.threads.for_each(islands.size() - whole,
+                        [&](int64_t i, int) { std::ranges::sort(islands[whole + i], {}, key_of); });
+  return islands;
+}
+
+}  // namespace halofly

@@ -1,0 +1,32 @@
+// Periodic friends-of-friends on the cells of a tiled mesh.
+#pragma once
+
+#include <vector>
+
+#include "field/tiling.hpp"
+#include "network/network.hpp"
+#include "parallel/team.hpp"
+
+namespace halofly {
+
+struct Voxel {
+  Cell cell;
+  float mass;  // In particles.
+  Marks marks;
+};
+
+// The voxels of one tile, without ghosts.
+struct TileVoxels {
+  int64_t tile = 0;
+  std::vector<Voxel> voxels;
+};
+
+// In the order of cell_key.
+using Island = std::vector<Voxel>;
+
+// Collective. Joins voxels that share a face (6 neighbours), an edge too (18) or a corner too
+// (26). Each island ends up whole on the rank that owns its first cell.
+std::vector<Island> find_islands(Team team, const Tiling &tiling, const Partition &partition,
+                                 std::vector<TileVoxels> tiles, int neighbours);
+
+}  // namespace halofly

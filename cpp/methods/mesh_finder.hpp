@@ -1,0 +1,35 @@
+// Haloes from the density mesh alone: tiles, the U-Net, voxel FoF and basins.
+#pragma once
+
+#include "grouping/basins.hpp"
+#include "measure/halo.hpp"
+#include "methods/step.hpp"
+
+namespace halofly {
+
+class MeshFinder {
+ public:
+  // Collective. Loads the model that the settings name.
+  MeshFinder(Communicator &ranks, const Settings &settings);
+
+  const Network &network() const { return network_; }
+  const std::string &model_checksum() const { return model_.checksum; }
+
+  // Collective. This rank's haloes, in no order and in the host's shifted frame.
+  std::vector<Halo> find(const Step &step) const;
+
+  // The first stages of `find`. Cells that the network sees as empty are dropped unless `keep_all`.
+  TiledDensity tile(const Step &step) const;
+  std::vector<TileVoxels> mark(const Step &step, TiledDensity &density, bool keep_all) const;
+
+ private:
+  void warn_outside_training(const Step &step) const;
+
+  ModelFile model_;
+  Network network_;
+  std::vector<Layer> layers_;
+  float cell_floor_, block_floor_, mask_floor_;
+  SplitRules rules_;
+};
+
+}  // namespace halofly

@@ -1,0 +1,117 @@
+#include "methods/settings.hpp"
+
+#include <algorithm>
+
+#include "support/error.hpp"
+#include "support/files.hpp"
+#include "support/geometry.hpp"
+#include "support/key_values.hpp"
+
+namespace halofly {
+namespace {
+
+constexpr size_t kLargestFile = 1 << 20;
+constexpr const char *kListSeparators = " \t,;";
+
+std::string checked_numbers(const SettingSpec &spec, const std::string &value) {
+  const bool is_list = spec.kind == SettingSpec::kReals, whole = spec.kind == SettingSpec::kInteger;
+  for (const std::string &word : is_list ? split_words(value, kListSeparators) : std::vector{value}) {
+    const auto number = parse_number(word);
+    if (number && *number >= spec.least && *number <= spec.most &&
+        (!whole || *number == std::floor(*number))) {
+      continue;
+    }
+    throw std::invalid_argument(text(is_list ? "numbers" : whole ? "a whole number" : "a number",
+                                     " from ", spec.least, " to ", spec.most,
+                                     whole ? "" : ", with a point for decimals"));
+  }
+  return value;
+}
+
+// The value as it is stored; if it is no good, throws what would be.
+std::string checked_value(const SettingSpec &spec, const std::string &value) {
+  const std::string plain = plain_key(value);
+  if (spec.kind == SettingSpec::kText) return value;
+  if (spec.kind == SettingSpec::kSwitch) {
+    if (plain == "1" || plain == "yes" || plain == "true" || plain == "on") return "yes";
+    if (plain == "0" || plain == "no" || plain == "false" || plain == "off") return "no";
+    throw std::invalid_argument("yes or no");
+  }
+  if (spec.kind != SettingSpec::kChoice) return checked_numbers(spec, value);
+  std::string choices;
+  for (const std::string &choice : spec.choices) {
+    if (plain == choice) return choice;
+    choices += (choices.empty() ? "one of " : ", ") + choice;
+  }
+  throw std::invalid_argument(choices);
+}
+
+}  // namespace
+
+const std::vector<SettingSpec> &setting_specs() {
+  using enum SettingSpec::Kind;
+  // clang-format off
+  static const std::vector<SettingSpec> specs = {
+    {"Method", kChoice, "haloes", "what to find", {"haloes"}},
+    {"Model", kText, "", "a model file to use instead of the built-in one"},
+    {"OutputDir", kText, "", "folder for the catalogues; without it none is written"},
+    {"MinParticles", kReal, "20", "least mass of a halo, in particles", {}, 1},
+    {"MinMass", kReal, "0", "least mass of a halo, in 1e10 Msun/h; the higher limit holds"},
+    {"Mesh", kInteger, "0", "cells a side when halofly deposits the particles; 0 is twice the "
+                            "particles a side", {}, 0, kLargestMesh},
+    {"MeshOnly", kSwitch, "no", "use particles only to make the mesh"},
+    {"Neighbours", kChoice, "26", "cells that touch a cell in the voxel FoF", {"6", "18", "26"}},
+    {"Threads", kInteger, "1", "threads on each rank", {}, 1, 1024},
+    {"Precision", kChoice, "auto", "of the network; auto is bfloat16 where the CPU has it",
+     {"auto", "float32", "bfloat16"}},
+    {"Device", kText, "cpu", "where LibTorch runs the network; only cpu is tested"},
+    {"Verbose", kSwitch, "no", "print the log to standard error if the host takes none"},
+  };
+  // clang-format on
+  return specs;
+}
+
+Settings::Settings() {
+  for (const SettingSpec &spec : setting_specs()) values_[spec.key] = spec.fallback;
+}
+
+void Settings::read(const std::string &key_values, const std::string &source) {
+  for (const auto &[key, value, line] : parse_key_values(key_values)) {
+    const auto spec = std::ranges::find(setting_specs(), plain_key(key),
+                                        [](const SettingSpec &s) { return plain_key(s.key); });
+    if (spec == setting_specs().end()) {
+      throw Error(HALOFLY_ERROR_SETTINGS, source, ", line ", line, ": unknown key \"", key, "\"");
+    }
+    try {
+      values_[spec->key] = checked_value(*spec, value);
+    } catch (const std::invalid_argument &wanted) {
+      throw Error(HALOFLY_ERROR_SETTINGS, source, ", line ", line, ": ", spec->key, " is \"", value,
+                  "\", but must be ", wanted.what());
+    }
+  }
+}
+
+void Settings::read_file(const std::string &path) {
+  read(halofly::read_file(path, "settings file", HALOFLY_ERROR_SETTINGS, kLargestFile), path);
+}
+
+std::vector<double> Settings::reals(const std::string &key) const {
+  std::vector<double> numbers;
+  for (const std::string &item : split_words(word(key), kListSeparators)) {
+    numbers.push_back(*parse_number(item));
+  }
+  return numbers;
+}
+
+std::string Settings::as_text() const {
+  std::string lines;
+  for (const SettingSpec &spec : setting_specs()) {
+    const std::string &value = word(spec.key);
+    if (value.empty()) continue;
+    const char *quote = spec.kind != SettingSpec::kText ? "" : value.find('"') == value.npos ? "\"" : "'";
+    lines += text(spec.key, " ", quote, value, quote, "\n");
+  }
+  return lines;
+}
+
+}  // namespace halofly

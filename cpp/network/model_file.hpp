@@ -1,0 +1,36 @@
+// A model file: TorchScript, with metadata inside and a checksum at its end.
+#pragma once
+
+#include <map>
+#include <string>
+
+#include "parallel/communicator.hpp"
+
+namespace halofly {
+
+inline constexpr int kModelFormat = 1;
+
+struct ModelFile {
+  std::string name;
+  std::string bytes;
+  std::string checksum;
+};
+
+// Collective. Rank 0 reads the file; an empty path gives the model built into the library. The
+// checksum is verified here, since LibTorch checks none and can crash on a damaged file.
+ModelFile load_model_file(Communicator &ranks, const std::string &path);
+
+class Metadata {
+ public:
+  Metadata() = default;
+  Metadata(std::string model_name, const std::string &key_values);
+
+  const std::string &word(const std::string &key) const;
+  double number(const std::string &key) const;
+
+ private:
+  std::string model_name_;
+  std::map<std::string, std::string> values_;
+};
+
+}  // namespace halofly

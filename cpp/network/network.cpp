@@ -1,0 +1,155 @@
+#include "network/network.hpp"
+
+#include <ATen/Parallel.h>
+#include <ATen/ops/empty.h>
+#include <ATen/ops/from_blob.h>
+#include <c10/core/InferenceMode.h>
+#include <dlfcn.h>
+#include <torch/csrc/jit/api/module.h>
+#include <torch/csrc/jit/python/update_graph_executor_opt.h>
+#include <torch/csrc/jit/serialization/import.h>
+#include <torch/version.h>
+
+#include <cstring>
+#include <sstream>
+
+namespace halofly {
+namespace {
+
+template <class Function>
+Function *find_function(const char *name) {
+  return reinterpret_cast<Function *>(dlsym(RTLD_DEFAULT, name));
+}
+
+// Confines LibTorch to the calling thread, then puts that thread's settings back. LibTorch's own
+// set_num_threads would change them for the whole process. The functions are looked up at run
+// time, so that we get whichever OpenMP runtime LibTorch got.
+class TorchScope {
+ public:
+  TorchScope() {
+    if (get_openmp_) openmp_threads_ = get_openmp_();
+    at::internal::lazy_init_num_threads();  // Or it would undo the next two lines later.
+    if (set_openmp_) set_openmp_(1);
+    if (set_mkl_) mkl_threads_ = set_mkl_(1);
+  }
+  ~TorchScope() {
+    if (set_mkl_) set_mkl_(mkl_threads_);
+    if (set_openmp_) set_openmp_(openmp_threads_);
+  }
+
+ private:
+  static inline auto *const get_openmp_ = find_function<int()>("omp_get_max_threads");
+  static inline auto *const set_openmp_ = find_function<void(int)>("omp_set_num_threads");
+  static inline auto *const set_mkl_ = find_function<int(int)>("MKL_Set_Num_Threads_Local");
+  int openmp_threads_ = 1;
+  int mkl_threads_ = 0;
+};
+
+// LibTorch's messages run to pages; TorchScript puts the cause last, and the rest put it first.
+std::string cause_of(const std::exception &error) {
+  std::string message = error.what();
+  const size_t last = message.rfind("RuntimeError: ");
+  if (last != message.npos) message.erase(0, last);
+  return message.substr(0, std::min<size_t>(message.find('\n'), 200));
+}
+
+c10::Device find_device(const std::string &name) {
+  try {
+    const c10::Device device(name);
+    if (device.is_meta()) throw std::invalid_argument("it holds no data");
+    at::empty({1}, at::TensorOptions().device(device));
+    return device;
+  } catch (const std::exception &error) {
+    throw Error(HALOFLY_ERROR_SETTINGS, "Device \"", name, "\" is not available to this LibTorch (",
+                cause_of(error), "); use Device cpu");
+  }
+}
+
+}  // namespace
+
+struct Network::Module {
+  torch::jit::Module script;
+  c10::Device device;
+  std::string name;
+};
+
+Network::Network(const ModelFile &file, const std::string &precision, const std::string &device)
+    : precision_(precision != "auto" ? precision
+                 : cpu_has_bfloat16() && device == "cpu" ? "bfloat16"
+                                                         : "float32") {
+  const TorchScope scope;
+  const c10::Device target = find_device(device);
+  torch::jit::ExtraFilesMap extras = {{"halofly.txt", ""}};
+  try {
+    std::istringstream stream(file.bytes);
+    torch::jit::Module script = torch::jit::load(stream, target, extras);
+    script.eval();
+    if (precision_ == "bfloat16") script.to(at::kBFloat16);
+    module_.reset(new Module{torch::jit::freeze(script, {}, false), target, file.name});
+  } catch (const std::bad_alloc &) {
+    throw;
+  } catch (const std::exception &error) {
+    throw Error(HALOFLY_ERROR_MODEL, "LibTorch ", torch_version(), " cannot load the model \"",
+                file.name, "\": ", cause_of(error), "; export it again");
+  }
+  metadata_ = Metadata(file.name, extras["halofly.txt"]);
+}
+
+Network::~Network() = default;
+
+bool Network::cpu_has_bfloat16() {
+#if defined(__x86_64__)
+  return __builtin_cpu_supports("avx512bf16");
+#else
+  return false;
+#endif
+}
+
+std::string Network::torch_version() { return TORCH_VERSION; }
+
+std::vector<Marks> Network::run(const Wiring &wiring, double resolution) const {
+  const TorchScope scope;
+  const c10::InferenceMode inference;
+  // Row counts differ from tile to tile, and the JIT would specialise for each.
+  const torch::jit::GraphOptimizerEnabledGuard no_specialising(false);
+  const auto borrow = [&]<class T>(const std::vector<T> &values, int64_t width) {
+    const int64_t rows = int64_t(values.size()) / width;
+    return at::from_blob(const_cast<T *>(values.data()), {rows, width},
+                         c10::CppTypeToScalarType<T>::value)
+        .to(module_->device);
+  };
+  constexpr int64_t kChannels = sizeof(Marks) / sizeof(float);
+  const int64_t blocks = int64_t(wiring.blocks.size());
+  at::Tensor output;
+  try {
+    c10::List<at::Tensor> tables;
+    for (const Wiring::Table &table : wiring.tables) {
+      tables.push_back(borrow(table.rows, table.width));
+    }
+    output = module_->script.forward({borrow(wiring.windows, kWindowCells), tables, resolution})
+                 .toTensor()
+                 .to(at::kCPU, at::kFloat)
+                 .contiguous();
+    TORCH_CHECK(output.dim() == 3 && output.size(0) > blocks && output.size(1) == 8 &&
+                    output.size(2) == kChannels,
+                "its output has the shape ", output.sizes());
+  } catch (const std::bad_alloc &) {
+    throw;
+  } catch (const std::exception &error) {
+    if (std::strstr(error.what(), "can't allocate memory")) throw std::bad_alloc();
+    throw Error(HALOFLY_ERROR_MODEL, "the model \"", module_->name, "\" failed: ", cause_of(error),
+                "; export it again");
+  }
+  const float *values = output.const_data_ptr<float>() + 8 * kChannels;
+  bool finite = true;
+  for (int64_t i = 0; i < blocks * 8 * kChannels; ++i) finite &= std::fabs(values[i]) < 1e30f;
+  if (!finite) {
+    throw Error(HALOFLY_ERROR_MODEL, "the model \"", module_->name,
+                "\" gave values that are not finite; train it again");
+  }
+  std::vector<Marks> marks(8 * blocks);
+  if (blocks > 0) std::memcpy(marks.data(), values, marks.size() * sizeof(Marks));
+  return marks;
+}
+
+}  // namespace halofly

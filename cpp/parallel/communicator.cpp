@@ -1,0 +1,197 @@
+#include "parallel/communicator.hpp"
+
+#include <mpi.h>
+
+#include <algorithm>
+#include <cstdio>
+#include <cstdlib>
+#include <cstring>
+
+namespace halofly {
+namespace {
+
+// An error that all ranks already know of.
+struct AgreedError : Error {
+  using Error::Error;
+};
+
+void check(int code) {
+  if (code == MPI_SUCCESS) return;
+  char message[MPI_MAX_ERROR_STRING] = "";
+  int length = 0;
+  MPI_Error_string(code, message, &length);
+  throw AgreedError(HALOFLY_ERROR_INTERNAL, "MPI failed: ", message);
+}
+
+bool mpi_is_running() {
+  int started = 0, stopped = 0;
+  MPI_Initialized(&started);
+  MPI_Finalized(&stopped);
+  return started && !stopped;
+}
+
+MPI_Datatype type_of(int64_t) { return MPI_INT64_T; }
+MPI_Datatype type_of(uint64_t) { return MPI_UINT64_T; }
+MPI_Datatype type_of(double) { return MPI_DOUBLE; }
+
+}  // namespace
+
+struct Communicator::Handle {
+  MPI_Comm comm = MPI_COMM_NULL;
+  ~Handle() {
+    if (comm != MPI_COMM_NULL && mpi_is_running()) MPI_Comm_free(&comm);
+  }
+};
+
+Communicator::Communicator(int32_t handle) : handle_(std::make_unique<Handle>()) {
+  if (handle == HALOFLY_NO_MPI) return;
+  if (!mpi_is_running()) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "MPI is not running: call MPI_Init first, or pass ",
+                "HALOFLY_NO_MPI. If you did, the host uses another MPI than ours, ",
+                library_version());
+  }
+  const MPI_Comm host = MPI_Comm_f2c(handle);
+  if (host == MPI_COMM_NULL || host == MPI_Comm()) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, handle, " is not a communicator; pass MPI_Comm_c2f(comm)");
+  }
+  check(MPI_Comm_dup(host, &handle_->comm));
+  check(MPI_Comm_set_errhandler(handle_->comm, MPI_ERRORS_RETURN));
+  check(MPI_Comm_rank(handle_->comm, &rank_));
+  check(MPI_Comm_size(handle_->comm, &size_));
+  if (const char *limit = std::getenv("HALOFLY_MESSAGE_LIMIT")) {
+    message_limit_ = std::clamp<long long>(std::atoll(limit), 64, message_limit_);
+  }
+  message_limit_ = reduced<int64_t>(message_limit_, Reduce::kMin);
+}
+
+Communicator::~Communicator() = default;
+
+std::string Communicator::library_version() {
+  char version[MPI_MAX_LIBRARY_VERSION_STRING] = "";
+  int length = 0;
+  MPI_Get_library_version(version, &length);
+  return std::string(version, std::strcspn(version, ",\n"));
+}
+
+void Communicator::together(const std::function<void()> &work) {
+  if (size_ > 1 && !mpi_is_running()) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "MPI has stopped; call halofly before MPI_Finalize");
+  }
+  try {
+    work();
+    roll_call();
+  } catch (const AgreedError &) {
+    throw;
+  } catch (...) {
+    const Error failure = current_error();
+    answer_roll_call(&failure);
+    throw failure;
+  }
+}
+
+void Communicator::roll_call() { answer_roll_call(nullptr); }
+
+void Communicator::answer_roll_call(const Error *failure) {
+  if (size_ == 1) return;
+  ++traffic_.collectives;
+  int lowest[2] = {failure ? rank_ : size_, failure ? 1 : 0};
+  check(MPI_Allreduce(MPI_IN_PLACE, lowest, 2, MPI_INT, MPI_MIN, handle_->comm));
+  const auto [first_failed, all_failed] = lowest;
+  if (first_failed == size_) return;
+  struct {
+    halofly_status status;
+    char message[4096];
+  } report{};
+  if (failure) {
+    report.status = failure->status();
+    std::snprintf(report.message, sizeof report.message, "%s", failure->what());
+  }
+  check(MPI_Bcast(&report, sizeof report, MPI_BYTE, first_failed, handle_->comm));
+  if (all_failed) throw AgreedError(report.status, report.message);
+  throw AgreedError(report.status, report.message, " (seen on rank ", first_failed, ")");
+}
+
+template <class T>
+void Communicator::reduce_values(std::span<T> values, Reduce how) {
+  if (size_ == 1) return;
+  roll_call();
+  const MPI_Op operation = how == Reduce::kSum ? MPI_SUM : how == Reduce::kMin ? MPI_MIN : MPI_MAX;
+  check(MPI_Allreduce(MPI_IN_PLACE, values.data(), int(values.size()), type_of(T()), operation,
+                      handle_->comm));
+}
+
+void Communicator::reduce(std::span<int64_t> values, Reduce how) { reduce_values(values, how); }
+void Communicator::reduce(std::span<uint64_t> values, Reduce how) { reduce_values(values, how); }
+void Communicator::reduce(std::span<double> values, Reduce how) { reduce_values(values, how); }
+
+int64_t Communicator::sum_before(int64_t value) {
+  if (size_ == 1) return 0;
+  roll_call();
+  int64_t through = 0;
+  check(MPI_Scan(&value, &through, 1, MPI_INT64_T, MPI_SUM, handle_->comm));
+  return through - value;
+}
+
+bool Communicator::same_everywhere(std::span<const double> values) {
+  std::vector<double> highest(values.begin(), values.end());
+  for (const double value : values) highest.push_back(-value);
+  reduce(highest, Reduce::kMax);
+  for (size_t i = 0; i < values.size(); ++i) {
+    if (highest[i] != -highest[i + values.size()]) return false;
+  }
+  return true;
+}
+
+void Communicator::broadcast_bytes(std::span<std::byte> bytes) {
+  if (size_ == 1) return;
+  roll_call();
+  for (size_t done = 0; done < bytes.size(); done += message_limit_) {
+    const int count = int(std::min(message_limit_, bytes.size() - done));
+    check(MPI_Bcast(bytes.data() + done, count, MPI_BYTE, 0, handle_->comm));
+  }
+}
+
+void Communicator::gather_bytes(std::span<const std::byte> own, void *all) {
+  if (size_ == 1) {
+    std::copy(own.begin(), own.end(), static_cast<std::byte *>(all));
+    return;
+  }
+  roll_call();
+  const int count = int(own.size());
+  check(MPI_Allgather(own.data(), count, MPI_BYTE, all, count, MPI_BYTE, handle_->comm));
+}
+
+void Communicator::transpose(std::span<int64_t> counts) {
+  roll_call();
+  check(MPI_Alltoall(MPI_IN_PLACE, 1, MPI_INT64_T, counts.data(), 1, MPI_INT64_T, handle_->comm));
+}
+
+void Communicator::exchange_bytes(const std::vector<std::span<std::byte>> &sends,
+                                  const std::vector<std::span<std::byte>> &receives) {
+  size_t pieces = 0;
+  for (int r = 0; r < size_; ++r) {
+    pieces += (sends[r].size() + message_limit_ - 1) / message_limit_;
+    pieces += (receives[r].size() + message_limit_ - 1) / message_limit_;
+  }
+  std::vector<MPI_Request> requests(pieces);  // Nothing may throw after the roll call.
+  roll_call();
+  MPI_Request *request = requests.data();
+  const auto post = [&](const std::vector<std::span<std::byte>> &buffers, auto start) {
+    for (int step = 1; step < size_; ++step) {
+      const int peer = (rank_ + step) % size_;
+      for (size_t done = 0; done < buffers[peer].size(); done += message_limit_) {
+        const int count = int(std::min(message_limit_, buffers[peer].size() - done));
+        check(start(buffers[peer].data() + done, count, MPI_BYTE, peer, 0, handle_->comm,
+                    request++));
+      }
+    }
+  };
+  post(receives, MPI_Irecv);
+  const MPI_Request *first_send = request;
+  post(sends, MPI_Isend);
+  traffic_.messages += request - first_send;
+  for (const auto &buffer : sends) traffic_.bytes += buffer.size();
+  check(MPI_Waitall(int(pieces), requests.data(), MPI_STATUSES_IGNORE));
+}
+
+}  // namespace halofly

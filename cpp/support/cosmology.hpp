@@ -1,0 +1,42 @@
+// The simulation in our own units: comoving Mpc/h, 1e10 Msun/h and km/s.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <numbers>
+
+namespace halofly {
+
+inline constexpr double kMegaparsecInCm = 3.085678e24;
+inline constexpr double kMassUnitInGrams = 1.989e43;
+inline constexpr double kVelocityUnitInCmPerS = 1e5;
+
+// Gadget-4's value, in these units.
+inline constexpr double kGravity = 43.0187083681;
+inline constexpr double kHubbleToday = 100;
+inline constexpr double kCriticalDensityToday =
+    3 * kHubbleToday * kHubbleToday / (8 * std::numbers::pi * kGravity);
+
+// Haloes are bounded at this multiple of the mean density.
+inline constexpr double kHaloOverdensity = 200;
+
+struct Universe {
+  double box_size = 0;
+  int64_t particle_count = 0;
+  double omega_matter = 0;
+  double omega_lambda = 0;
+  double hubble = 0;
+
+  double mean_density() const { return omega_matter * kCriticalDensityToday; }
+  double box_mass() const { return mean_density() * box_size * box_size * box_size; }
+  // All matter, gas included, for each dark-matter particle.
+  double particle_mass() const { return box_mass() / double(particle_count); }
+  double particles_per_side() const { return std::cbrt(double(particle_count)); }
+
+  // (H / H0)^2.
+  double expansion_squared(double a) const {
+    return omega_matter / (a * a * a) + (1 - omega_matter - omega_lambda) / (a * a) + omega_lambda;
+  }
+};
+
+}  // namespace halofly

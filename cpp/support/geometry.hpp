@@ -1,0 +1,56 @@
+// Positions in the periodic box, and cells of a mesh on it.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <cstdint>
+#include <numbers>
+
+namespace halofly {
+
+using Vector = std::array<double, 3>;
+
+// Fixed point: the range of 32 bits spans the box, so that sums wrap and differences are exact.
+using Position = std::array<uint32_t, 3>;
+inline constexpr double kTicksPerBox = 4294967296.0;
+
+inline uint32_t to_ticks(double box_fraction) {
+  const double wrapped = box_fraction - std::floor(box_fraction);
+  return static_cast<uint32_t>(static_cast<int64_t>(wrapped * kTicksPerBox + 0.5));
+}
+
+// From `origin` to the nearest image of `point`, in ticks.
+inline Vector separation(const Position &point, const Position &origin) {
+  return {double(int32_t(point[0] - origin[0])), double(int32_t(point[1] - origin[1])),
+          double(int32_t(point[2] - origin[2]))};
+}
+
+inline double squared(const Vector &v) { return v[0] * v[0] + v[1] * v[1] + v[2] * v[2]; }
+
+inline constexpr double kUnitSphereVolume = 4 * std::numbers::pi / 3;
+
+inline double sphere_radius(double mass, double density) {
+  return std::cbrt(mass / (kUnitSphereVolume * density));
+}
+
+using Cell = std::array<uint16_t, 3>;
+inline constexpr int64_t kLargestMesh = 65536;
+
+// Orders cells as a C array does.
+inline uint64_t cell_key(const Cell &cell) {
+  return uint64_t(cell[0]) << 32 | uint64_t(cell[1]) << 16 | cell[2];
+}
+
+inline Cell key_cell(uint64_t key) {
+  return {uint16_t(key >> 32), uint16_t(key >> 16), uint16_t(key)};
+}
+
+inline int64_t wrap(int64_t index, int64_t size) {
+  if (index >= 0 && index < size) return index;
+  index %= size;
+  return index < 0 ? index + size : index;
+}
+
+inline int64_t round_up(int64_t value, int64_t step) { return (value + step - 1) / step * step; }
+
+}  // namespace halofly

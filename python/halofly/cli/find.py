@@ -1,0 +1,28 @@
+"""Find the haloes in snapshots. Works alike under mpirun."""
+
+import argparse
+
+from halofly.cli.setting_flags import add_setting_flags, given_settings
+from halofly.offline import find_each
+from halofly.ranks import launched_rank, launched_world
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("snapshots", nargs="+", metavar="SNAPSHOT")
+    parser.add_argument(
+        "-o", "--output-dir", required=True, metavar="DIR", help="folder for the catalogues"
+    )
+    add_setting_flags(parser, leave_out={"output_dir", "verbose"})
+
+
+def run(arguments: argparse.Namespace) -> None:
+    catalogues = find_each(
+        arguments.snapshots,
+        comm=launched_world(),
+        settings_file=arguments.settings,
+        **given_settings(arguments),
+    )
+    for catalogue in catalogues:
+        if launched_rank() == 0:
+            time = catalogue.header["Time"]
+            print(f"{catalogue.total_rows} haloes at a = {time:.4g} in {catalogue.path}", flush=True)

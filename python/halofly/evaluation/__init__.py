@@ -1,0 +1,1 @@
+"""How well a catalogue agrees with a reference."""

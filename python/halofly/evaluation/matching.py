@@ -1,0 +1,73 @@
+"""Pairs the haloes of two catalogues, and scores the result."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import cKDTree
+
+from halofly.evaluation.haloes import Haloes
+from halofly.periodic import nearest_image, wrap
+
+SIZE_FACTOR = 3
+SIZE_CUTS = (25, 60, 200)
+SCATTER_CUT = 60
+
+
+def match(found: Haloes, reference: Haloes) -> NDArray[Any]:
+    """For each reference halo, the row of its match in `found`, or -1.
+
+    Matches are one to one, and larger reference haloes choose first. Each takes the nearest halo
+    inside its radius whose size is within a factor of 3 of its own.
+    """
+    partner = np.full(len(reference.size), -1)
+    if len(found.size) == 0 or len(reference.size) == 0:
+        return partner
+    box_size = reference.box_size
+    tree = cKDTree(wrap(found.position, box_size), boxsize=box_size)
+    near = tree.query_ball_point(wrap(reference.position, box_size), reference.radius)
+    rows = np.repeat(np.arange(len(near)), [len(options) for options in near])
+    options = np.concatenate(near).astype(int)
+    ratio = found.size[options] / reference.size[rows]
+    offset = nearest_image(found.position[options] - reference.position[rows], box_size)
+    order = np.lexsort(((offset**2).sum(1), rows, -reference.size[rows].astype(float)))
+    order = order[((ratio > 1 / SIZE_FACTOR) & (ratio < SIZE_FACTOR))[order]]
+    taken = set()
+    for row, option in zip(rows[order].tolist(), options[order].tolist(), strict=True):
+        if partner[row] < 0 and option not in taken:
+            partner[row] = option
+            taken.add(option)
+    return partner
+
+
+def bias_and_scatter(values: NDArray[Any]) -> tuple[float, float]:
+    """The median, and half the range from the 16th to the 84th percentile."""
+    low, middle, high = np.percentile(values, [16, 50, 84])
+    return float(middle), float(high - low) / 2
+
+
+def _share(flags: NDArray[Any]) -> float:
+    return float(flags.mean()) if len(flags) else 0.0
+
+
+def scores(found: Haloes, reference: Haloes, from_x: float = 0.0) -> dict[str, float]:
+    """Completeness, purity and count ratio above 25, 60 and 200 particles, and mass errors.
+
+    Only haloes whose x is at least `from_x` are counted, though all are matched.
+    """
+    partner = match(found, reference)
+    matched = np.isin(np.arange(len(found.size)), partner)
+    wanted = wrap(reference.position[:, 0], reference.box_size) >= from_x
+    offered = wrap(found.position[:, 0], reference.box_size) >= from_x
+    result: dict[str, float] = {}
+    for cut in SIZE_CUTS:
+        true, ours = wanted & (reference.size >= cut), offered & (found.size >= cut - 0.5)
+        result[f"reference_{cut}"] = int(true.sum())
+        result[f"completeness_{cut}"] = _share(partner[true] >= 0)
+        result[f"purity_{cut}"] = _share(matched[ours])
+        result[f"count_ratio_{cut}"] = float(ours.sum() / max(true.sum(), 1))
+    pairs = wanted & (partner >= 0) & (reference.size >= SCATTER_CUT)
+    if pairs.any():
+        errors = np.log10(found.size[partner[pairs]] / reference.size[pairs])
+        result["mass_bias_dex"], result["mass_scatter_dex"] = bias_and_scatter(errors)
+    return result

@@ -1,0 +1,123 @@
+"""The finder that a host calls, for Python."""
+
+import logging
+import os
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from halofly import _core
+from halofly.catalogue import Catalogue
+from halofly.errors import HaloflyError, HaloflyWarning
+from halofly.inputs import Mesh, Particles, Simulation
+from halofly.ranks import Comm, handle_of, together
+from halofly.settings import as_key_values
+
+_LOG_INFO = 1
+
+
+class Finder:
+    """Finds the haloes of one simulation, step after step. All calls are collective.
+
+    Parameters
+    ----------
+    comm
+        An mpi4py communicator; without one, this process works alone.
+    settings_file
+        A file of ``Key value`` lines, which the arguments override.
+    **settings
+        The same keys in lower case, such as ``output_dir="haloes", threads=4``.
+    """
+
+    def __init__(
+        self,
+        simulation: Simulation,
+        comm: Comm = None,
+        settings_file: str | os.PathLike[str] | None = None,
+        **settings: Any,
+    ) -> None:
+        self._comm = comm
+        with together(comm):
+            key_values = as_key_values(settings)
+            if settings_file is not None:
+                key_values = _core.read_settings(os.fsencode(settings_file)) + key_values
+        self._open_core: Any = _core.Finder(handle_of(comm), simulation, key_values)
+
+    def step(
+        self,
+        scale_factor: float,
+        mesh: Mesh | ArrayLike | None = None,
+        particles: Particles | Sequence[Particles] = (),
+        *,
+        shift: tuple[float, float, float] = (0.0, 0.0, 0.0),
+        number: int | None = None,
+    ) -> Catalogue:
+        """Find the haloes in a mesh, particles or both, and write them if there is an output_dir.
+
+        Parameters
+        ----------
+        mesh
+            This rank's part. A plain array is the whole mesh, on every rank.
+        shift
+            True position = stored position - shift.
+        number
+            The NNN of the output files; by default it counts on from the last.
+        """
+        with together(self._comm):
+            if mesh is not None and not isinstance(mesh, Mesh):
+                mesh = Mesh(mesh, replicated=True)
+            arrays = [particles] if isinstance(particles, Particles) else list(particles)
+            if not all(isinstance(array, Particles) for array in arrays):
+                raise HaloflyError("pass particles as halofly.Particles(position, velocity, ...)")
+        try:
+            membership = self._core.step(
+                scale_factor, shift, -1 if number is None else number, mesh, arrays
+            )
+        finally:
+            self._pass_on_messages()
+        tables = self._core.tables()
+        columns = {name: column for *_, table in tables for name, column in table.items()}
+        _, first_row, total_rows, _ = tables[0]
+        return Catalogue(
+            {name: values for name, (values, _) in columns.items()},
+            {name: units for name, (_, units) in columns.items()},
+            self._core.attributes(),
+            first_row,
+            total_rows,
+            membership,
+            self._core.path(),
+        )
+
+    @property
+    def timings(self) -> dict[str, float]:
+        """This rank's seconds in each stage of the last step."""
+        return dict(self._core.timings())
+
+    @property
+    def traffic(self) -> dict[str, int]:
+        """The collectives, messages and bytes that this rank has sent so far."""
+        return dict(self._core.traffic())
+
+    def close(self) -> None:
+        self._open_core = None
+
+    def __enter__(self) -> "Finder":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def _core(self) -> Any:
+        if self._open_core is None:
+            raise HaloflyError("the finder is closed; make a new one")
+        return self._open_core
+
+    def _pass_on_messages(self) -> None:
+        for level, message in self._core.take_messages():
+            if level == _LOG_INFO:
+                logging.getLogger("halofly").info(message)
+            else:
+                warnings.warn(message, HaloflyWarning, stacklevel=3)

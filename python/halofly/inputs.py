@@ -1,0 +1,164 @@
+"""What a finder is given: the C API's structs, over NumPy arrays."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from halofly.errors import HaloflyError
+
+MEGAPARSEC_CM = 3.085678e24
+MASS_UNIT_G = 1.989e43
+VELOCITY_UNIT_CM_PER_S = 1e5
+ASSIGNMENTS = ("ngp", "cic", "tsc", "pcs")
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A periodic, cosmological box. The default units are Mpc/h, 1e10 Msun/h and km/s.
+
+    Parameters
+    ----------
+    box_size
+        Comoving side, in the length unit.
+    particle_count
+        Dark-matter particles on all ranks, which sets the resolution.
+    hubble
+        h, as in H0 = 100 h km/s/Mpc.
+    units_have_h
+        Whether lengths and masses carry 1/h.
+    """
+
+    box_size: float
+    particle_count: int
+    omega_matter: float
+    omega_lambda: float
+    hubble: float
+    length_unit_cm: float = MEGAPARSEC_CM
+    mass_unit_g: float = MASS_UNIT_G
+    velocity_unit_cm_per_s: float = VELOCITY_UNIT_CM_PER_S
+    units_have_h: bool = True
+
+
+def _viewable(values: ArrayLike, types: str, fallback: str) -> NDArray[Any]:
+    """The same memory if the core can read it as it is, and otherwise a copy that it can."""
+    array = np.asarray(values)
+    readable = array.dtype.isnative and array.dtype.str[1:] in types.split()
+    if readable and all(array.strides):
+        return array
+    native = array.dtype.newbyteorder("=")
+    return np.array(array, native if native.str[1:] in types.split() else fallback, order="C")
+
+
+class Mesh:
+    """This rank's box of cells of the density mesh. Views are not copied.
+
+    Parameters
+    ----------
+    cells
+        Mass, density or 1 + delta in any unit, indexed [x, y, z], without padding.
+    size
+        Cells a side of the whole mesh; by default the longest side of `cells`.
+    start
+        The whole mesh's index of ``cells[0, 0, 0]``.
+    replicated
+        Every rank passes the whole mesh.
+    is_delta
+        The cells hold the density contrast, whose mean is 0.
+    assignment
+        "ngp", "cic", "tsc" or "pcs".
+    sample_offset
+        Sample i sits at (i + sample_offset) cells.
+    """
+
+    def __init__(
+        self,
+        cells: ArrayLike,
+        size: int | None = None,
+        start: tuple[int, int, int] = (0, 0, 0),
+        *,
+        replicated: bool = False,
+        is_delta: bool = False,
+        assignment: str = "cic",
+        sample_offset: float = 0.0,
+    ) -> None:
+        self.cells = np.require(_viewable(cells, "f4 f8", "f8"), requirements="A")
+        if self.cells.ndim != 3:
+            raise HaloflyError(f"the mesh has shape {self.cells.shape}; give a 3D array")
+        if assignment not in ASSIGNMENTS:
+            raise HaloflyError(f"assignment is {assignment!r}; use one of {ASSIGNMENTS}")
+        self.size = max(self.cells.shape) if size is None else size
+        if replicated and self.cells.shape != (self.size,) * 3:
+            raise HaloflyError(f"the mesh has shape {self.cells.shape}; a replicated one is whole")
+        self.start = start
+        self.replicated = replicated
+        self.is_delta = is_delta
+        self.assignment_order = ASSIGNMENTS.index(assignment) + 1
+        self.sample_offset = sample_offset
+
+
+class Particles:
+    """Some of this rank's particles, in the simulation's units. Views are not copied.
+
+    Parameters
+    ----------
+    position
+        Shape (n, 3), comoving. Unsigned integers of 32 or 64 bits span the box with their range.
+    velocity
+        Shape (n, 3). Times `velocity_scale` it is peculiar. Without it nothing is unbound.
+    mass
+        One value or n; by default the box's mass divided by its particle count.
+    id
+        Integers. Without them, haloes are tracked by position.
+    type
+        One value or n, from 0 to 5 as in Gadget.
+    skip
+        True for particles to ignore.
+    """
+
+    def __init__(
+        self,
+        position: ArrayLike,
+        velocity: ArrayLike | None = None,
+        mass: ArrayLike | None = None,
+        id: ArrayLike | None = None,
+        type: ArrayLike = 1,
+        *,
+        skip: ArrayLike | None = None,
+        velocity_scale: float = 1.0,
+    ) -> None:
+        self.position = _viewable(position, "f4 f8 u4 u8", "f8")
+        if self.position.shape[1:] != (3,):
+            raise HaloflyError(f"position has shape {self.position.shape}; give (n, 3)")
+        self.velocity = self._column("velocity", velocity, floating=True, shape=(3,))
+        self.mass: Any = (
+            float(np.asarray(mass))
+            if mass is not None and np.ndim(mass) == 0
+            else self._column("mass", mass, floating=True)
+        )
+        self.id = self._column("id", id)
+        self.type: Any = int(np.asarray(type)) if np.ndim(type) == 0 else self._column("type", type)
+        self.skip = self._column("skip", skip)
+        self.velocity_scale = velocity_scale
+
+    def __len__(self) -> int:
+        return len(self.position)
+
+    def _column(
+        self,
+        name: str,
+        values: ArrayLike | None,
+        floating: bool = False,
+        shape: tuple[int, ...] = (),
+    ) -> NDArray[Any] | None:
+        if values is None:
+            return None
+        array = np.asarray(values)
+        if array.shape != (len(self), *shape):
+            raise HaloflyError(f"{name} has shape {array.shape}; give {(len(self), *shape)}")
+        if floating:
+            return _viewable(array, "f4 f8", "f8")
+        if array.dtype.kind not in "biu" and array.size:
+            raise HaloflyError(f"{name} has type {array.dtype}; give integers")
+        return _viewable(array, "b1 i1 u1 i4 u4 i8 u8", "i8")

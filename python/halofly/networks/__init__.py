@@ -1,0 +1,1 @@
+"""The networks, and the files that carry them to the core."""

@@ -1,0 +1,82 @@
+"""Model files: TorchScript with metadata inside, and a checksum that the core verifies."""
+
+import io
+import os
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from halofly import _core
+from halofly.errors import HaloflyError, Status
+
+if TYPE_CHECKING:
+    from torch import Tensor, nn
+
+DEFAULT_MODEL = Path(__file__).parents[1] / "models" / "haloes.pt"
+_METADATA = "halofly.txt"
+_MARK = b"halofly-crc32:"
+_SEAL_BYTES = len(_MARK) + 8
+
+
+def _seal(body: bytes) -> bytes:
+    return _MARK + b"%08x" % zlib.crc32(body)
+
+
+def _checked_bytes(path: str | os.PathLike[str]) -> io.BytesIO:
+    try:
+        content = Path(path).read_bytes()
+    except OSError as error:
+        message = f"cannot read the model {path}: {error.strerror}; check the path"
+        raise HaloflyError(message, Status.MODEL) from error
+    if content[-_SEAL_BYTES:] != _seal(content[:-_SEAL_BYTES]):
+        message = f"the model {path} is damaged or is no halofly model; copy or export it again"
+        raise HaloflyError(message, Status.MODEL)
+    return io.BytesIO(content)
+
+
+@contextmanager
+def _without_deprecation_notice() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "`torch.jit")
+        yield
+
+
+def export_model(network: "nn.Module", metadata: Mapping[str, object], path: Path) -> None:
+    """Write the file that the core loads. It appears whole or not at all."""
+    import torch
+
+    entries = {"format": _core.MODEL_FORMAT, **metadata}
+    lines = "".join(f"{key} {' '.join(str(value).split())}\n" for key, value in entries.items())
+    saved = io.BytesIO()
+    with _without_deprecation_notice():
+        torch.jit.save(torch.jit.script(network).eval(), saved, {_METADATA: lines})
+    packed = io.BytesIO()
+    with zipfile.ZipFile(saved) as source, zipfile.ZipFile(packed, "w") as archive:
+        for entry in source.infolist():
+            # Debugging records hold the paths of the machine that exported the model.
+            if not entry.filename.endswith(".debug_pkl"):
+                archive.writestr(zipfile.ZipInfo(entry.filename), source.read(entry))
+        archive.comment = bytes(_SEAL_BYTES)
+    body = packed.getvalue()[:-_SEAL_BYTES]
+    partial = path.with_name(f".{path.name}.part")
+    partial.write_bytes(body + _seal(body))
+    partial.replace(path)
+
+
+def read_metadata(path: str | os.PathLike[str] = DEFAULT_MODEL) -> dict[str, str]:
+    with zipfile.ZipFile(_checked_bytes(path)) as archive:
+        (name,) = (name for name in archive.namelist() if name.endswith(f"/extra/{_METADATA}"))
+        lines = archive.read(name).decode().splitlines()
+    return {key: value for key, _, value in (line.partition(" ") for line in lines)}
+
+
+def read_weights(path: str | os.PathLike[str] = DEFAULT_MODEL) -> dict[str, "Tensor"]:
+    """The plain state dictionary. Loading TorchScript can run code, so trust the file's source."""
+    import torch
+
+    with _without_deprecation_notice():
+        return dict(torch.jit.load(_checked_bytes(path)).state_dict())

@@ -1,0 +1,117 @@
+"""A sparse 3D U-Net, computed only where there is matter.
+
+Features are rows of a matrix, one for each active site, with channels last. The core supplies a
+table for each layer that lists the rows which each site reads, so a convolution is a gather and a
+matrix product (Graham et al. 2018). Row 0 stands for all inactive sites and stays zero.
+"""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+# In the order of the tables that `forward` takes.
+LAYERS = "faces faces down faces faces up"
+FACES = 7
+WINDOW_CELLS = 64
+# For each cell: member fraction, centre heat, offset to that centre, and that halo's log mass.
+OUTPUTS = 6
+
+
+class Convolution(nn.Module):
+    def __init__(self, inputs: int, outputs: int, taps: int) -> None:
+        super().__init__()
+        self.linear = nn.Linear(inputs * taps, outputs)
+
+    def forward(self, features: Tensor, table: Tensor) -> Tensor:
+        # Batches of one shape stay in the cache, and reuse the matrix library's plans.
+        batch = table.size(0) if self.training else 512
+        results: list[Tensor] = []
+        for rows in table.split(batch):
+            gathered = features.index_select(0, rows.reshape(-1))
+            results.append(self.linear(gathered.view(rows.size(0), -1)))
+        return torch.cat(results)
+
+
+def activate(features: Tensor) -> Tensor:
+    features[0].zero_()
+    return features.relu_()
+
+
+class SparseUNet(nn.Module):
+    """Two levels, whose sites are blocks of 2 and of 4 cells a side."""
+
+    output_shift: Tensor
+
+    def __init__(self, width: int = 32, stem_width: int = 64) -> None:
+        super().__init__()
+        self.stem = nn.Linear(2 * WINDOW_CELLS, stem_width)
+        self.stem_resolution = nn.Linear(2, stem_width, bias=False)
+        self.narrow = nn.Linear(stem_width, width)
+        self.fine1 = Convolution(width, width, FACES)
+        self.fine2 = Convolution(width, width, FACES)
+        self.down = Convolution(width, width, 8)
+        self.coarse1 = Convolution(width, width, FACES)
+        self.coarse2 = Convolution(width, width, FACES)
+        self.up = nn.Linear(width, 8 * width // 2)
+        self.mix = nn.Linear(stem_width + width + width // 2, 2 * stem_width)
+        self.mix_resolution = nn.Linear(2, 2 * stem_width, bias=False)
+        self.head = nn.Linear(2 * stem_width, 8 * OUTPUTS)
+        # The head works near zero, where bfloat16 is at its most exact.
+        self.register_buffer("output_shift", torch.tensor([0.5, -4, 0, 0, 0, 3.5]))
+
+    def raw_outputs(self, windows: Tensor, tables: list[Tensor], resolution: float) -> Tensor:
+        """As `forward`, with the heat as a logit and the fraction unclipped."""
+        like = self.head.weight
+        octave = math.log(resolution / 2) / math.log(2.0)
+        context = torch.tensor([octave, octave * octave], dtype=like.dtype, device=like.device)
+        stem_bias = self.stem.bias + self.stem_resolution(context)
+        stems: list[Tensor] = []
+        batch = windows.size(0) if self.training else 512
+        for mass in windows.split(batch):
+            # One channel spans the densities of clusters, the other those of the least haloes.
+            channels = torch.cat([(mass + 1).log_().to(like.dtype), self._saturate(mass)], 1)
+            stems.append(torch.addmm(stem_bias, channels, self.stem.weight.t()))
+        stem = activate(torch.cat(stems))
+        fine = activate(self._by_batch(stem, self.narrow.weight, self.narrow.bias))
+        fine = activate(self.fine1(fine, tables[0]) + fine[: tables[0].size(0)])
+        fine = activate(self.fine2(fine, tables[1]) + fine[: tables[1].size(0)])
+        coarse = activate(self.down(fine, tables[2]))
+        coarse = activate(self.coarse1(coarse, tables[3]) + coarse[: tables[3].size(0)])
+        coarse = activate(self.coarse2(coarse, tables[4]) + coarse[: tables[4].size(0)])
+        children = self._by_batch(coarse, self.up.weight, self.up.bias)
+        rows = tables[5].size(0)
+        up = children.view(8 * coarse.size(0), -1).index_select(0, tables[5].view(-1)).relu_()
+        mix_bias = self.mix.bias + self.mix_resolution(context)
+        outputs: list[Tensor] = []
+        for skips in torch.cat([stem[:rows], fine[:rows], up], 1).split(batch):
+            outputs.append(self.head(torch.addmm(mix_bias, skips, self.mix.weight.t()).relu_()))
+        shift = self.output_shift.float().repeat(8)
+        return (torch.cat(outputs).float() + shift).view(rows, 8, -1)
+
+    def _saturate(self, mass: Tensor) -> Tensor:
+        return mass.clamp_max(24.0).mul_(0.125).to(self.head.weight.dtype)
+
+    def _by_batch(self, features: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
+        batches = features.split(features.size(0) if self.training else 512)
+        return torch.cat([torch.addmm(bias, batch, weight.t()) for batch in batches])
+
+    def forward(self, windows: Tensor, tables: list[Tensor], resolution: float) -> Tensor:
+        """Mark the cells of a tile.
+
+        Parameters
+        ----------
+        windows
+            For each block, the masses in particles of the 4 x 4 x 4 cells around its centre.
+        resolution
+            Cells per mean particle spacing.
+
+        Returns
+        -------
+        Shape (blocks, 8 cells, OUTPUTS).
+        """
+        outputs = self.raw_outputs(windows, tables, resolution)
+        # A fraction above 1 makes up for a halo's mass in cells too light to be seen.
+        outputs[:, :, 0].clamp_(0, 2)
+        outputs[:, :, 1].copy_(outputs[:, :, 1].contiguous().sigmoid_())
+        return outputs

@@ -1,0 +1,31 @@
+"""Runs the finder on snapshots, as a host would on its steps."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+from halofly.catalogue import Catalogue
+from halofly.finder import Finder
+from halofly.io.snapshot import read_snapshot
+from halofly.ranks import Comm
+
+
+def find_each(
+    paths: Sequence[str | os.PathLike[str]], comm: Comm = None, **settings: Any
+) -> Iterator[Catalogue]:
+    """The catalogues of one simulation's snapshots. Collective; settings are as for `Finder`."""
+    with ExitStack() as stack:
+        finder = None
+        for path in paths:
+            snapshot = read_snapshot(path, comm)
+            finder = finder or stack.enter_context(Finder(snapshot.simulation, comm, **settings))
+            yield finder.step(
+                snapshot.scale_factor, particles=snapshot.particles, number=snapshot.number
+            )
+
+
+def find(path: str | os.PathLike[str], comm: Comm = None, **settings: Any) -> Catalogue:
+    """The catalogue of one snapshot. Collective; settings are as for `Finder`."""
+    (catalogue,) = find_each([path], comm, **settings)
+    return catalogue

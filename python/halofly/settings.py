@@ -1,0 +1,55 @@
+"""The core's settings as Python arguments: the key OutputDir is the argument output_dir."""
+
+import difflib
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from halofly import _core
+from halofly.errors import HaloflyError, Status
+
+
+@dataclass(frozen=True)
+class Setting:
+    key: str
+    kind: str
+    default: str
+    help: str
+    choices: list[str]
+
+    @property
+    def argument(self) -> str:
+        return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", self.key).lower()
+
+
+def all_settings() -> dict[str, Setting]:
+    """By argument name."""
+    settings = (Setting(*spec) for spec in _core.setting_specs())
+    return {setting.argument: setting for setting in settings}
+
+
+def _line(setting: Setting, value: Any) -> str:
+    if setting.kind == "reals" and not isinstance(value, str):
+        value = " ".join(repr(float(item)) for item in np.atleast_1d(value))
+    text = str(value)
+    quote = "'" if '"' in text else '"'
+    if quote in text or "\n" in text:
+        raise HaloflyError(
+            f"{setting.argument} is {text!r}; leave out line breaks and one kind of quote",
+            Status.SETTINGS,
+        )
+    return f"{setting.key} {quote}{text}{quote}\n"
+
+
+def as_key_values(arguments: Mapping[str, Any]) -> bytes:
+    """The text of a settings file. Arguments that are None keep their defaults."""
+    known = all_settings()
+    for name in arguments.keys() - known.keys():
+        nearest = difflib.get_close_matches(name, known, 1, 0)[0]
+        raise HaloflyError(f"unknown setting {name!r}; did you mean {nearest!r}?", Status.SETTINGS)
+    lines = (_line(known[name], value) for name, value in arguments.items() if value is not None)
+    return os.fsencode("".join(lines))

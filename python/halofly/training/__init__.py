@@ -1,0 +1,1 @@
+"""From snapshots and reference catalogues to a model file."""

@@ -1,0 +1,31 @@
+"""What the network is asked to get right."""
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from halofly.networks.unet import SparseUNet
+from halofly.training.crops import Crop
+
+LOSS_TERMS = ("fraction", "heat", "offset", "mass")
+
+
+def crop_loss(network: SparseUNet, crop: Crop) -> Tensor:
+    """The terms of LOSS_TERMS, each in units of about one for a hundred haloes."""
+    tensor = torch.from_numpy
+    tables = [tensor(table).long() for table in crop.tables]
+    outputs = network.raw_outputs(tensor(crop.windows), tables, crop.resolution).flatten(0, 1)
+    mass, counted = tensor(crop.mass), tensor(crop.counted)
+
+    # Squared errors keep sums of cells unbiased. Heavy cells count for more, up to a point.
+    error = outputs[:, 0] - tensor(crop.member_mass) / mass.clamp_min(1e-6)
+    fraction = (counted * mass / (1 + mass / 30) * error**2).sum() * 0.25
+    heat = functional.binary_cross_entropy_with_logits(
+        outputs[:, 1], tensor(crop.heat), counted.float(), reduction="sum"
+    )
+    votes = outputs.index_select(0, tensor(crop.vote_cell).long())[:, 2:]
+    misses = functional.smooth_l1_loss(votes, tensor(crop.vote_target), reduction="none", beta=0.05)
+    misses = (misses * tensor(crop.vote_weight)[:, None]).sum(0)
+    # An offset matters in particle spacings, so coarse meshes need the finest aim.
+    offset = misses[:3].sum() * 2 / crop.resolution
+    return torch.stack([fraction, heat, offset, 3 * misses[3]]) / 100

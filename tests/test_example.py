@@ -1,0 +1,36 @@
+"""The PM simulation in C, which is linked through the installed CMake package."""
+
+import pytest
+
+import halofly
+from halofly.evaluation.haloes import fof_haloes, from_catalogue
+from halofly.evaluation.matching import scores
+from halofly.io.catalogue_file import catalogue_files
+from support.boxes import ROOT
+from support.launch import run
+
+EXAMPLE = ROOT / "build" / "example" / "pm_simulation"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    assert EXAMPLE.exists(), "run `make test`, which builds the example"
+    folder = tmp_path_factory.mktemp("example")
+    result = run(EXAMPLE, "--output", folder, ranks=2)
+    assert "failed" not in result.stderr
+    return folder
+
+
+def test_every_step_writes_a_catalogue(folder):
+    catalogues = [halofly.load(path) for path in catalogue_files(folder)]
+    assert len(catalogues) == 41
+    assert catalogues[0].total_rows == 0
+    assert catalogues[-1].header["Time"] == pytest.approx(1)
+
+
+def test_haloes_match_a_particle_fof(folder):
+    reference = fof_haloes(halofly.read_snapshot(folder / "snapshot_000.hdf5"))
+    result = scores(from_catalogue(halofly.load(folder)), reference)
+    assert result["reference_60"] > 100
+    assert result["completeness_60"] >= 0.9
+    assert result["purity_60"] >= 0.9

@@ -1,0 +1,89 @@
+"""The tiled, sparse network against dense convolutions on the whole padded box."""
+
+import itertools
+
+import numpy as np
+import pytest
+import torch
+from torch.nn import functional
+
+import halofly
+from halofly import _core
+from halofly.networks.model_file import DEFAULT_MODEL, read_metadata, read_weights
+from support.boxes import cloud_in_cell
+
+PAD = 16
+CUBE = list(itertools.product((-1, 0, 1), repeat=3))
+
+
+def dense_outputs(mesh, resolution):
+    """Shape (x, y, z, 6), and which cells are in active blocks."""
+    weights, metadata = read_weights(), read_metadata()
+    size = len(mesh)
+    mass = np.pad(np.where(mesh > float(metadata["cell_floor"]), mesh, 0), (PAD, PAD + -size % 4), "wrap")
+    mass = torch.tensor(mass, dtype=torch.float32)[None, None]
+    fine_mask = 8 * functional.avg_pool3d(mass, 2) > float(metadata["block_floor"]) / resolution
+    coarse_mask = functional.max_pool3d(fine_mask.float(), 2)
+    octave = np.log2(resolution / 2)
+    context = torch.tensor([octave, octave**2], dtype=torch.float32)
+
+    def pointwise(name, features, extra=0):
+        kernel = weights[f"{name}.weight"][..., None, None, None]
+        return functional.conv3d(features, kernel, weights[f"{name}.bias"] + extra)
+
+    def faces(name, features, mask):
+        width = features.size(1)
+        kernel = torch.zeros(width, width, 27)
+        taps = [tap for tap, step in enumerate(CUBE) if np.abs(step).sum() <= 1]
+        kernel[..., taps] = weights[f"{name}.linear.weight"].view(width, 7, width).transpose(1, 2)
+        kernel, bias = kernel.view(width, width, 3, 3, 3), weights[f"{name}.linear.bias"]
+        return (functional.conv3d(features, kernel, bias, padding=1) + features).relu() * mask
+
+    def unfold(features):
+        """From 8 groups of channels to 2 x 2 x 2 sites."""
+        side = features.size(2)
+        features = features.view(2, 2, 2, -1, side, side, side).permute(3, 4, 0, 5, 1, 6, 2)
+        return features.reshape(1, -1, 2 * side, 2 * side, 2 * side)
+
+    channels = torch.cat([mass.log1p(), mass.clamp_max(24) / 8], 1)
+    bias = weights["stem.bias"] + weights["stem_resolution.weight"] @ context
+    stem = functional.conv3d(channels, weights["stem.weight"].view(-1, 2, 4, 4, 4), bias, 2, 1)
+    stem = stem.relu() * fine_mask
+    fine = pointwise("narrow", stem).relu() * fine_mask
+    fine = faces("fine2", faces("fine1", fine, fine_mask), fine_mask)
+    kernel = weights["down.linear.weight"].view(-1, 2, 2, 2, fine.size(1)).permute(0, 4, 1, 2, 3)
+    coarse = functional.conv3d(fine, kernel, weights["down.linear.bias"], 2).relu() * coarse_mask
+    coarse = faces("coarse2", faces("coarse1", coarse, coarse_mask), coarse_mask)
+    skips = torch.cat([stem, fine, unfold(pointwise("up", coarse)).relu()], 1)
+    mixed = pointwise("mix", skips, weights["mix_resolution.weight"] @ context).relu()
+    outputs = unfold(pointwise("head", mixed))[0].permute(1, 2, 3, 0) + weights["output_shift"]
+    outputs[..., 0].clamp_(0, 2)
+    outputs[..., 1] = outputs[..., 1].sigmoid()
+    own = (slice(PAD, PAD + size),) * 3
+    return outputs[own].numpy(), unfold(fine_mask.repeat(1, 8, 1, 1, 1))[0, 0][own].numpy()
+
+
+def marks(mesh, precision):
+    settings = f"Precision {precision}\nModel {DEFAULT_MODEL}"
+    return _core.mark_mesh(_core.NO_MPI, halofly.Mesh(mesh), 64**3, settings)
+
+
+@pytest.mark.parametrize("size", [64, 77, 128])
+def test_tiled_output_equals_the_whole_box(box, size):
+    mesh = cloud_in_cell(box.particles[0].position / box.simulation.box_size, size)
+    cells, outputs = marks(mesh, "float32")
+    expected, active = dense_outputs(mesh, size / 64)
+    np.testing.assert_array_equal(np.unique(cells, axis=0), np.argwhere(active))
+    assert len(cells) == active.sum()
+    np.testing.assert_allclose(outputs, expected[tuple(cells.T)], atol=1e-4, rtol=0)
+
+
+def test_bfloat16_stays_close_to_float32(mesh128):
+    exact, rough = marks(mesh128, "float32")[1], marks(mesh128, "bfloat16")[1]
+    assert 0 < np.abs(exact - rough)[:, :2].mean() < 0.005
+
+
+def test_the_default_model_is_small_and_is_the_one_built_in(box):
+    assert DEFAULT_MODEL.stat().st_size <= 2e6
+    catalogue = halofly.Finder(box.simulation).step(1, np.ones((8, 8, 8)))
+    assert DEFAULT_MODEL.read_bytes().endswith(catalogue.header["ModelChecksum"].encode())
