@@ -25,7 +25,7 @@ def dense_outputs(mesh, resolution):
     fine_mask = 8 * functional.avg_pool3d(mass, 2) > float(metadata["block_floor"]) / resolution
     coarse_mask = functional.max_pool3d(fine_mask.float(), 2)
     octave = np.log2(resolution / 2)
-    context = torch.tensor([octave, octave**2], dtype=torch.float32)
+    context = torch.tensor([octave, octave**2, 0, 0], dtype=torch.float32)
 
     def pointwise(name, features, extra=0):
         kernel = weights[f"{name}.weight"][..., None, None, None]
@@ -46,7 +46,7 @@ def dense_outputs(mesh, resolution):
         return features.reshape(1, -1, 2 * side, 2 * side, 2 * side)
 
     channels = torch.cat([mass.log1p(), mass.clamp_max(24) / 8], 1)
-    bias = weights["stem.bias"] + weights["stem_resolution.weight"] @ context
+    bias = weights["stem.bias"] + weights["stem_conditions.weight"] @ context
     stem = functional.conv3d(channels, weights["stem.weight"].view(-1, 2, 4, 4, 4), bias, 2, 1)
     stem = stem.relu() * fine_mask
     fine = pointwise("narrow", stem).relu() * fine_mask
@@ -55,7 +55,7 @@ def dense_outputs(mesh, resolution):
     coarse = functional.conv3d(fine, kernel, weights["down.linear.bias"], 2).relu() * coarse_mask
     coarse = faces("coarse2", faces("coarse1", coarse, coarse_mask), coarse_mask)
     skips = torch.cat([stem, fine, unfold(pointwise("up", coarse)).relu()], 1)
-    mixed = pointwise("mix", skips, weights["mix_resolution.weight"] @ context).relu()
+    mixed = pointwise("mix", skips, weights["mix_conditions.weight"] @ context).relu()
     outputs = unfold(pointwise("head", mixed))[0].permute(1, 2, 3, 0) + weights["output_shift"]
     outputs[..., 0].clamp_(0, 2)
     outputs[..., 1] = outputs[..., 1].sigmoid()

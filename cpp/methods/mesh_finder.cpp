@@ -103,6 +103,8 @@ std::vector<TileVoxels> MeshFinder::mark(const Step &step, TiledDensity &density
                                          bool keep_all) const {
   // Largest first, so that threads finish together.
   std::ranges::stable_sort(density.tiles, std::greater(), &Tile::size);
+  const Conditions conditions{step.resolution(), step.scale_factor,
+ step.settings.word("Gravity") == "pm"};
   std::vector<TileVoxels> marked(density.tiles.size());
   std::vector<std::optional<Wirer>> wirers(step.team.threads.size());
   step.team.threads.for_each(marked.size(), [&](int64_t t, int thread) {
@@ -112,7 +114,7 @@ std::vector<TileVoxels> MeshFinder::mark(const Step &step, TiledDensity &density
         wirers[thread]->wire(density.tiling, tile, float(block_floor_ / step.resolution()));
     marked[t].tile = tile.index;
     if (wiring.blocks.empty()) return;
-    marked[t].voxels = own_voxels(wiring, network_.run(wiring, step.resolution()), step.mesh_size(),
+    marked[t].voxels = own_voxels(wiring, network_.run(wiring, conditions), step.mesh_size(),
                                   mask_floor_, keep_all ? -1 : float(rules_.vote_floor));
   });
   return marked;

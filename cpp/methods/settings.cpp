@@ -60,6 +60,7 @@ const std::vector<SettingSpec> &setting_specs() {
     {"Mesh", kInteger, "0", "cells a side when halofly deposits the particles; 0 is twice the "
                             "particles a side", {}, 0, kLargestMesh},
     {"MeshOnly", kSwitch, "no", "use particles only to make the mesh"},
+    {"Gravity", kChoice, "nbody", "pm if the simulation has no short-range force", {"nbody", "pm"}},
     {"Neighbours", kChoice, "26", "cells that touch a cell in the voxel FoF", {"6", "18", "26"}},
     {"Threads", kInteger, "1", "threads on each rank", {}, 1, 1024},
     {"Precision", kChoice, "auto", "of the network; auto is bfloat16 where the CPU has it",

@@ -107,7 +107,7 @@ bool Network::cpu_has_bfloat16() {
 
 std::string Network::torch_version() { return TORCH_VERSION; }
 
-std::vector<Marks> Network::run(const Wiring &wiring, double resolution) const {
+std::vector<Marks> Network::run(const Wiring &wiring, const Conditions &conditions) const {
   const TorchScope scope;
   const c10::InferenceMode inference;
   // Row counts differ from tile to tile, and the JIT would specialise for each.
@@ -126,7 +126,9 @@ std::vector<Marks> Network::run(const Wiring &wiring, double resolution) const {
     for (const Wiring::Table &table : wiring.tables) {
       tables.push_back(borrow(table.rows, table.width));
     }
-    output = module_->script.forward({borrow(wiring.windows, kWindowCells), tables, resolution})
+    const c10::List<double> run = {conditions.resolution, conditions.scale_factor,
+ double(conditions.mesh_gravity)};
+    output = module_->script.forward({borrow(wiring.windows, kWindowCells), tables, run})
                  .toTensor()
                  .to(at::kCPU, at::kFloat)
                  .contiguous();

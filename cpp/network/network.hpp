@@ -18,6 +18,13 @@ struct Marks {
   float log_mass;               // Of that halo, in particles.
 };
 
+// What the network is told of the simulation.
+struct Conditions {
+  double resolution;  // Cells per mean particle spacing.
+  double scale_factor;
+  bool mesh_gravity;  // No short-range force, so haloes are puffy.
+};
+
 class Network {
  public:
   // `precision` is "auto", "float32" or "bfloat16", and `device` is named as in PyTorch.
@@ -29,9 +36,9 @@ class Network {
   static bool cpu_has_bfloat16();
   static std::string torch_version();
 
-  // 8 cells for each of the wiring's blocks. `resolution` is in cells per particle spacing. Runs
-  // on the calling thread alone, and may be called from several at once.
-  std::vector<Marks> run(const Wiring &wiring, double resolution) const;
+  // 8 cells for each of the wiring's blocks. Runs on the calling thread alone, and may be called
+  // from several at once.
+  std::vector<Marks> run(const Wiring &wiring, const Conditions &conditions) const;
 
  private:
   struct Module;

@@ -20,7 +20,7 @@ static int succeeded(const Simulation *sim, halofly_status status) {
 
 void halo_hook_create(const Simulation *sim) {
   char settings[4096];
-  snprintf(settings, sizeof settings, "OutputDir %s", sim->options.output);
+  snprintf(settings, sizeof settings, "Gravity pm\nOutputDir \"%s\"", sim->options.output);
   halofly_simulation host = HALOFLY_SIMULATION_INIT; /* the default units are ours */
   host.box_size = sim->box;
   host.particle_count = sim->total_count;

@@ -10,7 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         required=True,
         metavar=("SNAPSHOT", "REFERENCE"),
-        help="a snapshot and its catalogue, or 'fof' for particle FoF; may be repeated",
+        help="a snapshot and its catalogue, or 'pm' for a PM-only run; may be repeated",
     )
     parser.add_argument("-o", "--output-dir", required=True, metavar="DIR")
     parser.add_argument("--steps", type=int, default=10000)

@@ -16,6 +16,7 @@ FACES = 7
 WINDOW_CELLS = 64
 # For each cell: member fraction, centre heat, offset to that centre, and that halo's log mass.
 OUTPUTS = 6
+CONDITIONS = 4
 
 
 class Convolution(nn.Module):
@@ -33,6 +34,12 @@ class Convolution(nn.Module):
         return torch.cat(results)
 
 
+def conditions(run: list[float]) -> list[float]:
+    """The run's description as the network takes it, held near the range that it learns."""
+    octave = math.log(min(max(run[0], 0.8), 5.0) / 2) / math.log(2.0)
+    return [octave, octave * octave, math.log(min(max(run[1], 0.2), 1.0)), run[2]]
+
+
 def activate(features: Tensor) -> Tensor:
     features[0].zero_()
     return features.relu_()
@@ -46,7 +53,7 @@ class SparseUNet(nn.Module):
     def __init__(self, width: int = 32, stem_width: int = 64) -> None:
         super().__init__()
         self.stem = nn.Linear(2 * WINDOW_CELLS, stem_width)
-        self.stem_resolution = nn.Linear(2, stem_width, bias=False)
+        self.stem_conditions = nn.Linear(CONDITIONS, stem_width, bias=False)
         self.narrow = nn.Linear(stem_width, width)
         self.fine1 = Convolution(width, width, FACES)
         self.fine2 = Convolution(width, width, FACES)
@@ -55,17 +62,16 @@ class SparseUNet(nn.Module):
         self.coarse2 = Convolution(width, width, FACES)
         self.up = nn.Linear(width, 8 * width // 2)
         self.mix = nn.Linear(stem_width + width + width // 2, 2 * stem_width)
-        self.mix_resolution = nn.Linear(2, 2 * stem_width, bias=False)
+        self.mix_conditions = nn.Linear(CONDITIONS, 2 * stem_width, bias=False)
         self.head = nn.Linear(2 * stem_width, 8 * OUTPUTS)
         # The head works near zero, where bfloat16 is at its most exact.
         self.register_buffer("output_shift", torch.tensor([0.5, -4, 0, 0, 0, 3.5]))
 
-    def raw_outputs(self, windows: Tensor, tables: list[Tensor], resolution: float) -> Tensor:
+    def raw_outputs(self, windows: Tensor, tables: list[Tensor], run: list[float]) -> Tensor:
         """As `forward`, with the heat as a logit and the fraction unclipped."""
         like = self.head.weight
-        octave = math.log(resolution / 2) / math.log(2.0)
-        context = torch.tensor([octave, octave * octave], dtype=like.dtype, device=like.device)
-        stem_bias = self.stem.bias + self.stem_resolution(context)
+        context = torch.tensor(conditions(run), dtype=like.dtype, device=like.device)
+        stem_bias = self.stem.bias + self.stem_conditions(context)
         stems: list[Tensor] = []
         batch = windows.size(0) if self.training else 512
         for mass in windows.split(batch):
@@ -82,7 +88,7 @@ class SparseUNet(nn.Module):
         children = self._by_batch(coarse, self.up.weight, self.up.bias)
         rows = tables[5].size(0)
         up = children.view(8 * coarse.size(0), -1).index_select(0, tables[5].view(-1)).relu_()
-        mix_bias = self.mix.bias + self.mix_resolution(context)
+        mix_bias = self.mix.bias + self.mix_conditions(context)
         outputs: list[Tensor] = []
         for skips in torch.cat([stem[:rows], fine[:rows], up], 1).split(batch):
             outputs.append(self.head(torch.addmm(mix_bias, skips, self.mix.weight.t()).relu_()))
@@ -96,21 +102,22 @@ class SparseUNet(nn.Module):
         batches = features.split(features.size(0) if self.training else 512)
         return torch.cat([torch.addmm(bias, batch, weight.t()) for batch in batches])
 
-    def forward(self, windows: Tensor, tables: list[Tensor], resolution: float) -> Tensor:
+    def forward(self, windows: Tensor, tables: list[Tensor], run: list[float]) -> Tensor:
         """Mark the cells of a tile.
 
         Parameters
         ----------
         windows
             For each block, the masses in particles of the 4 x 4 x 4 cells around its centre.
-        resolution
-            Cells per mean particle spacing.
+        run
+            Cells per mean particle spacing, the scale factor, and 1 if gravity comes from the
+            mesh alone or else 0.
 
         Returns
         -------
         Shape (blocks, 8 cells, OUTPUTS).
         """
-        outputs = self.raw_outputs(windows, tables, resolution)
+        outputs = self.raw_outputs(windows, tables, run)
         # A fraction above 1 makes up for a halo's mass in cells too light to be seen.
         outputs[:, :, 0].clamp_(0, 2)
         outputs[:, :, 1].copy_(outputs[:, :, 1].contiguous().sigmoid_())

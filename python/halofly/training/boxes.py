@@ -23,11 +23,12 @@ class LabelledBox:
         Nothing at this x or above is learned from.
     """
 
-    def __init__(self, snapshot: Snapshot, haloes: Haloes, held_out: float, store: Path) -> None:
+    def __init__(self, snapshot: Snapshot, haloes: Haloes, mesh_gravity: bool, held_out: float, store: Path) -> None:
         position = np.concatenate([array.position for array in snapshot.particles])
         self.side = len(position) ** (1 / 3)
         self.spacing = snapshot.simulation.box_size / self.side
         self.redshift = 1 / snapshot.scale_factor - 1
+        self.mesh_gravity = mesh_gravity
         self.held_out_from = (1 - held_out) * self.side
         self.centres = wrap(haloes.position / self.spacing, self.side)
         self.sizes = haloes.size

@@ -18,7 +18,7 @@ CHOICES = {
     "least_score": (0.4, 0.25, 0.3, 0.35, 0.45, 0.5, 0.6),
     "vote_reach": (0.7, 0.5, 0.9),
     "exclusion": (0.9, 0.8, 1.0),
-    "trusted_mass": (100.0, 30.0, 300.0),
+    "trusted_mass": (30.0, 3.0, 10.0, 100.0),
 }
 FIXED = {"vote_floor": 0.01, "mask_floor": 0.02}
 RESOLUTIONS = {1: 0.15, 2: 0.6, 3: 0.25}  # With their weights.

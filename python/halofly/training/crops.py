@@ -26,10 +26,12 @@ class Crop:
 
     windows: NDArray[Any]
     tables: list[NDArray[Any]]
-    resolution: float
+    run: list[float]
     mass: NDArray[Any]
     counted: NDArray[Any]
     member_mass: NDArray[Any]
+    # A halo that has mass in the cell, counted from 1 within the crop, or 0.
+    halo: NDArray[Any]
     heat: NDArray[Any]
     # One row for each cell that holds part of a centre.
     vote_cell: NDArray[Any]
@@ -60,13 +62,15 @@ class _Cells:
 
 def _member_mass(
     cells: _Cells, points: NDArray[Any], halo: NDArray[Any], mass: NDArray[Any]
-) -> NDArray[Any]:
-    """Each halo's whole mass, on the cells that the network can see."""
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Each halo's whole mass, on the cells that the network can see, and a halo for each cell."""
     cell, weight = cells.cloud(points)
     weight *= mass.take(cell) > 0
     seen_share = np.bincount(halo, weight.sum(0)) / np.maximum(np.bincount(halo), 1)
     weight /= np.maximum(seen_share, 0.5)[halo]
-    return np.bincount(cell.ravel(), weight.ravel(), len(mass)).astype("f4")
+    owner = np.zeros(len(mass), "i8")
+    owner[cell] = halo + 1
+    return np.bincount(cell.ravel(), weight.ravel(), len(mass)).astype("f4"), owner
 
 
 def draw_crop(box: LabelledBox, resolution: float, random: np.random.Generator) -> Crop:
@@ -86,7 +90,8 @@ def draw_crop(box: LabelledBox, resolution: float, random: np.random.Generator) 
     mass[len(blocks) + 1 :] = 0
     cells = _Cells(blocks, mesh_size)
     members = np.flatnonzero(halo >= 0)
-    member_mass = _member_mass(cells, points.take(members, 0), halo[members], mass.ravel())
+    present, local_halo = np.unique(halo[members], return_inverse=True)
+    member_mass, owner = _member_mass(cells, points.take(members, 0), local_halo, mass.ravel())
 
     block_offsets = (blocks + 0.5 - mesh_size / 2) @ turn.T / resolution**2
     counted = np.zeros((rows, 8), bool)
@@ -95,7 +100,6 @@ def draw_crop(box: LabelledBox, resolution: float, random: np.random.Generator) 
         & ((block_offsets[:, 0] + centre[0]) % box.side < box.held_out_from)
     )[:, None]
 
-    present = np.unique(halo[members])
     centre_offsets = box.offsets(box.centres[present], centre)
     inside = np.linalg.norm(centre_offsets, axis=1) < radius
     centres = centre_offsets[inside] @ turn + mesh_size / 2
@@ -108,7 +112,8 @@ def draw_crop(box: LabelledBox, resolution: float, random: np.random.Generator) 
     heaviest = np.zeros(mass.size, "f4")
     np.maximum.at(heaviest, cell.ravel(), weight.ravel())
     votes = counted.ravel()[cell] & (weight == heaviest[cell])
+    run = [resolution, 1 / (1 + box.redshift), float(box.mesh_gravity)]
     return Crop(
-        windows, tables, resolution, mass.ravel(), counted.ravel(), member_mass, heat,
+        windows, tables, run, mass.ravel(), counted.ravel(), member_mass, owner, heat,
         cell[votes], weight[votes], target[votes],
     )  # fmt: skip

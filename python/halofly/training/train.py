@@ -30,7 +30,7 @@ def train(
 ) -> Path:
     """Train on pairs of (snapshot, reference), and return the model's path in `output`.
 
-    The reference "fof" labels a snapshot by particle FoF. The last `held_out` of each box along x
+    The reference "pm" marks a PM-only run, labelled by FoF. The last `held_out` of each box along x
     is not learned from, and sets the thresholds. A run that was stopped resumes.
     """
     folder = Path(output)
@@ -38,9 +38,10 @@ def train(
     boxes, parts = [], []
     for number, (snapshot_path, reference) in enumerate(data):
         snapshot = read_snapshot(snapshot_path)
-        haloes = fof_haloes(snapshot) if reference == "fof" else read_reference(reference)
-        boxes.append(LabelledBox(snapshot, haloes, held_out, folder / f"box_{number}.npy"))
-        if reference != "fof":
+        is_pm = reference == "pm"
+        haloes = fof_haloes(snapshot) if is_pm else read_reference(reference)
+        boxes.append(LabelledBox(snapshot, haloes, is_pm, held_out, folder / f"box_{number}.npy"))
+        if not is_pm:
             parts.append(HeldOut(snapshot, haloes, (1 - held_out) * haloes.box_size))
     torch.manual_seed(seed)
     network = SparseUNet()

@@ -23,7 +23,7 @@ STEPS_PER_CHECKPOINT = 500
 def _optimisers(network: SparseUNet, rate: float) -> list[torch.optim.Optimizer]:
     matrices, others = [], []
     for name, parameter in network.named_parameters():
-        hidden = parameter.ndim == 2 and not name.startswith("head") and "resolution" not in name
+        hidden = parameter.ndim == 2 and not name.startswith("head") and "conditions" not in name
         (matrices if hidden else others).append(parameter)
     return [
         torch.optim.Muon(matrices, rate, weight_decay=0.03, adjust_lr_fn="match_rms_adamw"),
@@ -34,7 +34,7 @@ def _optimisers(network: SparseUNet, rate: float) -> list[torch.optim.Optimizer]
 def _crop(boxes: Sequence[LabelledBox], seed: int, number: int) -> Crop:
     """Depends only on its number, so a resumed run sees what an unbroken one would."""
     random = np.random.default_rng([seed, number])
-    weights = np.sqrt([len(box.sizes) for box in boxes])
+    weights = np.sqrt([len(box.sizes) * (0.2 if box.mesh_gravity else 1) for box in boxes])
     box = boxes[random.choice(len(boxes), p=weights / weights.sum())]
     # Most hosts have two cells per particle spacing.
     usual = random.random() < 0.35
