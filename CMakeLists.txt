@@ -19,6 +19,7 @@ set(MPI_CXX_SKIP_MPICXX ON)
 find_package(MPI REQUIRED COMPONENTS CXX)
 find_package(HDF5 REQUIRED COMPONENTS C)
 find_package(ZLIB REQUIRED)
+find_package(Eigen3 REQUIRED NO_MODULE)
 find_package(Threads REQUIRED)
 include(cmake/LibTorch.cmake)
 
@@ -30,8 +31,10 @@ target_compile_definitions(halofly_core PRIVATE HALOFLY_VERSION="${PROJECT_VERSI
 # No fused multiply-add, so that each instruction set rounds alike.
 target_compile_options(halofly_core PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math
                        -ffp-contract=off)
-target_link_libraries(halofly_core PRIVATE libtorch MPI::MPI_CXX HDF5::HDF5 ZLIB::ZLIB
+target_link_libraries(halofly_core PRIVATE libtorch MPI::MPI_CXX HDF5::HDF5 ZLIB::ZLIB Eigen3::Eigen
                       Threads::Threads ${CMAKE_DL_LIBS})
+target_precompile_headers(halofly_core PRIVATE <algorithm> <cmath> <filesystem> <functional> <map>
+  <mutex> <span> <sstream> <thread> <unordered_map> <vector>)
 set(default_model ${PROJECT_SOURCE_DIR}/python/halofly/models/haloes.pt)
 set_source_files_properties(cpp/network/model_file.cpp PROPERTIES
   COMPILE_DEFINITIONS HALOFLY_DEFAULT_MODEL="${default_model}"
@@ -52,7 +55,8 @@ if(SKBUILD)
   file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
   pybind11_add_module(_core NO_EXTRAS ${binding_sources})
   target_link_libraries(_core PRIVATE halofly_core)
-  target_link_options(_core PRIVATE LINKER:-Bsymbolic)
+  # Nothing here is hot, and optimising pybind11 takes longer than compiling the core.
+  target_compile_options(_core PRIVATE -O0)
 endif()
 
 include(cmake/Install.cmake)

@@ -7,7 +7,8 @@ PYTEST_ARGS ?=
 BIN := .venv/bin
 PIP := $(BIN)/pip install $(PIP_ARGS)
 SYSTEM_PACKAGES := build-essential cmake ninja-build pkg-config git python3-venv python3-dev \
-  openmpi-bin libopenmpi-dev libhdf5-dev zlib1g-dev libfftw3-dev libfftw3-mpi-dev gfortran
+  openmpi-bin libopenmpi-dev libhdf5-dev zlib1g-dev libeigen3-dev \
+  libfftw3-dev libfftw3-mpi-dev gfortran
 CORE_SOURCES := CMakeLists.txt pyproject.toml $(wildcard cmake/* include/* cpp/*/* \
   python/halofly/models/*.pt) $(shell find python -name '*.py')
 C_SOURCES := $(shell find include cpp examples tests -name '*.[ch]' -o -name '*.[ch]pp' -o -name '*.cc')

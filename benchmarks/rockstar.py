@@ -8,12 +8,11 @@ import time
 from pathlib import Path
 
 import numpy as np
+from halofly import Snapshot
+from halofly.periodic import wrap
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
-
-from halofly import Snapshot
-from halofly.periodic import wrap
 
 # Rockstar's time over that of the scipy FoF below, where both were measured.
 STAND_IN_FACTOR = 0.7
@@ -50,7 +49,7 @@ def _rockstar_seconds(binary: str, snapshot: Snapshot, repeats: int) -> float:
         seconds = []
         for _ in range(repeats):
             start = time.perf_counter()
-            command = [Path(binary).resolve(), "-c", "config", "particles"]
+            command = [os.path.abspath(binary), "-c", "config", "particles"]
             subprocess.run(command, cwd=folder, check=True, capture_output=True)
             seconds.append(time.perf_counter() - start)
     return min(seconds)

@@ -119,9 +119,21 @@ typedef struct halofly_mesh {
   double sample_offset; /* sample i sits at (i + sample_offset) cells: 0 or 0.5 */
 } halofly_mesh;
 
-#define HALOFLY_MESH_INIT                                                                      \
-  {sizeof(halofly_mesh), NULL, HALOFLY_FLOAT32, HALOFLY_MESH_BOX, HALOFLY_MESH_DENSITY,        \
-   HALOFLY_CIC, {0, 0, 0}, {0, 0, 0}, {0, 0, 0}, {0, 0, 0}, 0, 0, 0, 0}
+#define HALOFLY_MESH_INIT \
+  {sizeof(halofly_mesh),  \
+   NULL,                  \
+   HALOFLY_FLOAT32,       \
+   HALOFLY_MESH_BOX,      \
+   HALOFLY_MESH_DENSITY,  \
+   HALOFLY_CIC,           \
+   {0, 0, 0},             \
+   {0, 0, 0},             \
+   {0, 0, 0},             \
+   {0, 0, 0},             \
+   0,                     \
+   0,                     \
+   0,                     \
+   0}
 
 /* One property of every particle in an array, wherever it lies in the host's memory. */
 typedef struct halofly_field {
@@ -150,9 +162,20 @@ typedef struct halofly_particles {
   int64_t *membership; /* optional output, count values: each particle's catalogue row, or -1 */
 } halofly_particles;
 
-#define HALOFLY_PARTICLES_INIT                                                                 \
-  {sizeof(halofly_particles), 0, HALOFLY_FIELD_INIT, HALOFLY_FIELD_INIT, HALOFLY_FIELD_INIT,   \
-   HALOFLY_FIELD_INIT, HALOFLY_FIELD_INIT, HALOFLY_FIELD_INIT, 0, 1, 0, 1, NULL}
+#define HALOFLY_PARTICLES_INIT \
+  {sizeof(halofly_particles),  \
+   0,                          \
+   HALOFLY_FIELD_INIT,         \
+   HALOFLY_FIELD_INIT,         \
+   HALOFLY_FIELD_INIT,         \
+   HALOFLY_FIELD_INIT,         \
+   HALOFLY_FIELD_INIT,         \
+   HALOFLY_FIELD_INIT,         \
+   0,                          \
+   1,                          \
+   0,                          \
+   1,                          \
+   NULL}
 
 /* ---- One step's output --------------------------------------------------------------------- */
 

@@ -3,7 +3,6 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
-
 from support.boxes import cloud_in_cell, shuffled_test_box
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)

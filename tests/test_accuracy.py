@@ -3,13 +3,12 @@
 import json
 import sys
 
+import halofly
 import numpy as np
 import pytest
-
-import halofly
 from halofly.evaluation.haloes import from_catalogue, read_reference
 from halofly.evaluation.matching import scores
-from support.boxes import ROCKSTAR, SNAPSHOT
+from support.boxes import ROCKSTAR, SHUFFLE, SNAPSHOT
 from support.launch import run
 
 
@@ -33,3 +32,48 @@ def test_our_matching_agrees_with_the_independent_scorer(reference_data, tmp_pat
     theirs = json.loads(run(sys.executable, scorer, "haloes", catalogue.path, ROCKSTAR).stdout)
     ours = scores(from_catalogue(catalogue), read_reference(ROCKSTAR))
     assert ours == pytest.approx(theirs, abs=1e-4)
+
+
+@pytest.fixture(scope="module")
+def measured(box):
+    return halofly.Finder(box.simulation, member_ids=True).step(1.0, particles=box.particles)
+
+
+def test_with_particles(measured):
+    result = scores(from_catalogue(measured), read_reference(ROCKSTAR))
+    assert result["completeness_25"] >= 0.95
+    assert result["purity_25"] >= 0.98
+    assert result["mass_scatter_dex"] <= 0.01
+
+
+def test_membership_beats_plain_fof(measured):
+    rockstar = read_reference(ROCKSTAR)
+    true = np.append(rockstar.size >= 25, False)[rockstar.membership[SHUFFLE]]
+    ours = np.append(measured["GroupLen"] >= 25, False)[measured.membership[0]]
+    assert (true == ours).mean() > 0.94
+    assert true[ours].mean() > 0.92
+    assert ours[true].mean() > 0.94
+
+
+def test_member_ids_agree_with_membership(box, measured):
+    rows = measured.membership[0]
+    row_of_id = np.full(64**3 + 1, -1)
+    row_of_id[measured["ID"]] = np.repeat(np.arange(measured.total_rows), measured["GroupLen"])
+    np.testing.assert_array_equal(row_of_id[box.particles[0].id], rows)
+    assert len(measured["ID"]) == (rows >= 0).sum()
+    np.testing.assert_array_equal(
+        row_of_id[measured["GroupMostBoundID"]], range(measured.total_rows)
+    )
+
+
+def test_cumulative_mass_function(measured):
+    true, ours = read_reference(ROCKSTAR).size, from_catalogue(measured).size
+    for cut in range(25, np.sort(true)[-50] + 1):
+        assert (ours >= cut - 0.5).sum() == pytest.approx((true >= cut).sum(), rel=0.05)
+
+
+def test_the_control_with_no_network(box):
+    catalogue = halofly.Finder(box.simulation, centres="peaks").step(1.0, particles=box.particles)
+    result = scores(from_catalogue(catalogue), read_reference(ROCKSTAR))
+    assert result["completeness_25"] >= 0.9
+    assert result["purity_25"] >= 0.98

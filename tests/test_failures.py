@@ -1,9 +1,8 @@
 """Bad input gives one clear error on every rank, and leaves no file behind."""
 
+import halofly
 import numpy as np
 import pytest
-
-import halofly
 from halofly import Status
 from halofly.networks.model_file import DEFAULT_MODEL, export_model, read_metadata, read_weights
 from halofly.networks.unet import SparseUNet

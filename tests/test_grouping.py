@@ -1,16 +1,15 @@
 """Both friends-of-friends finders against labellings built on scipy."""
 
+import halofly
 import numpy as np
 import pytest
+from halofly import _core
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
-
-import halofly
-from halofly import _core
 from support.launch import on_ranks
 
 

@@ -2,15 +2,14 @@
 
 import itertools
 
+import halofly
 import numpy as np
 import pytest
 import torch
-from torch.nn import functional
-
-import halofly
 from halofly import _core
 from halofly.networks.model_file import DEFAULT_MODEL, read_metadata, read_weights
 from support.boxes import cloud_in_cell
+from torch.nn import functional
 
 PAD = 16
 CUBE = list(itertools.product((-1, 0, 1), repeat=3))
@@ -20,7 +19,9 @@ def dense_outputs(mesh, resolution):
     """Shape (x, y, z, 6), and which cells are in active blocks."""
     weights, metadata = read_weights(), read_metadata()
     size = len(mesh)
-    mass = np.pad(np.where(mesh > float(metadata["cell_floor"]), mesh, 0), (PAD, PAD + -size % 4), "wrap")
+    mass = np.pad(
+        np.where(mesh > float(metadata["cell_floor"]), mesh, 0), (PAD, PAD + -size % 4), "wrap"
+    )
     mass = torch.tensor(mass, dtype=torch.float32)[None, None]
     fine_mask = 8 * functional.avg_pool3d(mass, 2) > float(metadata["block_floor"]) / resolution
     coarse_mask = functional.max_pool3d(fine_mask.float(), 2)

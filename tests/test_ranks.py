@@ -1,9 +1,8 @@
 """The same input gives the same catalogue, however the work is divided."""
 
+import halofly
 import numpy as np
 import pytest
-
-import halofly
 from support.boxes import (
     SNAPSHOT,
     assert_same_columns,
@@ -11,6 +10,8 @@ from support.boxes import (
     joined,
     shuffled_test_box,
     slab,
+    stored_datasets,
+    take,
 )
 from support.launch import HALOFLY, on_ranks, run
 
@@ -57,8 +58,51 @@ def test_find_writes_the_same_file_under_mpirun(tmp_path):
     catalogues = []
     for ranks in (None, 3):
         folder = tmp_path / str(ranks)
-        result = run(HALOFLY, "find", SNAPSHOT, "-o", folder, "--mesh-only", "--mesh", 91, ranks=ranks)
+        result = run(
+            HALOFLY, "find", SNAPSHOT, "-o", folder, "--mesh-only", "--mesh", 91, ranks=ranks
+        )
         assert result.stdout.count("haloes at a = 1") == 1
         catalogues.append(halofly.load(folder / "groups_000" / "fof_subhalo_tab_000.0.hdf5"))
     assert catalogues[0].total_rows > 300
     assert_same_columns(*catalogues)
+
+
+def track_shuffled_particles(comm, folder):
+    """Two steps with particles, then one from the mesh. Ranks past the third have no particles."""
+    box = shuffled_test_box()
+    order = np.random.default_rng(comm.size).permutation(64**3)
+    shares = np.array_split(order, min(comm.size, 3))
+    rows = shares[comm.rank] if comm.rank < 3 else order[:0]
+    threads = 1 + comm.size % 2 * (comm.size > 1)
+    finder = halofly.Finder(
+        box.simulation, comm, output_dir=folder, member_ids=True, threads=threads
+    )
+    own = take(box.particles[0], rows)
+    finder.step(0.99, particles=[own] if len(rows) else [])
+    own.position += own.velocity * 1e-4
+    halves = [take(own, half) for half in np.array_split(np.arange(len(own)), 2)]
+    membership = np.concatenate(finder.step(1.0, particles=halves).membership)
+    cells = cloud_in_cell(box.particles[0].position / box.simulation.box_size, 96)
+    finder.step(1.01, slab(cells, comm))
+    own.position[5:6] = np.nan if comm.rank == comm.size // 2 else 0
+    with pytest.raises(halofly.HaloflyError, match="particle 5 of array 0 has position nan"):
+        finder.step(1.02, particles=own)
+    return rows, membership
+
+
+def tracked(ranks, folder):
+    results = on_ranks(ranks, track_shuffled_particles, folder)
+    rows, membership = (np.concatenate(part) for part in zip(*results, strict=True))
+    return {"membership": membership[np.argsort(rows)]} | stored_datasets(folder)
+
+
+@pytest.fixture(scope="module")
+def tracked_on_one_rank(tmp_path_factory):
+    return tracked(1, tmp_path_factory.mktemp("one"))
+
+
+@pytest.mark.parametrize("ranks", [2, 3, 5])
+def test_members_and_tracks_on_any_number_of_ranks(tracked_on_one_rank, ranks, tmp_path):
+    assert (tracked_on_one_rank["groups_001/Group/GroupProgenitor"] >= 0).mean() > 0.9
+    assert (tracked_on_one_rank["groups_002/Group/GroupProgenitor"] >= 0).mean() > 0.8
+    assert_same_columns(tracked(ranks, tmp_path), tracked_on_one_rank)

@@ -19,9 +19,9 @@ void require_positive(const char *field, double value) {
 }  // namespace
 
 halofly_simulation read_simulation(const halofly_simulation *given) {
-  const auto simulation =
-      read_struct<halofly_simulation>(given, HALOFLY_SIMULATION_INIT,
-                                      FIRST_SIZE(halofly_simulation, log_context), "halofly_simulation");
+  const auto simulation = read_struct<halofly_simulation>(
+      given, HALOFLY_SIMULATION_INIT, FIRST_SIZE(halofly_simulation, log_context),
+      "halofly_simulation");
   require(simulation.periodic, "periodic", 0, "halofly works only in a periodic box");
   require(std::isfinite(simulation.box_size) && simulation.box_size > 0, "box_size",
           simulation.box_size, "halofly works only in a periodic box, so give its side");
@@ -48,8 +48,10 @@ Universe universe_of(Communicator &ranks, const halofly_simulation &simulation) 
   const Units units = units_of(simulation);
   const Universe universe{simulation.box_size * units.length, simulation.particle_count,
                           simulation.omega_matter, simulation.omega_lambda, simulation.hubble};
-  const double shared[] = {universe.box_size, double(universe.particle_count), universe.omega_matter,
-                           universe.omega_lambda, universe.hubble, units.mass, units.velocity};
+  const double shared[] = {universe.box_size,     double(universe.particle_count),
+                           universe.omega_matter, universe.omega_lambda,
+                           universe.hubble,       units.mass,
+                           units.velocity};
   if (!ranks.same_everywhere(shared)) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "the ranks differ in halofly_simulation; describe the ",
                 "whole simulation on each, with the total particle_count");
@@ -75,16 +77,17 @@ halofly_frame read_frame(Communicator &ranks, const halofly_frame *given) {
 }
 
 halofly_mesh read_mesh(const halofly_mesh *given) {
-  return read_struct<halofly_mesh>(given, HALOFLY_MESH_INIT, FIRST_SIZE(halofly_mesh, sample_offset),
-                                   "halofly_mesh");
+  return read_struct<halofly_mesh>(given, HALOFLY_MESH_INIT,
+                                   FIRST_SIZE(halofly_mesh, sample_offset), "halofly_mesh");
 }
 
 std::vector<halofly_particles> read_arrays(const halofly_particles *given, int32_t count) {
   require(count >= 0, "array_count", count, "give 0 or more");
   std::vector<halofly_particles> arrays;
   for (int32_t i = 0; i < count; ++i) {
-    arrays.push_back(read_struct<halofly_particles>(
-        given, HALOFLY_PARTICLES_INIT, FIRST_SIZE(halofly_particles, membership), "halofly_particles"));
+    arrays.push_back(read_struct<halofly_particles>(given, HALOFLY_PARTICLES_INIT,
+                                                    FIRST_SIZE(halofly_particles, membership),
+                                                    "halofly_particles"));
     // The host's structs may be shorter than ours.
     given = reinterpret_cast<const halofly_particles *>(reinterpret_cast<const char *>(given) +
                                                         given->struct_size);

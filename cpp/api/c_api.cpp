@@ -80,7 +80,8 @@ halofly_status halofly_create(int32_t communicator, const halofly_simulation *si
 halofly_status halofly_step(halofly_finder *handle, const halofly_frame *frame,
                             const halofly_mesh *mesh, const halofly_particles *arrays,
                             int32_t array_count) {
-  return collectively(handle, [&](Finder &finder) { finder.step(frame, mesh, arrays, array_count); });
+  return collectively(handle,
+                      [&](Finder &finder) { finder.step(frame, mesh, arrays, array_count); });
 }
 
 halofly_status halofly_get_column(const halofly_finder *handle, const char *name,
@@ -95,13 +96,14 @@ halofly_status halofly_get_column(const halofly_finder *handle, const char *name
         names += text(" ", column.name);
         if (column.name != name) continue;
         const halofly_column found = {result->struct_size, column.words.data(), column.type,
-                                      column.width, table.rows, table.first_row, table.total_rows,
-                                      column.units.c_str()};
+                                      column.width,        table.rows,          table.first_row,
+                                      table.total_rows,    column.units.c_str()};
         std::memcpy(result, &found, result->struct_size);
         return;
       }
     }
-    throw Error(HALOFLY_ERROR_ARGUMENT, "there is no column \"", name, "\"; this catalogue has", names);
+    throw Error(HALOFLY_ERROR_ARGUMENT, "there is no column \"", name, "\"; this catalogue has",
+                names);
   });
 }
 

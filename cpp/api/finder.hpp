@@ -4,8 +4,8 @@
 #include <memory>
 #include <optional>
 
-#include "catalogue/catalogue.hpp"
-#include "methods/mesh_finder.hpp"
+#include "catalogue/tracks.hpp"
+#include "methods/haloes.hpp"
 
 namespace halofly {
 
@@ -25,7 +25,8 @@ class Finder {
   const Timings &timings() const { return timings_; }
 
  private:
-  Catalogue make_catalogue(const Step &step, const halofly_frame &frame);
+  std::pair<Catalogue, History> make_catalogue(const Step &step, const Found &found,
+                                               int64_t number);
 
   Communicator &ranks_;
   Universe universe_;
@@ -34,7 +35,7 @@ class Finder {
   Log log_;
   ThreadPool threads_;
   MeshFinder mesh_finder_;
-  int64_t next_number_ = 0;
+  History history_;
   std::optional<Catalogue> catalogue_;
   Timings timings_;
 };

@@ -19,10 +19,10 @@ using Packed = py::array_t<T, py::array::c_style | py::array::forcecast>;
 // 0, which the core refuses on every rank together, for a type that the C API lacks.
 inline int32_t type_of(const py::array &array) {
   const std::pair<py::dtype, halofly_type> known[] = {
-      {py::dtype::of<float>(), HALOFLY_FLOAT32},   {py::dtype::of<double>(), HALOFLY_FLOAT64},
-      {py::dtype::of<int8_t>(), HALOFLY_INT8},     {py::dtype::of<uint8_t>(), HALOFLY_UINT8},
-      {py::dtype::of<int32_t>(), HALOFLY_INT32},   {py::dtype::of<uint32_t>(), HALOFLY_UINT32},
-      {py::dtype::of<int64_t>(), HALOFLY_INT64},   {py::dtype::of<uint64_t>(), HALOFLY_UINT64},
+      {py::dtype::of<float>(), HALOFLY_FLOAT32}, {py::dtype::of<double>(), HALOFLY_FLOAT64},
+      {py::dtype::of<int8_t>(), HALOFLY_INT8},   {py::dtype::of<uint8_t>(), HALOFLY_UINT8},
+      {py::dtype::of<int32_t>(), HALOFLY_INT32}, {py::dtype::of<uint32_t>(), HALOFLY_UINT32},
+      {py::dtype::of<int64_t>(), HALOFLY_INT64}, {py::dtype::of<uint64_t>(), HALOFLY_UINT64},
       {py::dtype::of<bool>(), HALOFLY_UINT8}};
   for (const auto &[dtype, type] : known) {
     if (array.dtype().equal(dtype)) return type;

@@ -37,7 +37,8 @@ class BoundFinder {
   std::vector<py::array_t<int64_t>> step(double scale_factor, std::array<double, 3> shift,
                                          int64_t number, const py::object &given_mesh,
                                          const std::vector<py::object> &given_arrays) {
-    const halofly_frame frame = {sizeof frame, scale_factor, {shift[0], shift[1], shift[2]}, number};
+    const halofly_frame frame = {
+        sizeof frame, scale_factor, {shift[0], shift[1], shift[2]}, number};
     std::optional<halofly_mesh> mesh;
     if (!given_mesh.is_none()) mesh = mesh_of(given_mesh);
     std::vector<halofly_particles> arrays;
@@ -61,7 +62,8 @@ class BoundFinder {
       py::dict columns;
       for (const Column &column : table.columns) {
         py::array words = copy_to_numpy(column.words, column.width > 1 ? column.width : 0);
-        columns[column.name.c_str()] = py::make_tuple(words.view(column.numpy_type()), column.units);
+        columns[column.name.c_str()] =
+            py::make_tuple(words.view(column.numpy_type()), column.units);
       }
       tables.append(py::make_tuple(table.name, table.first_row, table.total_rows, columns));
     }
@@ -71,7 +73,8 @@ class BoundFinder {
   py::dict attributes() const {
     py::dict attributes;
     for (const auto &[group, name, value] : handle_->finder->catalogue().attributes) {
-      if (group == "Header" || (group == "Halofly" && name != "Columns")) attributes[name.c_str()] = value;
+      if (group == "Header" || (group == "Halofly" && name != "Columns"))
+        attributes[name.c_str()] = value;
     }
     return attributes;
   }
@@ -94,7 +97,8 @@ py::list describe_settings() {
   constexpr const char *kKinds[] = {"integer", "real", "reals", "switch", "choice", "text"};
   py::list specs;
   for (const SettingSpec &spec : setting_specs()) {
-    specs.append(py::make_tuple(spec.key, kKinds[spec.kind], spec.fallback, spec.help, spec.choices));
+    specs.append(
+        py::make_tuple(spec.key, kKinds[spec.kind], spec.fallback, spec.help, spec.choices));
   }
   return specs;
 }

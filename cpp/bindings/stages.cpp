@@ -11,7 +11,9 @@ namespace halofly::bindings {
 namespace {
 
 // A box of side 1 and mean density 1, whatever that makes of the cosmology.
-Universe unit_box(int64_t particle_count) { return {1, particle_count, 1 / kCriticalDensityToday, 0, 1}; }
+Universe unit_box(int64_t particle_count) {
+  return {1, particle_count, 1 / kCriticalDensityToday, 0, 1};
+}
 
 // Runs `work(Team)` on all ranks, which then raise the same error or none.
 template <class Work>
@@ -89,7 +91,8 @@ py::array_t<int64_t> label_cells(int32_t communicator, const Packed<uint16_t> &c
     for (auto &bin : deliver(team.ranks, partition, std::move(bins))) {
       tiles.push_back({bin.index, Communicator::joined(std::move(bin.parts))});
     }
-    for (const Island &island : find_islands(team, tiling, partition, std::move(tiles), neighbours)) {
+    for (const Island &island :
+         find_islands(team, tiling, partition, std::move(tiles), neighbours)) {
       for (const Voxel &voxel : island) {
         rows.insert(rows.end(), voxel.cell.begin(), voxel.cell.end());
         rows.push_back(int64_t(cell_key(island[0].cell)));
@@ -125,7 +128,8 @@ void bind_stages(py::module_ &module) {
   module.def("mark_mesh", &mark_mesh);
   module.def("label_cells", &label_cells);
   module.def("label_particles", &label_particles);
-  module.def("reach", [](const std::string &layers) { return ghosts_for(parse_layers(layers)).width; });
+  module.def("reach",
+             [](const std::string &layers) { return ghosts_for(parse_layers(layers)).width; });
 }
 
 }  // namespace halofly::bindings

@@ -48,7 +48,11 @@ struct Table {
     column.words.reserve(rows * column.width);
     for (const auto &item : items) {
       for (const Value value : as_array(std::invoke(get, item))) {
-        column.words.push_back(std::bit_cast<uint64_t>(value));
+        if constexpr (std::is_floating_point_v<Value>) {
+          column.words.push_back(std::bit_cast<uint64_t>(value));
+        } else {
+          column.words.push_back(uint64_t(value));
+        }
       }
     }
     columns.push_back(std::move(column));

@@ -37,10 +37,51 @@ Table group_table(Communicator &ranks, const std::vector<Halo> &haloes, const Un
   return table;
 }
 
+void add_measured_columns(Table &table, const std::vector<Halo> &haloes,
+                          const ParticleView &particles) {
+  const auto add = [&](const char *name, const char *units, auto get) {
+    table.add(name, units, haloes, get);
+  };
+  for (const auto &[name, boundary] : {std::pair{"Crit200", &Halo::critical200},
+                                       {"Crit500", &Halo::critical500},
+                                       {"TopHat200", &Halo::virial}}) {
+    add(text("Group_M_", name).c_str(), "1e10 Msun/h",
+        [&](const Halo &h) { return (h.*boundary).mass; });
+    add(text("Group_R_", name).c_str(), "Mpc/h",
+        [&](const Halo &h) { return (h.*boundary).radius; });
+  }
+  add("GroupLenType", "", &Halo::length_by_type);
+  add("GroupMassType", "1e10 Msun/h", &Halo::mass_by_type);
+  add("GroupVmax", "km/s", &Halo::vmax);
+  add("GroupVmaxRad", "Mpc/h", &Halo::vmax_radius);
+  add("GroupHalfmassRad", "Mpc/h", &Halo::half_mass_radius);
+  add("GroupConcentration", "", &Halo::concentration);
+  add("GroupAxisRatios", "", &Halo::axis_ratios);
+  add("GroupMajorAxis", "", &Halo::major_axis);
+  if (particles.has_ids()) add("GroupMostBoundID", "", &Halo::most_bound_id);
+  if (!particles.has_velocities()) return;
+  add("GroupVel", "km/s", &Halo::velocity);
+  add("GroupVelDisp", "km/s", &Halo::velocity_dispersion);
+  add("GroupAngularMomentum", "1e10 Msun/h Mpc/h km/s", &Halo::angular_momentum);
+  add("GroupSpin", "", &Halo::spin);
+}
+
+Table member_table(Communicator &ranks, const std::vector<Members> &members) {
+  std::vector<uint64_t> ids;
+  for (const Members &of_halo : members) {
+    for (const Member &member : of_halo) ids.push_back(member.id);
+  }
+  Table table(ranks, "IDs", ids.size());
+  table.add("ID", "", ids, [](uint64_t id) { return id; });
+  return table;
+}
+
 void add_header(Catalogue &catalogue, const Universe &universe, double scale_factor) {
   auto &attributes = catalogue.attributes;
-  for (const auto &[count, table] : {std::pair{"Ngroups", "Group"}, {"Nsubgroups", "Subhalo"},
-                                     {"Nsubhalos", "Subhalo"}, {"Nids", "IDs"}}) {
+  for (const auto &[count, table] : {std::pair{"Ngroups", "Group"},
+                                     {"Nsubgroups", "Subhalo"},
+                                     {"Nsubhalos", "Subhalo"},
+                                     {"Nids", "IDs"}}) {
     for (const char *scope : {"_ThisFile", "_Total"}) {
       attributes.push_back({"Header", text(count, scope), catalogue.total_rows(table)});
     }
@@ -63,8 +104,8 @@ void add_header(Catalogue &catalogue, const Universe &universe, double scale_fac
   std::string columns;
   for (const Table &table : catalogue.tables) {
     for (const Column &column : table.columns) {
-      columns += text(table.name, " ", column.name, " ", column.numpy_type(), " ", column.width, " ",
-                      column.units, "\n");
+      columns += text(table.name, " ", column.name, " ", column.numpy_type(), " ", column.width,
+                      " ", column.units, "\n");
     }
   }
   attributes.push_back({"Halofly", "Columns", columns});

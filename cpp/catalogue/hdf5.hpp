@@ -7,9 +7,13 @@
 
 namespace halofly::hdf5 {
 
+struct Failure : Error {
+  Failure() : Error(HALOFLY_ERROR_FILE, "HDF5 cannot write the catalogue; check OutputDir") {}
+};
+
 template <class Code>
 Code checked(Code code) {
-  if (code < 0) throw Error(HALOFLY_ERROR_FILE, "HDF5 reported a failure");
+  if (code < 0) throw Failure();
   return code;
 }
 
@@ -48,6 +52,11 @@ inline hid_t open_file(const char *path, unsigned mode) {
   H5Pset_file_locking(access, false, true);
 #endif
   return H5Fopen(path, mode, access);
+}
+
+inline bool is_our_file(const char *path) {
+  const hid_t file = open_file(path, H5F_ACC_RDONLY);
+  return file >= 0 && H5Lexists(Id(file), "Halofly", H5P_DEFAULT) > 0;
 }
 
 inline hid_t native_type(halofly_type type) {

@@ -13,8 +13,7 @@ using hdf5::Id;
 void refuse_foreign_file(const Path &path) {
   std::error_code ignored;
   if (!std::filesystem::exists(std::filesystem::symlink_status(path, ignored))) return;
-  const hid_t file = hdf5::open_file(path.c_str(), H5F_ACC_RDONLY);
-  if (file >= 0 && H5Lexists(Id(file), "Halofly", H5P_DEFAULT) > 0) return;
+  if (hdf5::is_our_file(path.c_str())) return;
   throw Error(HALOFLY_ERROR_FILE, path, " exists and was not written by halofly, so it stays; ",
               "choose another OutputDir");
 }
@@ -50,7 +49,8 @@ hid_t open_group(hid_t file, const std::string &name) {
              : H5Gcreate2(file, name.c_str(), H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT);
 }
 
-void write_attribute(hid_t owner, const std::string &name, const decltype(Attribute::value) &value) {
+void write_attribute(hid_t owner, const std::string &name,
+                     const decltype(Attribute::value) &value) {
   const auto write = [&](hid_t type, const void *data) {
     const Id space = H5Screate(H5S_SCALAR);
     const Id attribute = H5Acreate2(owner, name.c_str(), type, space, H5P_DEFAULT, H5P_DEFAULT);

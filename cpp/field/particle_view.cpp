@@ -11,14 +11,22 @@ namespace {
 template <class Work>
 void with_type(int32_t type, Work work) {
   switch (type) {
-    case HALOFLY_FLOAT32: return work(float());
-    case HALOFLY_FLOAT64: return work(double());
-    case HALOFLY_INT8: return work(int8_t());
-    case HALOFLY_UINT8: return work(uint8_t());
-    case HALOFLY_INT32: return work(int32_t());
-    case HALOFLY_UINT32: return work(uint32_t());
-    case HALOFLY_INT64: return work(int64_t());
-    case HALOFLY_UINT64: return work(uint64_t());
+    case HALOFLY_FLOAT32:
+      return work(float());
+    case HALOFLY_FLOAT64:
+      return work(double());
+    case HALOFLY_INT8:
+      return work(int8_t());
+    case HALOFLY_UINT8:
+      return work(uint8_t());
+    case HALOFLY_INT32:
+      return work(int32_t());
+    case HALOFLY_UINT32:
+      return work(uint32_t());
+    case HALOFLY_INT64:
+      return work(int64_t());
+    case HALOFLY_UINT64:
+      return work(uint64_t());
   }
 }
 
@@ -52,7 +60,8 @@ void complete(halofly_field &field, const char *name, Kind kind, int components)
                 kind == kCoordinate ? ", or _UINT32 or _UINT64" : "");
   }
   if (field.component_stride == 0) field.component_stride = bytes;
-  if (field.stride == 0) field.stride = field.component_stride == bytes ? components * bytes : bytes;
+  if (field.stride == 0)
+    field.stride = field.component_stride == bytes ? components * bytes : bytes;
   if (std::abs(field.stride) < bytes || std::abs(field.component_stride) < bytes) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "halofly_particles: a stride of ", name,
                 " is shorter than one value; count strides in bytes");

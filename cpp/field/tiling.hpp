@@ -20,7 +20,9 @@ class Tiling {
   int64_t per_axis() const { return per_axis_; }
   int64_t count() const { return per_axis_ * per_axis_ * per_axis_; }
 
-  int64_t index(int64_t x, int64_t y, int64_t z) const { return (x * per_axis_ + y) * per_axis_ + z; }
+  int64_t index(int64_t x, int64_t y, int64_t z) const {
+    return (x * per_axis_ + y) * per_axis_ + z;
+  }
   int64_t tile_of(const Cell &cell) const {
     return index(cell[0] / side_, cell[1] / side_, cell[2] / side_);
   }

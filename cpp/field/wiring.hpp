@@ -42,10 +42,10 @@ struct Wiring {
   // The tile's own blocks, which are output rows 1 and up: their first cell on the mesh.
   std::vector<std::array<int, 3>> blocks;
 
-  // Cell (x, y, z) of a block has the slot 4 x + 2 y + z.
-  float mass(size_t block, int slot) const {
-    return windows[(block + 1) * kWindowCells + 21 + (slot >> 2) * 16 + (slot >> 1 & 1) * 4 +
-                   (slot & 1)];
+  // A cell's mass within its block's window. Cell (x, y, z) of a block has the slot 4 x + 2 y + z.
+  const float *cell(size_t block, int slot) const {
+    return &windows[(block + 1) * kWindowCells + 21 + (slot >> 2) * 16 + (slot >> 1 & 1) * 4 +
+                    (slot & 1)];
   }
 };
 

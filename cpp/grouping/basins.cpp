@@ -77,9 +77,8 @@ void for_voxels_near(const Island &island, const Vector &point, double reach, in
   const int64_t first = int64_t(std::ceil(point[0] - reach));
   const int64_t last = std::min(int64_t(std::floor(point[0] + reach)), first + size - 1);
   for (int64_t x = first; x <= last; ++x) {
-    const auto plane = std::ranges::equal_range(island, wrap(x, size), {}, [](const Voxel &voxel) {
-      return int64_t(voxel.cell[0]);
-    });
+    const auto plane = std::ranges::equal_range(
+        island, wrap(x, size), {}, [](const Voxel &voxel) { return int64_t(voxel.cell[0]); });
     for (const Voxel &voxel : plane) {
       const double distance = squared(nearest_image(place_of(voxel), point, size));
       if (distance < reach * reach) visit(&voxel - island.data(), distance);
@@ -114,7 +113,8 @@ void share_mass(const Island &island, const SplitRules &rules, std::vector<Centr
   for (size_t c = 0; c < centres.size(); ++c) {
     Centre &centre = centres[c];
     const double trust = 1 / (1 + std::exp(centre.log_guess) / rules.trusted_mass);
-    centre.mass = std::exp(trust * centre.log_guess + (1 - trust) * std::log(std::max(sums[c], 1.0)));
+    centre.mass =
+        std::exp(trust * centre.log_guess + (1 - trust) * std::log(std::max(sums[c], 1.0)));
     centre.radius = sphere_radius(centre.mass, rules.halo_density);
   }
 }

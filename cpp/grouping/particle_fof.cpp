@@ -84,7 +84,8 @@ std::vector<uint64_t> link_region(std::vector<Point> &points, double link) {
   for (size_t a = 0; a < cells.size(); ++a) {
     const int64_t x = cells[a] >> 42, y = cells[a] >> 21 & kMask, z = cells[a] & kMask;
     for (int row = 0; row < 13; ++row) {
-      const uint64_t first = wrap(x + (row + 2) / 5, side) << 42 | wrap(y + (row + 2) % 5 - 2, side) << 21;
+      const uint64_t first = wrap(x + (row + 2) / 5, side) << 42 | wrap(y + (row + 2) % 5 - 2, side)
+                                                                       << 21;
       const auto join_run = [&](int64_t from, int64_t to) {
         size_t &b = cursors[row];
         if ((b > 0 && cells[b - 1] >= first + from) ||
@@ -122,8 +123,8 @@ std::vector<uint64_t> link_particles(Team team, std::span<const Position> positi
   }
   constexpr double kPointsPerRegion = 8192, kLinksPerRegion = 8;
   const double total = double(team.ranks.reduced<int64_t>(positions.size(), Reduce::kSum));
-  const double side = std::min(std::cbrt(total / kPointsPerRegion) + 2,
-                               1 / (kLinksPerRegion * linking_length) + 1);
+  const double side =
+      std::min(std::cbrt(total / kPointsPerRegion) + 2, 1 / (kLinksPerRegion * linking_length) + 1);
   const Regions regions{Tiling(int64_t(side), 1), linking_length * kTicksPerBox};
   std::vector<Bins<Point>> bins(team.threads.size());
   team.threads.for_ranges(positions.size(), 4096, [&](int64_t first, int64_t end, int thread) {

@@ -1,21 +1,68 @@
-// One halo, in comoving Mpc/h, 1e10 Msun/h and peculiar km/s.
+// One halo, in comoving Mpc/h, 1e10 Msun/h and peculiar km/s. docs/catalogues.md defines each
+// value.
 #pragma once
 
-#include <tuple>
+#include <vector>
 
-#include "support/geometry.hpp"
+#include "field/particle_view.hpp"
 
 namespace halofly {
 
+// A sphere at some overdensity.
+struct Boundary {
+  double mass = 0;
+  double radius = 0;
+};
+
 struct Halo {
+  // The mesh gives these.
   Position position{};
   double mass = 0;
   double radius = 0;
   double score = 0;
   int64_t length = 0;
+
+  // These need particles.
+  Boundary critical200, critical500, virial;
+  Vector velocity{};
+  double velocity_dispersion = 0;
+  double vmax = 0, vmax_radius = 0;
+  double half_mass_radius = 0;
+  double concentration = 0;
+  Vector angular_momentum{};
+  double spin = 0;
+  std::array<double, 2> axis_ratios{};
+  Vector major_axis{};
+  std::array<int64_t, kParticleTypes> length_by_type{};
+  std::array<double, kParticleTypes> mass_by_type{};
+  uint64_t most_bound_id = 0;
 };
 
 // The catalogue's order. Ties are broken by place, which no division of the work can change.
 inline auto catalogue_order(const Halo &halo) { return std::pair(-halo.mass, halo.position); }
+
+// Where the host holds a particle, in 64 bits.
+struct Origin {
+  uint64_t rank : 24;
+  uint64_t index : 40;
+};
+
+struct Member {
+  uint64_t id;
+  Origin origin;
+  float mass;
+  float claim;  // A particle in two haloes goes to the one with the higher claim.
+  int32_t type;
+};
+
+// A halo's first members are its most bound ones, in order, and the rest follow by radius.
+inline constexpr int kCoreSize = 16;
+using Members = std::vector<Member>;
+
+// This rank's haloes, and the members of each if particles were measured.
+struct HaloList {
+  std::vector<Halo> haloes;
+  std::vector<Members> members;
+};
 
 }  // namespace halofly

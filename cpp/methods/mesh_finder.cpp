@@ -3,9 +3,19 @@
 #include <optional>
 
 #include "field/deposit.hpp"
+#include "grouping/peaks.hpp"
 
 namespace halofly {
 namespace {
+
+// Particles weed out false candidates but cannot bring back a missed one, so the rules are eased
+// by these factors.
+constexpr double kCandidateScore = 0.12;
+constexpr double kCandidateReach = 0.7;
+constexpr double kCandidateExclusion = 0.7;
+constexpr double kCandidateMass = 0.4;
+// A peak's own guess counts only the 27 cells around it.
+constexpr double kPeakTrustedMass = 10;
 
 // In the order of cell_key, which spares the voxel FoF a sort.
 std::vector<Voxel> own_voxels(const Wiring &wiring, const std::vector<Marks> &marks, int64_t size,
@@ -22,7 +32,7 @@ std::vector<Voxel> own_voxels(const Wiring &wiring, const std::vector<Marks> &ma
       for (int z = 0; z < 2; ++z) {
         const int slot = 4 * x + 2 * y + z;
         const Marks &said = marks[8 * block + slot];
-        const float mass = wiring.mass(block, slot);
+        const float mass = *wiring.cell(block, slot);
         const int at[3] = {blocks[block][0] + x, blocks[block][1] + y, blocks[block][2] + z};
         const bool marked = said.fraction * mass > mask_floor || said.heat > vote_floor;
         if (!marked || std::max({at[0], at[1], at[2]}) >= size) continue;
@@ -47,11 +57,13 @@ std::vector<Voxel> own_voxels(const Wiring &wiring, const std::vector<Marks> &ma
 
 MeshFinder::MeshFinder(Communicator &ranks, const Settings &settings)
     : model_(load_model_file(ranks, settings.word("Model"))),
-      network_(model_, settings.word("Precision"), settings.word("Device")) {
+      network_(model_, settings.word("Precision"), settings.word("Device")),
+      uses_network_(settings.word("Centres") == "network") {
   const Metadata &metadata = network_.metadata();
   if (metadata.word("method") != settings.word("Method")) {
     throw Error(HALOFLY_ERROR_MODEL, "the model \"", model_.name, "\" is for the method ",
-                metadata.word("method"), ", not ", settings.word("Method"), "; choose another Model");
+                metadata.word("method"), ", not ", settings.word("Method"),
+                "; choose another Model");
   }
   layers_ = parse_layers(metadata.word("layers"));
   cell_floor_ = float(metadata.number("cell_floor"));
@@ -104,7 +116,7 @@ std::vector<TileVoxels> MeshFinder::mark(const Step &step, TiledDensity &density
   // Largest first, so that threads finish together.
   std::ranges::stable_sort(density.tiles, std::greater(), &Tile::size);
   const Conditions conditions{step.resolution(), step.scale_factor,
- step.settings.word("Gravity") == "pm"};
+                              step.settings.word("Gravity") == "pm"};
   std::vector<TileVoxels> marked(density.tiles.size());
   std::vector<std::optional<Wirer>> wirers(step.team.threads.size());
   step.team.threads.for_each(marked.size(), [&](int64_t t, int thread) {
@@ -114,14 +126,16 @@ std::vector<TileVoxels> MeshFinder::mark(const Step &step, TiledDensity &density
         wirers[thread]->wire(density.tiling, tile, float(block_floor_ / step.resolution()));
     marked[t].tile = tile.index;
     if (wiring.blocks.empty()) return;
-    marked[t].voxels = own_voxels(wiring, network_.run(wiring, conditions), step.mesh_size(),
-                                  mask_floor_, keep_all ? -1 : float(rules_.vote_floor));
+    const auto marks =
+        uses_network_ ? network_.run(wiring, conditions) : mark_peaks(wiring, step.resolution());
+    marked[t].voxels = own_voxels(wiring, marks, step.mesh_size(), mask_floor_,
+                                  keep_all ? -1 : float(rules_.vote_floor));
   });
   return marked;
 }
 
-std::vector<Halo> MeshFinder::find(const Step &step) const {
-  warn_outside_training(step);
+std::vector<Halo> MeshFinder::find(const Step &step, Goal goal) const {
+  if (uses_network_) warn_outside_training(step);
   TiledDensity density = tile(step);
   step.timings.lap("exchange");
   auto marked = mark(step, density, false);
@@ -133,9 +147,18 @@ std::vector<Halo> MeshFinder::find(const Step &step) const {
   SplitRules rules = rules_;
   rules.mesh_size = step.mesh_size();
   rules.halo_density = kHaloOverdensity / std::pow(step.resolution(), 3);
+  if (!uses_network_) rules.trusted_mass = kPeakTrustedMass;
+  double least_mass = step.least_mass();
+  if (goal == Goal::kCandidates) {
+    rules.least_score *= kCandidateScore;
+    rules.vote_reach *= kCandidateReach;
+    rules.exclusion *= kCandidateExclusion;
+    least_mass *= kCandidateMass;
+  }
   Parcels<Basin> basins(islands.size());
   step.team.threads.for_ranges(islands.size(), 16, [&](int64_t first, int64_t end, int) {
-    for (int64_t i = first; i < end; ++i) basins[i] = split_island(Island(std::move(islands[i])), rules);
+    for (int64_t i = first; i < end; ++i)
+      basins[i] = split_island(Island(std::move(islands[i])), rules);
   });
   const double sample_offset = step.mesh ? step.mesh->sample_offset() : 0;
   std::vector<Halo> haloes;
@@ -148,7 +171,7 @@ std::vector<Halo> MeshFinder::find(const Step &step) const {
     halo.radius = sphere_radius(halo.mass, kHaloOverdensity * step.universe.mean_density());
     halo.length = std::llround(basin.mass);
     halo.score = std::min(basin.score, 1.0);
-    if (halo.mass >= step.least_mass()) haloes.push_back(halo);
+    if (halo.mass >= least_mass) haloes.push_back(halo);
   }
   step.timings.lap("basins");
   return haloes;

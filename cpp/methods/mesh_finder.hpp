@@ -7,6 +7,8 @@
 
 namespace halofly {
 
+enum class Goal { kHaloes, kCandidates };
+
 class MeshFinder {
  public:
   // Collective. Loads the model that the settings name.
@@ -16,7 +18,7 @@ class MeshFinder {
   const std::string &model_checksum() const { return model_.checksum; }
 
   // Collective. This rank's haloes, in no order and in the host's shifted frame.
-  std::vector<Halo> find(const Step &step) const;
+  std::vector<Halo> find(const Step &step, Goal goal) const;
 
   // The first stages of `find`. Cells that the network sees as empty are dropped unless `keep_all`.
   TiledDensity tile(const Step &step) const;
@@ -27,6 +29,7 @@ class MeshFinder {
 
   ModelFile model_;
   Network network_;
+  bool uses_network_;
   std::vector<Layer> layers_;
   float cell_floor_, block_floor_, mask_floor_;
   SplitRules rules_;

@@ -15,13 +15,16 @@ constexpr const char *kListSeparators = " \t,;";
 
 std::string checked_numbers(const SettingSpec &spec, const std::string &value) {
   const bool is_list = spec.kind == SettingSpec::kReals, whole = spec.kind == SettingSpec::kInteger;
-  for (const std::string &word : is_list ? split_words(value, kListSeparators) : std::vector{value}) {
+  for (const std::string &word :
+       is_list ? split_words(value, kListSeparators) : std::vector{value}) {
     const auto number = parse_number(word);
     if (number && *number >= spec.least && *number <= spec.most &&
         (!whole || *number == std::floor(*number))) {
       continue;
     }
-    throw std::invalid_argument(text(is_list ? "numbers" : whole ? "a whole number" : "a number",
+    throw std::invalid_argument(text(is_list ? "numbers"
+                                     : whole ? "a whole number"
+                                             : "a number",
                                      " from ", spec.least, " to ", spec.most,
                                      whole ? "" : ", with a point for decimals"));
   }
@@ -60,6 +63,8 @@ const std::vector<SettingSpec> &setting_specs() {
     {"Mesh", kInteger, "0", "cells a side when halofly deposits the particles; 0 is twice the "
                             "particles a side", {}, 0, kLargestMesh},
     {"MeshOnly", kSwitch, "no", "use particles only to make the mesh"},
+    {"MemberIds", kSwitch, "no", "list each halo's member IDs in the catalogue"},
+    {"Centres", kChoice, "network", "peaks is a control that uses no network", {"network", "peaks"}},
     {"Gravity", kChoice, "nbody", "pm if the simulation has no short-range force", {"nbody", "pm"}},
     {"Neighbours", kChoice, "26", "cells that touch a cell in the voxel FoF", {"6", "18", "26"}},
     {"Threads", kInteger, "1", "threads on each rank", {}, 1, 1024},
@@ -109,7 +114,9 @@ std::string Settings::as_text() const {
   for (const SettingSpec &spec : setting_specs()) {
     const std::string &value = word(spec.key);
     if (value.empty()) continue;
-    const char *quote = spec.kind != SettingSpec::kText ? "" : value.find('"') == value.npos ? "\"" : "'";
+    const char *quote = spec.kind != SettingSpec::kText ? ""
+                        : value.find('"') == value.npos ? "\""
+                                                        : "'";
     lines += text(spec.key, " ", quote, value, quote, "\n");
   }
   return lines;

@@ -22,7 +22,8 @@ struct Step {
   int64_t mesh_size() const {
     if (mesh) return mesh->size();
     const int64_t asked = settings.integer("Mesh");
-    return std::max<int64_t>(4, asked > 0 ? asked : 2 * std::llround(universe.particles_per_side()));
+    return std::max<int64_t>(4,
+                             asked > 0 ? asked : 2 * std::llround(universe.particles_per_side()));
   }
   // Cells per mean particle spacing.
   double resolution() const { return double(mesh_size()) / universe.particles_per_side(); }

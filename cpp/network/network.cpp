@@ -53,6 +53,23 @@ std::string cause_of(const std::exception &error) {
   return message.substr(0, std::min<size_t>(message.find('\n'), 200));
 }
 
+void credit_nodes_to(torch::jit::Function &function, torch::jit::Block *block) {
+  for (torch::jit::Node *node : block->nodes()) {
+    node->setCallStack(
+        c10::make_intrusive<torch::jit::InlinedCallStack>(&function, node->sourceRange()));
+    for (torch::jit::Block *inner : node->blocks()) credit_nodes_to(function, inner);
+  }
+}
+
+// Freezing leaves nodes whose call stacks name functions that are gone, and LibTorch then crashes
+// while it reports any error, such as a failed allocation.
+torch::jit::Module frozen(const torch::jit::Module &script) {
+  torch::jit::Module result = torch::jit::freeze(script, {}, false);
+  const torch::jit::Method forward = result.get_method("forward");
+  credit_nodes_to(forward.function(), forward.graph()->block());
+  return result;
+}
+
 c10::Device find_device(const std::string &name) {
   try {
     const c10::Device device(name);
@@ -74,7 +91,7 @@ struct Network::Module {
 };
 
 Network::Network(const ModelFile &file, const std::string &precision, const std::string &device)
-    : precision_(precision != "auto" ? precision
+    : precision_(precision != "auto"                     ? precision
                  : cpu_has_bfloat16() && device == "cpu" ? "bfloat16"
                                                          : "float32") {
   const TorchScope scope;
@@ -85,7 +102,7 @@ Network::Network(const ModelFile &file, const std::string &precision, const std:
     torch::jit::Module script = torch::jit::load(stream, target, extras);
     script.eval();
     if (precision_ == "bfloat16") script.to(at::kBFloat16);
-    module_.reset(new Module{torch::jit::freeze(script, {}, false), target, file.name});
+    module_.reset(new Module{frozen(script), target, file.name});
   } catch (const std::bad_alloc &) {
     throw;
   } catch (const std::exception &error) {
@@ -127,7 +144,7 @@ std::vector<Marks> Network::run(const Wiring &wiring, const Conditions &conditio
       tables.push_back(borrow(table.rows, table.width));
     }
     const c10::List<double> run = {conditions.resolution, conditions.scale_factor,
- double(conditions.mesh_gravity)};
+                                   double(conditions.mesh_gravity)};
     output = module_->script.forward({borrow(wiring.windows, kWindowCells), tables, run})
                  .toTensor()
                  .to(at::kCPU, at::kFloat)

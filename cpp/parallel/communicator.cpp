@@ -181,8 +181,8 @@ void Communicator::exchange_bytes(const std::vector<std::span<std::byte>> &sends
       const int peer = (rank_ + step) % size_;
       for (size_t done = 0; done < buffers[peer].size(); done += message_limit_) {
         const int count = int(std::min(message_limit_, buffers[peer].size() - done));
-        check(start(buffers[peer].data() + done, count, MPI_BYTE, peer, 0, handle_->comm,
-                    request++));
+        check(
+            start(buffers[peer].data() + done, count, MPI_BYTE, peer, 0, handle_->comm, request++));
       }
     }
   };

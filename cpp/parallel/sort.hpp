@@ -8,37 +8,44 @@
 
 namespace halofly {
 
-// Afterwards the ranks' lists, one after the other, are in the order of `key_of`. Each rank
-// offers a fixed number of samples, so the cost grows with the rank count, not with its square.
+// The indices of the items, in the order of their keys.
 template <class T, class KeyOf>
-std::vector<T> sort_across_ranks(Communicator &ranks, std::vector<T> items, KeyOf key_of) {
-  using Key = decltype(key_of(items[0]));
-  const auto sort_locally = [&] {
-    std::vector<std::pair<Key, size_t>> order;
-    for (size_t i = 0; i < items.size(); ++i) order.emplace_back(key_of(items[i]), i);
-    std::sort(order.begin(), order.end());
-    std::vector<T> sorted;
-    sorted.reserve(items.size());
-    for (const auto &[key, i] : order) sorted.push_back(items[i]);
-    items.swap(sorted);
-  };
-  sort_locally();
-  if (ranks.size() == 1) return items;
+std::vector<size_t> sorted_order(const std::vector<T> &items, KeyOf key_of) {
+  std::vector<std::pair<decltype(key_of(items[0])), size_t>> keyed;
+  for (size_t i = 0; i < items.size(); ++i) keyed.emplace_back(key_of(items[i]), i);
+  std::sort(keyed.begin(), keyed.end());
+  std::vector<size_t> order;
+  for (const auto &[key, i] : keyed) order.push_back(i);
+  return order;
+}
 
+// Collective. A rank for each item, such that keys rise with the rank and the ranks get about equal
+// weight. Each offers a fixed number of samples, so no cost grows with the square of their count.
+template <class T, class KeyOf, class WeightOf>
+std::vector<int> sorted_destinations(Communicator &ranks, const std::vector<T> &items, KeyOf key_of,
+                                     WeightOf weight_of) {
+  if (ranks.size() == 1) return std::vector<int>(items.size());
+  using Key = decltype(key_of(items[0]));
   struct Sample {
     Key key{};
     double weight = 0;
   };
-  constexpr int kSamples = 32;
+  constexpr size_t kSamples = 32;
   // Ranks sample at different phases, or all would offer the same quantiles.
   const double phase = (ranks.rank() + 0.5) / ranks.size();
-  std::vector<Sample> own(kSamples);
-  for (int s = 0; s < kSamples && !items.empty(); ++s) {
-    own[s] = {key_of(items[size_t((s + phase) / kSamples * items.size())]), double(items.size())};
+  double own_weight = 0, passed = 0;
+  for (const T &item : items) own_weight += weight_of(item);
+  std::vector<Sample> own;
+  for (const size_t i : sorted_order(items, key_of)) {
+    passed += weight_of(items[i]);
+    while (own.size() < kSamples && passed * kSamples >= (own.size() + phase) * own_weight) {
+      own.push_back({key_of(items[i]), own_weight});
+    }
   }
+  own.resize(kSamples);
   auto samples = ranks.gather_all(own);
   std::ranges::stable_sort(samples, {}, &Sample::key);
-  double total = 0, passed = 0;
+  double total = passed = 0;
   for (const Sample &sample : samples) total += sample.weight;
   std::vector<Key> splitters;
   for (const Sample &sample : samples) {
@@ -48,13 +55,26 @@ std::vector<T> sort_across_ranks(Communicator &ranks, std::vector<T> items, KeyO
       splitters.push_back(sample.key);
     }
   }
-  Parcels<T> outgoing(ranks.size());
+  std::vector<int> destinations;
   for (const T &item : items) {
-    outgoing[std::ranges::upper_bound(splitters, key_of(item)) - splitters.begin()].push_back(item);
+    destinations.push_back(
+        int(std::ranges::upper_bound(splitters, key_of(item)) - splitters.begin()));
   }
+  return destinations;
+}
+
+// Collective. Afterwards the ranks' lists, one after the other, are in the order of their keys.
+template <class T, class KeyOf>
+std::vector<T> sort_across_ranks(Communicator &ranks, std::vector<T> items, KeyOf key_of) {
+  const auto destinations =
+      sorted_destinations(ranks, items, key_of, [](const T &) { return 1.0; });
+  Parcels<T> outgoing(ranks.size());
+  for (size_t i = 0; i < items.size(); ++i) outgoing[destinations[i]].push_back(items[i]);
   items = ranks.exchange_joined(std::move(outgoing));
-  sort_locally();
-  return items;
+  std::vector<T> sorted;
+  sorted.reserve(items.size());
+  for (const size_t i : sorted_order(items, key_of)) sorted.push_back(items[i]);
+  return sorted;
 }
 
 }  // namespace halofly

@@ -13,7 +13,9 @@ namespace halofly {
 // The lowest index of a set is its root.
 class UnionFind {
  public:
-  explicit UnionFind(size_t count) : parent_(count) { std::iota(parent_.begin(), parent_.end(), 0); }
+  explicit UnionFind(size_t count) : parent_(count) {
+    std::iota(parent_.begin(), parent_.end(), 0);
+  }
 
   int64_t root(int64_t item) {
     while (parent_[item] != item) item = parent_[item] = parent_[parent_[item]];

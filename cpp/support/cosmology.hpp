@@ -12,13 +12,18 @@ inline constexpr double kMassUnitInGrams = 1.989e43;
 inline constexpr double kVelocityUnitInCmPerS = 1e5;
 
 // Gadget-4's value, in these units.
-inline constexpr double kGravity = 43.0187083681;
+inline constexpr double kGravity = 43.0187083681447;
 inline constexpr double kHubbleToday = 100;
 inline constexpr double kCriticalDensityToday =
     3 * kHubbleToday * kHubbleToday / (8 * std::numbers::pi * kGravity);
 
 // Haloes are bounded at this multiple of the mean density.
 inline constexpr double kHaloOverdensity = 200;
+
+// A host that resumes from a snapshot may get its time back slightly rounded.
+inline bool is_earlier(double scale_factor, double other) {
+  return scale_factor < other * (1 - 1e-7);
+}
 
 struct Universe {
   double box_size = 0;

@@ -1,6 +1,7 @@
 // Positions in the periodic box, and cells of a mesh on it.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstdint>

@@ -7,17 +7,20 @@ from typing import Any
 
 from halofly.catalogue import Catalogue
 from halofly.finder import Finder
-from halofly.io.snapshot import read_snapshot
+from halofly.io.snapshot import read_scale_factor, read_snapshot
 from halofly.ranks import Comm
 
 
 def find_each(
     paths: Sequence[str | os.PathLike[str]], comm: Comm = None, **settings: Any
 ) -> Iterator[Catalogue]:
-    """The catalogues of one simulation's snapshots. Collective; settings are as for `Finder`."""
+    """The catalogues of one simulation's snapshots, in order of time and linked by tracks.
+
+    Collective. Settings are as for `Finder`.
+    """
     with ExitStack() as stack:
         finder = None
-        for path in paths:
+        for path in sorted(paths, key=lambda path: read_scale_factor(path, comm)):
             snapshot = read_snapshot(path, comm)
             finder = finder or stack.enter_context(Finder(snapshot.simulation, comm, **settings))
             yield finder.step(

@@ -3,9 +3,9 @@
 import dataclasses
 from pathlib import Path
 
-import numpy as np
-
+import h5py
 import halofly
+import numpy as np
 
 ROOT = Path(__file__).parents[2]
 SNAPSHOT = ROOT / "data" / "fine3_z0.hdf5"
@@ -56,3 +56,14 @@ def assert_same_columns(one, other):
     assert list(one) == list(other)
     for name in one:
         np.testing.assert_array_equal(one[name], other[name], err_msg=name)
+
+
+def stored_datasets(folder):
+    """Every dataset of every catalogue in an output folder."""
+    datasets = {}
+    for path in sorted(Path(folder).glob("groups_*/*.hdf5")):
+        with h5py.File(path) as file:
+            for table in file:
+                for name, dataset in file[table].items():
+                    datasets[f"{path.parent.name}/{table}/{name}"] = dataset[:]
+    return datasets

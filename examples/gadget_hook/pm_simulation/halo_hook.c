@@ -1,5 +1,4 @@
 /* Everything that the simulation needs in order to use halofly. */
-#include <halofly.h>
 #include <stdio.h>
 
 #include "simulation.h"
@@ -33,8 +32,20 @@ void halo_hook_create(const Simulation *sim) {
             halofly_create(MPI_Comm_c2f(MPI_COMM_WORLD), &host, sim->options.settings, &finder));
 }
 
+static halofly_particles describe_particles(const Simulation *sim) {
+  const Particle *first = sim->particles;
+  halofly_particles view = HALOFLY_PARTICLES_INIT; /* the default is equal masses */
+  view.count = sim->count;
+  view.position = (halofly_field){first->pos, HALOFLY_FLOAT64, sizeof *first, 0};
+  view.velocity = (halofly_field){first->vel, HALOFLY_FLOAT32, sizeof *first, 0};
+  view.id = (halofly_field){&first->id, HALOFLY_UINT64, sizeof *first, 0};
+  view.type = (halofly_field){&first->type, HALOFLY_INT32, sizeof *first, 0};
+  view.velocity_scale = 1 / sim->a;
+  return view;
+}
+
 /* Call this after the deposit, before the transform overwrites the density. */
-void halo_hook_step(const Simulation *sim, const Mesh *density) {
+void halo_hook_step(Simulation *sim, const Mesh *density) {
   if (!finder) return;
   halofly_frame frame = HALOFLY_FRAME_INIT;
   frame.scale_factor = sim->a;
@@ -47,7 +58,10 @@ void halo_hook_step(const Simulation *sim, const Mesh *density) {
   mesh.stride[0] = density->plane;
   mesh.stride[1] = density->row;
   mesh.stride[2] = 1;
-  if (!succeeded(sim, halofly_step(finder, &frame, &mesh, NULL, 0))) return;
+  int seeding = sim->options.seeding_mass > 0; /* the only use that we have for members */
+  halofly_particles particles = describe_particles(sim);
+  if (!succeeded(sim, halofly_step(finder, &frame, &mesh, &particles, seeding))) return;
+  if (seeding) seed_black_holes(sim, finder);
 
   halofly_column mass = HALOFLY_COLUMN_INIT;
   if (!succeeded(sim, halofly_get_column(finder, "GroupMass", &mass))) return;

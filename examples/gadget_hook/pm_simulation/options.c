@@ -16,6 +16,7 @@ static const char usage[] =
     "  --seed N           seed of the initial conditions (1)\n"
     "  --sigma8 S         linear amplitude at z = 0 (0.82)\n"
     "  --ics FILE         start from a single-file Gadget-4 HDF5 snapshot instead\n"
+    "  --black-holes M    pass particles too, and seed haloes of M x 1e10 Msun/h or more\n"
     "  --settings FILE    halofly's settings file\n"
     "  --output DIR       where snapshots and catalogues go (output)\n"
     "  --snapshots A,...  rising scale factors of snapshots; a = 1 is always written\n";
@@ -90,6 +91,8 @@ void parse_options(Simulation *sim, int argc, char **argv) {
       options->steps = parse_integer(name, value, 1, 100000);
     else if (!strcmp(name, "--snapshots"))
       parse_snapshots(options, value);
+    else if (!strcmp(name, "--black-holes"))
+      options->seeding_mass = parse_real(name, value, 1e-6, 1e6);
     else if (!strcmp(name, "--ics"))
       options->ics = parse_path(name, value);
     else if (!strcmp(name, "--settings"))

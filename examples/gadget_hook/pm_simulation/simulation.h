@@ -5,6 +5,7 @@
 
 #include <complex.h> /* before FFTW, so that fftw_complex is C99's complex type */
 #include <fftw3-mpi.h>
+#include <halofly.h>
 #include <stdint.h>
 
 #define PI 3.14159265358979323846
@@ -17,6 +18,7 @@ typedef struct {
 typedef struct {
   int particles_per_side, mesh_size, steps, seed, snapshot_count;
   double snapshot_times[MAX_SNAPSHOTS]; /* rising scale factors; the last is 1 */
+  double seeding_mass;                  /* of a halo that gets a black hole; 0 for none */
   const char *ics, *settings, *output;
 } Options;
 
@@ -86,9 +88,12 @@ void make_initial_conditions(Simulation *sim);
 void read_snapshot(Simulation *sim, const char *path);
 void write_snapshot(const Simulation *sim, int number);
 
+/* black_holes.c */
+void seed_black_holes(Simulation *sim, const halofly_finder *finder);
+
 /* halo_hook.c */
 void halo_hook_create(const Simulation *sim);
-void halo_hook_step(const Simulation *sim, const Mesh *density);
+void halo_hook_step(Simulation *sim, const Mesh *density);
 void halo_hook_destroy(const Simulation *sim);
 
 #endif

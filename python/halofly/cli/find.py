@@ -3,6 +3,7 @@
 import argparse
 
 from halofly.cli.setting_flags import add_setting_flags, given_settings
+from halofly.io.trees import write_trees
 from halofly.offline import find_each
 from halofly.ranks import launched_rank, launched_world
 
@@ -25,4 +26,8 @@ def run(arguments: argparse.Namespace) -> None:
     for catalogue in catalogues:
         if launched_rank() == 0:
             time = catalogue.header["Time"]
-            print(f"{catalogue.total_rows} haloes at a = {time:.4g} in {catalogue.path}", flush=True)
+            print(
+                f"{catalogue.total_rows} haloes at a = {time:.4g} in {catalogue.path}", flush=True
+            )
+    if len(arguments.snapshots) > 1 and launched_rank() == 0:
+        print(f"trees in {write_trees(arguments.output_dir)}")

@@ -56,7 +56,9 @@ def _read(path: Path, rank: int, size: int) -> Snapshot:
         simulation = Simulation(
             float(header["BoxSize"]) * length,
             int(header["NumPart_Total"][1]),
-            *(float(parameters[name]) for name in ("Omega0", "OmegaLambda", "HubbleParam")),
+            float(parameters["Omega0"]),
+            float(parameters["OmegaLambda"]),
+            float(parameters["HubbleParam"]),
         )
     digits = re.search(r"_(\d{3,})$", path.stem)
     return Snapshot(simulation, time, particles, int(digits[1]) if digits else None)
@@ -64,9 +66,17 @@ def _read(path: Path, rank: int, size: int) -> Snapshot:
 
 def read_snapshot(path: str | os.PathLike[str], comm: Comm = None) -> Snapshot:
     """Read this rank's share of a snapshot. Collective."""
+    return _read_together(path, comm, *rank_and_size(comm))
+
+
+def read_scale_factor(path: str | os.PathLike[str], comm: Comm = None) -> float:
+    return _read_together(path, comm, 0, 2**62).scale_factor
+
+
+def _read_together(path: str | os.PathLike[str], comm: Comm, share: int, shares: int) -> Snapshot:
     with together(comm):
         try:
-            snapshot = _read(Path(path), *rank_and_size(comm))
+            snapshot = _read(Path(path), share, shares)
         except (OSError, KeyError, ValueError) as error:
             raise HaloflyError(
                 f"cannot read {path} as a Gadget-4 HDF5 snapshot: {error}", Status.FILE

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from halofly import _core
 from halofly.errors import HaloflyError, Status
+from halofly.io.atomic import written_whole
 
 if TYPE_CHECKING:
     from torch import Tensor, nn
@@ -62,9 +63,8 @@ def export_model(network: "nn.Module", metadata: Mapping[str, object], path: Pat
                 archive.writestr(zipfile.ZipInfo(entry.filename), source.read(entry))
         archive.comment = bytes(_SEAL_BYTES)
     body = packed.getvalue()[:-_SEAL_BYTES]
-    partial = path.with_name(f".{path.name}.part")
-    partial.write_bytes(body + _seal(body))
-    partial.replace(path)
+    with written_whole(path) as partial:
+        partial.write_bytes(body + _seal(body))
 
 
 def read_metadata(path: str | os.PathLike[str] = DEFAULT_MODEL) -> dict[str, str]:

@@ -23,7 +23,9 @@ class LabelledBox:
         Nothing at this x or above is learned from.
     """
 
-    def __init__(self, snapshot: Snapshot, haloes: Haloes, mesh_gravity: bool, held_out: float, store: Path) -> None:
+    def __init__(
+        self, snapshot: Snapshot, haloes: Haloes, mesh_gravity: bool, held_out: float, store: Path
+    ) -> None:
         position = np.concatenate([array.position for array in snapshot.particles])
         self.side = len(position) ** (1 / 3)
         self.spacing = snapshot.simulation.box_size / self.side

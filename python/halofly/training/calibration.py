@@ -62,7 +62,9 @@ def calibrate(
         for resolution, weight in RESOLUTIONS.items():
             result = held_out_scores(model, parts, resolution)
             misses = np.hypot(1 - result["completeness_25"], 1 - result["purity_25"])
-            total += weight * (misses + np.hypot(result["mass_bias_dex"], result["mass_scatter_dex"]))
+            total += weight * (
+                misses + np.hypot(result["mass_bias_dex"], result["mass_scatter_dex"])
+            )
         return total
 
     best = FIXED | {name: values[0] for name, values in CHOICES.items()}

@@ -71,4 +71,6 @@ def train(
 
     thresholds = calibrate(export, parts)
     result = held_out_scores(export(thresholds), parts, resolution=2)
-    return export(thresholds | {f"held_out_{key}": round(value, 4) for key, value in result.items()})
+    return export(
+        thresholds | {f"held_out_{key}": round(value, 4) for key, value in result.items()}
+    )

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
+from halofly.io.atomic import written_whole
 from halofly.networks.unet import SparseUNet
 from halofly.training.boxes import LabelledBox
 from halofly.training.crops import Crop, draw_crop
@@ -21,7 +22,8 @@ STEPS_PER_CHECKPOINT = 500
 
 
 def _optimisers(network: SparseUNet, rate: float) -> list[torch.optim.Optimizer]:
-    matrices, others = [], []
+    matrices: list[torch.Tensor] = []
+    others: list[torch.Tensor] = []
     for name, parameter in network.named_parameters():
         hidden = parameter.ndim == 2 and not name.startswith("head") and "conditions" not in name
         (matrices if hidden else others).append(parameter)
@@ -38,7 +40,8 @@ def _crop(boxes: Sequence[LabelledBox], seed: int, number: int) -> Crop:
     box = boxes[random.choice(len(boxes), p=weights / weights.sum())]
     # Most hosts have two cells per particle spacing.
     usual = random.random() < 0.35
-    resolution = 2.0 if usual else np.exp(random.uniform(*np.log(RESOLUTIONS) + [-0.05, 0.05]))
+    least, most = np.log(RESOLUTIONS)
+    resolution = 2.0 if usual else np.exp(random.uniform(least - 0.05, most + 0.05))
     return draw_crop(box, float(resolution), random)
 
 
@@ -64,13 +67,17 @@ def fit(
     network.train()
     for step in tqdm(range(start, steps), "training", steps, initial=start, disable=None):
         pool.append(_crop(boxes, seed, step))
-        replayed = np.random.default_rng([seed, step, 1]).integers(len(pool), size=CROPS_PER_STEP - 1)
+        replayed = np.random.default_rng([seed, step, 1]).integers(
+            len(pool), size=CROPS_PER_STEP - 1
+        )
         terms = torch.stack([crop_loss(network, pool[n]) for n in (-1, *replayed)]).mean(0)
         network.zero_grad()
         terms.sum().backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 10.0)
         for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = rate * min((step + 1) / 50, 1, 1.5 * (1 - step / steps))
+            optimiser.param_groups[0]["lr"] = rate * min(
+                (step + 1) / 50, 1, 1.5 * (1 - step / steps)
+            )
             optimiser.step()
         losses.append(terms.tolist())
         if len(losses) % STEPS_PER_CHECKPOINT == 0 or len(losses) == steps:
@@ -79,7 +86,7 @@ def fit(
                 "optimisers": [optimiser.state_dict() for optimiser in optimisers],
                 "losses": torch.tensor(losses),
             }
-            torch.save(state, checkpoint.with_suffix(".part"))
-            checkpoint.with_suffix(".part").replace(checkpoint)
+            with written_whole(checkpoint) as partial:
+                torch.save(state, partial)
     network.eval()
     return losses

@@ -1,0 +1,147 @@
+#include "catalogue/history_file.hpp"
+
+#include "catalogue/gadget_layout.hpp"
+#include "catalogue/hdf5.hpp"
+#include "support/key_values.hpp"
+
+namespace halofly {
+namespace {
+
+using hdf5::checked;
+using hdf5::Id;
+
+double read_number(hid_t file, const char *group, const char *name) {
+  const Id attribute = H5Aopen_by_name(file, group, name, H5P_DEFAULT, H5P_DEFAULT);
+  checked(H5Sget_simple_extent_npoints(Id(H5Aget_space(attribute))) == 1 ? 0 : -1);
+  double value = 0;
+  checked(H5Aread(attribute, H5T_NATIVE_DOUBLE, &value));
+  return value;
+}
+
+// Reads this rank's share of a column into a field of the items, which it first sizes.
+template <class T, class Field>
+void read_share(Communicator &ranks, hid_t file, const char *name, std::vector<T> &items,
+                Field T::*field, hid_t type, int64_t total_rows) {
+  const hsize_t first = total_rows * ranks.rank() / ranks.size();
+  const hsize_t rows = total_rows * (ranks.rank() + 1) / ranks.size() - first;
+  if (rows == 0) return;
+  const Id dataset = H5Dopen2(file, name, H5P_DEFAULT);
+  const Id stored = H5Dget_space(dataset);
+  const hsize_t start[2] = {first, 0}, count[2] = {rows, sizeof(Field) / H5Tget_size(type)};
+  const bool fits = H5Sget_simple_extent_ndims(stored) == (count[1] > 1 ? 2 : 1) &&
+                    H5Sget_simple_extent_npoints(stored) == hssize_t(total_rows * count[1]);
+  checked(fits ? H5Sselect_hyperslab(stored, H5S_SELECT_SET, start, nullptr, count, nullptr) : -1);
+  std::vector<Field> values(rows);
+  checked(H5Dread(dataset, type, Id(H5Screate_simple(2, count, nullptr)), stored, H5P_DEFAULT,
+                  values.data()));
+  items.resize(rows);
+  for (size_t i = 0; i < rows; ++i) items[i].*field = values[i];
+}
+
+// Calls `visit(column name, field, HDF5 type)` for all that is stored of a track.
+template <class Visit>
+void for_track_fields(Visit visit) {
+  visit("ResumeTrackID", &Track::id, H5T_NATIVE_INT64);
+  visit("ResumeCatalogue", &Track::catalogue, H5T_NATIVE_INT64);
+  visit("ResumeRow", &Track::row, H5T_NATIVE_INT64);
+  visit("ResumeMissed", &Track::missed, H5T_NATIVE_INT64);
+  visit("ResumePosition", &Track::position, H5T_NATIVE_UINT32);
+  visit("ResumeMass", &Track::mass, H5T_NATIVE_DOUBLE);
+  visit("ResumeCoreSize", &Track::core_size, H5T_NATIVE_INT64);
+  visit("ResumeCore", &Track::core, H5T_NATIVE_UINT64);
+}
+
+// Gives HDF5's failures the file's name.
+template <class Work>
+void reading(const Path &path, Work work) {
+  try {
+    work();
+  } catch (const hdf5::Failure &) {
+    throw Error(HALOFLY_ERROR_FILE, "cannot resume from ", path,
+                ", which is damaged; move it away");
+  }
+}
+
+void check_same_run(hid_t file, const Path &path, const Universe &universe) {
+  if (read_number(file, "Halofly", "FormatVersion") > kCatalogueFormat) {
+    throw Error(HALOFLY_ERROR_FILE, path, " has a newer format than this release; upgrade halofly");
+  }
+  const auto same = [&](const char *group, const char *name, double value, double tolerance) {
+    return std::fabs(read_number(file, group, name) - value) <= tolerance * value;
+  };
+  if (same("Header", "BoxSize", universe.box_size, 1e-5) &&
+      same("Header", "Omega0", universe.omega_matter, 1e-5) &&
+      same("Halofly", "ParticleCount", double(universe.particle_count), 0.01)) {
+    return;
+  }
+  throw Error(HALOFLY_ERROR_FILE, path,
+              " is from another simulation; choose another OutputDir, or ",
+              "set Resume no to replace such files");
+}
+
+int64_t latest_number_before(const Path &folder, const Universe &universe, double scale_factor) {
+  std::pair<double, int64_t> latest = {0, -1};
+  std::error_code ignored;
+  for (const auto &entry : std::filesystem::directory_iterator(folder, ignored)) {
+    const std::string name = entry.path().filename();
+    const auto number = parse_number(name.substr(name.find('_') + 1));
+    if (!name.starts_with("groups_") || !number || *number < 0 || *number > 1e15) continue;
+    const Path path = catalogue_path(folder, int64_t(*number));
+    if (!hdf5::is_our_file(path.c_str())) continue;
+    reading(path, [&] {
+      const Id file = hdf5::open_file(path.c_str(), H5F_ACC_RDONLY);
+      check_same_run(file, path, universe);
+      const double time = read_number(file, "Header", "Time");
+      if (is_earlier(time, scale_factor)) latest = std::max(latest, {time, int64_t(*number)});
+    });
+  }
+  return latest.second;
+}
+
+}  // namespace
+
+void store_history(Communicator &ranks, const History &history, Catalogue &catalogue) {
+  Table tracks(ranks, "ResumeTracks", history.tracks.size());
+  for_track_fields(
+      [&](const char *name, auto field, hid_t) { tracks.add(name, "", history.tracks, field); });
+  Table samples(ranks, "ResumeSamples", history.samples.size());
+  samples.add("ResumeSampleID", "", history.samples, &Sample::id);
+  samples.add("ResumeSampleRow", "", history.samples, &Sample::row);
+  catalogue.attributes.push_back({"ResumeTracks", "NextTrackID", history.next_track});
+  catalogue.attributes.push_back({"ResumeTracks", "HasIDs", int64_t(history.has_ids)});
+  for (Table *table : {&tracks, &samples}) {
+    catalogue.attributes.push_back({table->name, "Count", table->total_rows});
+    catalogue.tables.push_back(std::move(*table));
+  }
+}
+
+History load_history(Communicator &ranks, const Path &folder, const Universe &universe,
+                     double scale_factor) {
+  const hdf5::Silence silence;
+  History history;
+  if (ranks.rank() == 0) history.number = latest_number_before(folder, universe, scale_factor);
+  history.number = ranks.reduced(history.number, Reduce::kMax);
+  if (history.number < 0) return history;
+  const Path path = catalogue_path(folder, history.number);
+  reading(path, [&] {
+    const Id file = hdf5::open_file(path.c_str(), H5F_ACC_RDONLY);
+    history.scale_factor = read_number(file, "Header", "Time");
+    history.next_track = int64_t(read_number(file, "ResumeTracks", "NextTrackID"));
+    history.has_ids = read_number(file, "ResumeTracks", "HasIDs") != 0;
+    const int64_t tracks = int64_t(read_number(file, "ResumeTracks", "Count"));
+    for_track_fields([&](const char *name, auto field, hid_t type) {
+      read_share(ranks, file, text("ResumeTracks/", name).c_str(), history.tracks, field, type,
+                 tracks);
+    });
+    for (const Track &track : history.tracks)
+      checked(uint64_t(track.core_size) <= kCoreSize ? 0 : -1);
+    const int64_t samples = int64_t(read_number(file, "ResumeSamples", "Count"));
+    read_share(ranks, file, "ResumeSamples/ResumeSampleID", history.samples, &Sample::id,
+               H5T_NATIVE_UINT64, samples);
+    read_share(ranks, file, "ResumeSamples/ResumeSampleRow", history.samples, &Sample::row,
+               H5T_NATIVE_INT64, samples);
+  });
+  return history;
+}
+
+}  // namespace halofly

@@ -1,0 +1,73 @@
+// Follows haloes from one catalogue to the next.
+#pragma once
+
+#include "catalogue/catalogue.hpp"
+#include "measure/halo.hpp"
+
+namespace halofly {
+
+// A halo as it was last seen.
+struct Track {
+  int64_t id;
+  int64_t catalogue, row;
+  int64_t missed;  // Catalogues since, in which it had no descendant.
+  Position position;
+  double mass;
+  int64_t core_size;
+  std::array<uint64_t, kCoreSize> core;  // IDs of its most bound particles.
+};
+
+// One in kSampleStride of the members outside the cores. They tell where a halo that split off
+// another came from.
+struct Sample {
+  uint64_t id;
+  int64_t row;
+};
+inline constexpr int kSampleStride = 16;
+
+// All that is carried from step to step. Any rank may hold any part of it.
+struct History {
+  int64_t number = -1;  // Of the last catalogue.
+  double scale_factor = 0;
+  int64_t next_track = 0;
+  bool has_ids = false;
+  std::vector<Track> tracks;  // By ID across the ranks.
+  std::vector<Sample> samples;
+};
+
+// A halo of the present catalogue.
+struct Place {
+  int64_t row = -1;
+  int32_t rank = 0;
+};
+
+// What matching finds.
+struct Matches {
+  struct Descent {
+    Place place;
+    double mass = 0;  // That the track hands on.
+  };
+  std::vector<Descent> descents;  // For each of this rank's tracks.
+  std::vector<int64_t> sources;   // For each halo, the previous row that gave most of it, or -1.
+  bool found_repeated_ids = false;
+};
+
+struct Present {
+  const HaloList &list;  // Sorted, and in the unshifted frame.
+  int64_t first_row;
+  int64_t number;
+  double scale_factor;
+  bool has_ids;
+};
+
+// Collective.
+Matches match_by_ids(Team team, const History &history, const Present &present);
+Matches match_by_position(Team team, const History &history, const Present &present,
+                          const Universe &universe);
+
+// Collective. Adds the track columns to `groups` and the table of links to the catalogue, and
+// returns the history for the next step.
+History continue_tracks(Communicator &ranks, const History &history, const Present &present,
+                        const Matches &matches, Table &groups, Catalogue &catalogue);
+
+}  // namespace halofly

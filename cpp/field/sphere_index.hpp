@@ -1,0 +1,148 @@
+// Finds the spheres that hold a point, when spheres and points may each be on any rank.
+#pragma once
+
+#include <algorithm>
+#include <unordered_map>
+#include <unordered_set>
+#include <vector>
+
+#include "parallel/team.hpp"
+#include "support/geometry.hpp"
+
+namespace halofly {
+
+// Cuts the box into regions, and each region into cells, all by powers of two.
+class RegionGrid {
+ public:
+  static constexpr int kCellBits = 4;
+  static constexpr int kCells = 1 << 3 * kCellBits;
+
+  // With about `cells_per_side` cells across the box.
+  explicit RegionGrid(double cells_per_side)
+      : cell_shift_(32 -
+                    std::clamp<int>(std::lround(std::log2(cells_per_side)), kCellBits + 1, 20)) {}
+
+  uint64_t region(const Position &at) const {
+    const int shift = cell_shift_ + kCellBits;
+    return cell_key({uint16_t(at[0] >> shift), uint16_t(at[1] >> shift), uint16_t(at[2] >> shift)});
+  }
+  int cell(const Position &at) const {
+    int index = 0;
+    for (const uint32_t ticks : at)
+      index = index << kCellBits | (ticks >> cell_shift_) % (1 << kCellBits);
+    return index;
+  }
+
+  // The regions that a sphere's bounding box meets, and then the cells of one of them.
+  std::vector<uint64_t> regions_near(const Position &centre, double radius) const;
+  void cells_near(uint64_t region, const Position &centre, double radius,
+                  std::vector<int> &cells) const;
+
+ private:
+  int cell_shift_;
+};
+
+// A Sphere has a `position`, and a `reach` in ticks of at most half the box.
+template <class Sphere>
+class SphereIndex {
+ public:
+  // Collective. Brings to this rank the spheres that meet the regions in which it has points.
+  // `list_regions` returns those, and is called only if there are other ranks.
+  template <class ListRegions>
+  SphereIndex(Team team, const RegionGrid &grid, const std::vector<Sphere> &own,
+              ListRegions list_regions)
+      : grid_(grid) {
+    Parcels<Placed> placed(team.ranks.size());
+    for (const Sphere &sphere : own) {
+      for (const uint64_t region : grid.regions_near(sphere.position, sphere.reach)) {
+        placed[home_rank(region, team.ranks)].push_back({region, sphere});
+      }
+    }
+    if (team.ranks.size() > 1) placed = forward(team.ranks, std::move(placed), list_regions());
+    for (const auto &[region, sphere] : Communicator::joined(std::move(placed))) {
+      regions_[region].spheres.push_back(sphere);
+    }
+    std::vector<std::pair<const uint64_t, Region> *> regions;
+    for (auto &entry : regions_) regions.push_back(&entry);
+    team.threads.for_each(regions.size(), [&](int64_t r, int) {
+      sort_into_cells(regions[r]->first, regions[r]->second);
+    });
+  }
+
+  // Calls `visit(sphere, squared distance)` in no particular order.
+  template <class Visit>
+  void for_spheres_at(const Position &point, Visit visit) const {
+    const auto entry = regions_.find(grid_.region(point));
+    if (entry == regions_.end()) return;
+    const Region &region = entry->second;
+    const int cell = grid_.cell(point);
+    for (int32_t i = region.starts[cell]; i < region.starts[cell + 1]; ++i) {
+      const Sphere &sphere = region.spheres[region.listed[i]];
+      const double distance = squared(separation(point, sphere.position));
+      if (distance <= sphere.reach * sphere.reach) visit(sphere, distance);
+    }
+  }
+
+ private:
+  struct Placed {
+    uint64_t region;
+    Sphere sphere;
+  };
+  struct Region {
+    std::vector<Sphere> spheres;
+    std::vector<int32_t> starts, listed;  // Each cell's run of spheres.
+  };
+
+  // Spheres and requests for them meet at each region's home rank.
+  static Parcels<Placed> forward(Communicator &ranks, Parcels<Placed> placed,
+                                 const std::unordered_set<uint64_t> &regions) {
+    Parcels<uint64_t> requests(ranks.size());
+    for (const uint64_t region : regions) requests[home_rank(region, ranks)].push_back(region);
+    requests = ranks.exchange(std::move(requests));
+    auto at_home = ranks.exchange_joined(std::move(placed));
+    std::ranges::sort(at_home, {}, &Placed::region);
+    Parcels<Placed> replies(ranks.size());
+    for (int r = 0; r < ranks.size(); ++r) {
+      for (const uint64_t region : requests[r]) {
+        const auto found = std::ranges::equal_range(at_home, region, {}, &Placed::region);
+        replies[r].insert(replies[r].end(), found.begin(), found.end());
+      }
+    }
+    return ranks.exchange(std::move(replies));
+  }
+
+  void sort_into_cells(uint64_t key, Region &region) const {
+    std::vector<int> cells;
+    std::vector<size_t> ends;
+    for (const Sphere &sphere : region.spheres) {
+      grid_.cells_near(key, sphere.position, sphere.reach, cells);
+      ends.push_back(cells.size());
+    }
+    region.starts.assign(RegionGrid::kCells + 1, 0);
+    for (const int cell : cells) ++region.starts[cell];
+    for (int cell = 0; cell < RegionGrid::kCells; ++cell)
+      region.starts[cell + 1] += region.starts[cell];
+    region.listed.resize(cells.size());
+    for (size_t s = 0, i = 0; s < ends.size(); ++s) {
+      for (; i < ends[s]; ++i) region.listed[--region.starts[cells[i]]] = int32_t(s);
+    }
+  }
+
+  RegionGrid grid_;
+  std::unordered_map<uint64_t, Region> regions_;
+};
+
+// Collective. An index for looking up `points`, each of which has a `position`.
+template <class Sphere, class Point>
+SphereIndex<Sphere> index_for_points(Team team, const std::vector<Sphere> &spheres,
+                                     const std::vector<Point> &points) {
+  const double total = double(team.ranks.reduced<int64_t>(spheres.size(), Reduce::kSum));
+  const RegionGrid grid(2 * std::cbrt(total + 1));
+  return {team, grid, spheres, [&] {
+            std::unordered_set<uint64_t> regions;
+            for (const Point &point : points) regions.insert(grid.region(point.position));
+            return regions;
+          }};
+}
+
+}  // namespace halofly

@@ -1,0 +1,130 @@
+#include "measure/membership.hpp"
+
+#include <unordered_map>
+
+#include "parallel/sort.hpp"
+
+namespace halofly {
+namespace {
+
+struct Claim {
+  int64_t particle, row;
+  float strength;
+  uint32_t member;
+
+  bool beats(const Claim &other) const {
+    return std::pair(strength, -row) > std::pair(other.strength, -other.row);
+  }
+};
+
+void count_members(const Members &members, Halo &halo) {
+  halo.length = int64_t(members.size());
+  if (!members.empty()) halo.most_bound_id = members[0].id;
+  for (const Member &member : members) {
+    ++halo.length_by_type[member.type];
+    halo.mass_by_type[member.type] += member.mass;
+  }
+}
+
+}  // namespace
+
+HaloList sort_haloes(Communicator &ranks, HaloList list, bool has_members) {
+  int64_t totals[2] = {int64_t(list.haloes.size()), 0};
+  for (const Members &members : list.members) totals[1] += members.size();
+  ranks.reduce(totals, Reduce::kSum);
+  // Half by rows and half by members, or the first rank would get every large halo.
+  const double per_member = has_members ? totals[0] / (totals[1] + 1.0) : 0;
+  const auto destinations =
+      sorted_destinations(ranks, list.haloes, catalogue_order,
+                          [&](const Halo &halo) { return 1 + per_member * halo.length; });
+
+  Parcels<Halo> haloes(ranks.size());
+  Parcels<Member> members(ranks.size());
+  std::vector<Members> staying;
+  for (size_t h = 0; h < list.haloes.size(); ++h) {
+    const int to = destinations[h];
+    haloes[to].push_back(list.haloes[h]);
+    if (!has_members) continue;
+    Members moving = std::move(list.members[h]);
+    if (to == ranks.rank()) {
+      staying.push_back(std::move(moving));
+    } else {
+      members[to].insert(members[to].end(), moving.begin(), moving.end());
+    }
+  }
+  list = {};
+  haloes = ranks.exchange(std::move(haloes));
+  members = ranks.exchange(std::move(members));
+  for (int r = 0; r < ranks.size() && has_members; ++r) {
+    auto next = members[r].begin();
+    for (size_t h = 0; h < haloes[r].size(); ++h) {
+      if (r == ranks.rank()) {
+        list.members.push_back(std::move(staying[h]));
+      } else {
+        list.members.emplace_back(next, next + haloes[r][h].length);
+        next += haloes[r][h].length;
+      }
+    }
+  }
+  list.haloes = Communicator::joined(std::move(haloes));
+  HaloList sorted;
+  for (const size_t h : sorted_order(list.haloes, catalogue_order)) {
+    sorted.haloes.push_back(list.haloes[h]);
+    if (has_members) sorted.members.push_back(std::move(list.members[h]));
+  }
+  return sorted;
+}
+
+std::vector<int64_t> settle_membership(Team team, HaloList &sorted, int64_t particle_count) {
+  Communicator &ranks = team.ranks;
+  const int64_t first_row = ranks.sum_before(sorted.haloes.size());
+  Parcels<Claim> claims(ranks.size());
+  std::vector<size_t> counts(ranks.size());
+  for (const Members &members : sorted.members) {
+    for (const Member &member : members) ++counts[member.origin.rank];
+  }
+  for (int r = 0; r < ranks.size(); ++r) claims[r].reserve(counts[r]);
+  for (size_t h = 0; h < sorted.members.size(); ++h) {
+    uint32_t place = 0;
+    for (const Member &member : sorted.members[h]) {
+      claims[member.origin.rank].push_back(
+          {int64_t(member.origin.index), first_row + int64_t(h), member.claim, place++});
+    }
+  }
+  claims = ranks.exchange(std::move(claims));
+
+  // Few particles are claimed twice, so only those are looked at again.
+  constexpr int64_t kDisputed = -2;
+  std::vector<int64_t> rows(particle_count, -1);
+  for (const auto &parcel : claims) {
+    for (const Claim &claim : parcel) {
+      rows[claim.particle] = rows[claim.particle] == -1 ? claim.row : kDisputed;
+    }
+  }
+  std::unordered_map<int64_t, std::pair<Claim, int>> winners;
+  Parcels<Claim> lost(ranks.size());
+  for (int r = 0; r < ranks.size(); ++r) {
+    for (const Claim &claim : claims[r]) {
+      if (rows[claim.particle] != kDisputed) continue;
+      std::pair contender(claim, r);
+      const auto [entry, is_first] = winners.try_emplace(claim.particle, contender);
+      if (is_first) continue;
+      if (claim.beats(entry->second.first)) std::swap(contender, entry->second);
+      lost[contender.second].push_back(contender.first);
+    }
+  }
+  for (const auto &[particle, winner] : winners) rows[particle] = winner.first.row;
+
+  for (const Claim &claim : ranks.exchange_joined(std::move(lost))) {
+    sorted.members[claim.row - first_row][claim.member].claim = -1;
+  }
+  team.threads.for_ranges(sorted.haloes.size(), 16, [&](int64_t first, int64_t end, int) {
+    for (int64_t h = first; h < end; ++h) {
+      std::erase_if(sorted.members[h], [](const Member &member) { return member.claim < 0; });
+      count_members(sorted.members[h], sorted.haloes[h]);
+    }
+  });
+  return rows;
+}
+
+}  // namespace halofly

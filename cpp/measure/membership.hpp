@@ -1,0 +1,15 @@
+// Puts the haloes in order, and gives each particle to one of them.
+#pragma once
+
+#include "measure/halo.hpp"
+
+namespace halofly {
+
+// Collective. Sorts the haloes across the ranks, taking their members along.
+HaloList sort_haloes(Communicator &ranks, HaloList list, bool has_members);
+
+// Collective. Takes shared particles from all haloes but one, and counts the members by type.
+// Returns the catalogue row, or -1, for each of this rank's `particle_count` particles.
+std::vector<int64_t> settle_membership(Team team, HaloList &sorted, int64_t particle_count);
+
+}  // namespace halofly

@@ -1,0 +1,66 @@
+#include "measure/neighbourhoods.hpp"
+
+#include "field/sphere_index.hpp"
+
+namespace halofly {
+namespace {
+
+struct NumberedSearch : Search {
+  int64_t number;
+};
+
+std::unordered_set<uint64_t> occupied_regions(ThreadPool &threads, const RegionGrid &grid,
+                                              const ParticleView &particles) {
+  std::vector<std::unordered_set<uint64_t>> regions(threads.size());
+  particles.for_batches(threads, [&](const ParticleView::Batch &batch, int thread) {
+    uint64_t last = UINT64_MAX;
+    for (const Position &position : std::span(batch.positions).first(batch.count)) {
+      if (grid.region(position) != last) regions[thread].insert(last = grid.region(position));
+    }
+  });
+  for (size_t thread = 1; thread < regions.size(); ++thread) regions[0].merge(regions[thread]);
+  return std::move(regions[0]);
+}
+
+}  // namespace
+
+std::vector<Neighbourhood> gather_neighbourhoods(Team team, const std::vector<Search> &searches,
+                                                 const ParticleView &particles,
+                                                 const Universe &universe) {
+  std::vector<NumberedSearch> numbered;
+  std::vector<Partition::Load> loads;
+  int64_t number = team.ranks.sum_before(searches.size());
+  for (const Search &search : searches) {
+    numbered.push_back({search, number});
+    loads.push_back({number++, 1 + int64_t(search.guessed_mass / universe.particle_mass())});
+  }
+  const Partition partition(team.ranks, team.ranks.reduced(number, Reduce::kMax) + 1, loads);
+
+  const RegionGrid grid(universe.particles_per_side());
+  const SphereIndex index(team, grid, numbered,
+                          [&] { return occupied_regions(team.threads, grid, particles); });
+  std::vector<Bins<Neighbour>> bins(team.threads.size());
+  particles.for_batches(team.threads, [&](const ParticleView::Batch &batch, int thread) {
+    Particle loaded[ParticleView::Batch::kSize];
+    particles.load_particles(batch, loaded);
+    for (int i = 0; i < batch.count; ++i) {
+      index.for_spheres_at(batch.positions[i], [&](const NumberedSearch &search, double) {
+        const Origin origin = {uint64_t(team.ranks.rank()),
+                               uint64_t(particles.index(batch.array, batch.rows[i]))};
+        bins[thread][search.number].push_back({loaded[i], origin});
+      });
+    }
+  });
+
+  Parcels<NumberedSearch> moved(team.ranks.size());
+  for (const NumberedSearch &search : numbered)
+    moved[partition.owner(search.number)].push_back(search);
+  const auto own = team.ranks.exchange_joined(std::move(moved));  // Numbers rise by one.
+  std::vector<Neighbourhood> neighbourhoods;
+  for (auto &bin : deliver(team.ranks, partition, std::move(bins))) {
+    neighbourhoods.push_back({own[bin.index - own[0].number], std::move(bin)});
+  }
+  return neighbourhoods;
+}
+
+}  // namespace halofly

@@ -1,0 +1,145 @@
+#include "measure/profile.hpp"
+
+#include <bit>
+#include <tuple>
+
+#include "support/radix_sort.hpp"
+
+namespace halofly {
+namespace {
+
+// A centre is the mean of at least this many particles.
+constexpr size_t kCentreParticles = 14;
+constexpr double kShrink = 0.75;
+// The first sphere is small, or a halo's centre would slide towards a larger neighbour.
+constexpr double kFirstSphereRadii = 1.2;
+constexpr double kFirstSphereSoftenings = 10;
+// The mean density may dip below the boundary's by this factor and still recover.
+constexpr double kDipDepth = 1.2;
+
+// Shrinking spheres (Power et al. 2003), summed in integers so that order does not matter.
+Position refine_centre(const Neighbourhood &neighbourhood, const Epoch &epoch) {
+  const Search &search = neighbourhood.search;
+  const double guess = sphere_radius(search.guessed_mass, epoch.mean200);
+  double radius = std::min(kFirstSphereRadii * guess, kFirstSphereSoftenings * epoch.softening) /
+                  epoch.length_per_tick;
+  const double step = radius / (1 << 15);
+  struct Point {
+    float x, y, z;  // Whole steps from the candidate.
+    int32_t weight;
+  };
+  std::vector<Point> points;
+  for (const auto &part : neighbourhood.particles.parts) {
+    for (const Neighbour &particle : part) {
+      const Vector at = separation(particle.position, search.position);
+      if (squared(at) > 2.25 * radius * radius) continue;
+      const double weight = std::min(particle.mass / epoch.particle_mass, 1024.0) * 1024 + 1;
+      points.push_back({float(int32_t(at[0] / step)), float(int32_t(at[1] / step)),
+                        float(int32_t(at[2] / step)), int32_t(weight)});
+    }
+  }
+  std::array<float, 3> centre{};
+  for (float reach = 1 << 15; reach * step * epoch.length_per_tick > epoch.softening;
+       reach *= float(kShrink)) {
+    int64_t sums[4] = {};
+    size_t inside = 0, kept = 0;
+    for (const Point point : points) {
+      const float x = point.x - centre[0], y = point.y - centre[1], z = point.z - centre[2];
+      const float distance = x * x + y * y + z * z;
+      const int64_t weight = distance <= reach * reach ? point.weight : 0;
+      inside += weight > 0;
+      sums[0] += weight * int64_t(point.x);
+      sums[1] += weight * int64_t(point.y);
+      sums[2] += weight * int64_t(point.z);
+      sums[3] += weight;
+      points[kept] = point;
+      kept += distance <= 2.25f * reach * reach;
+    }
+    if (inside < kCentreParticles) break;
+    points.resize(kept);
+    for (int axis = 0; axis < 3; ++axis) centre[axis] = float(double(sums[axis]) / sums[3]);
+  }
+  Position refined = search.position;
+  for (int axis = 0; axis < 3; ++axis) refined[axis] += uint32_t(std::llround(centre[axis] * step));
+  return refined;
+}
+
+}  // namespace
+
+Epoch::Epoch(const Universe &universe, double a)
+    : scale_factor(a),
+      length_per_tick(universe.box_size / kTicksPerBox),
+      particle_mass(universe.particle_mass()),
+      softening(universe.box_size / universe.particles_per_side() / 25),
+      gravity(kGravity / a),
+      hubble_flow(a * kHubbleToday * std::sqrt(universe.expansion_squared(a))),
+      mean200(kHaloOverdensity * universe.mean_density()) {
+  if (!(hubble_flow > 0)) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "this universe never reaches a = ", a,
+                "; check omega_matter and omega_lambda");
+  }
+  const double critical = kCriticalDensityToday * universe.expansion_squared(a) * a * a * a;
+  critical200 = 200 * critical;
+  critical500 = 500 * critical;
+  // Bryan & Norman (1998), for a flat universe and for one without dark energy.
+  const double x = universe.mean_density() / critical - 1, flat = universe.omega_lambda != 0;
+  virial = critical * (18 * std::numbers::pi * std::numbers::pi + (flat ? 82 : 60) * x -
+                       (flat ? 39 : 32) * x * x);
+}
+
+Profile make_profile(const Neighbourhood &neighbourhood, const Epoch &epoch) {
+  const Search &search = neighbourhood.search;
+  Profile profile{refine_centre(neighbourhood, epoch), 0, {}};
+  const double reach =
+      search.reach - std::sqrt(squared(separation(profile.centre, search.position)));
+  profile.complete_radius = reach * epoch.length_per_tick;
+
+  std::vector<Keyed<const Neighbour *>> order;
+  order.reserve(neighbourhood.particles.size());
+  const double key_per_distance = 0xffffff / (reach * reach);
+  for (const auto &part : neighbourhood.particles.parts) {
+    for (const Neighbour &particle : part) {
+      const double distance = squared(separation(particle.position, profile.centre));
+      if (distance < reach * reach)
+        order.push_back({uint32_t(distance * key_per_distance), &particle});
+    }
+  }
+  sort_by_short_keys(order, [&](const Neighbour *a, const Neighbour *b) {
+    const auto rank = [&](const Neighbour *p) {
+      return std::tuple(squared(separation(p->position, profile.centre)), p->id, p->position,
+                        p->velocity, p->mass, p->type);
+    };
+    return rank(a) < rank(b);
+  });
+  profile.orbits.reserve(order.size());
+  for (const auto &[key, particle] : order) {
+    Vector at = separation(particle->position, profile.centre);
+    for (double &along : at) along *= epoch.length_per_tick;
+    profile.orbits.push_back({{float(at[0]), float(at[1]), float(at[2])},
+                              float(std::max(std::sqrt(squared(at)), epoch.softening)),
+                              particle->velocity,
+                              particle->mass,
+                              0,
+                              particle});
+  }
+  return profile;
+}
+
+size_t count_within(std::span<const Orbit> orbits, double density) {
+  const double mass_per_cube = kUnitSphereVolume * density;
+  double mass = 0;
+  size_t count = 0;
+  for (size_t i = 0; i < orbits.size(); ++i) {
+    const double radius = orbits[i].radius;
+    mass += orbits[i].mass;
+    if (mass > mass_per_cube * radius * radius * radius) {
+      count = i + 1;
+    } else if (count >= kCentreParticles &&
+               mass * kDipDepth < mass_per_cube * radius * radius * radius) {
+      break;  // What lies beyond is a neighbour.
+    }
+  }
+  return count;
+}
+
+}  // namespace halofly

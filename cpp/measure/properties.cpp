@@ -1,0 +1,130 @@
+#include "measure/properties.hpp"
+
+#include <Eigen/Eigenvalues>
+#include <numeric>
+
+#include "measure/unbinding.hpp"
+
+namespace halofly {
+namespace {
+
+Boundary boundary_at(std::span<const Orbit> orbits, double density) {
+  Boundary boundary;
+  for (const Orbit &orbit : orbits.first(count_within(orbits, density)))
+    boundary.mass += orbit.mass;
+  boundary.radius = sphere_radius(boundary.mass, density);
+  return boundary;
+}
+
+// Of the NFW profile (Navarro et al. 1997) that holds half its mass within this share of its
+// radius.
+double concentration_from(double half_mass_share) {
+  const auto enclosed = [](double x) { return std::log1p(x) - x / (1 + x); };
+  double low = 0.1, high = 1000;
+  for (int step = 0; step < 16; ++step) {
+    const double middle = std::sqrt(low * high);
+    (2 * enclosed(middle * half_mass_share) < enclosed(middle) ? low : high) = middle;
+  }
+  return std::sqrt(low * high);
+}
+
+void measure_rotation_curve(std::span<const Orbit> inside, const Epoch &epoch, Halo &halo) {
+  double mass = 0, peak = 0;
+  for (const Orbit &orbit : inside) {
+    if (2 * mass < halo.mass) halo.half_mass_radius = orbit.radius;
+    mass += orbit.mass;
+    if (mass <= peak * orbit.radius) continue;
+    peak = mass / orbit.radius;
+    halo.vmax_radius = orbit.radius;
+  }
+  halo.vmax = std::sqrt(epoch.gravity * peak);
+  halo.concentration = concentration_from(halo.half_mass_radius / halo.radius);
+}
+
+void measure_motion(std::span<const Orbit> inside, const Epoch &epoch, Halo &halo) {
+  halo.velocity = mean_velocity(inside);
+  Eigen::Vector3d momentum = Eigen::Vector3d::Zero();
+  double spread = 0;
+  for (const Orbit &orbit : inside) {
+    const Eigen::Vector3d offset = Eigen::Vector3f(orbit.offset.data()).cast<double>();
+    const Eigen::Vector3d speed = Eigen::Vector3f(orbit.velocity.data()).cast<double>() -
+                                  Eigen::Vector3d(halo.velocity.data());
+    spread += orbit.mass * speed.squaredNorm();
+    momentum += orbit.mass * offset.cross(speed);
+  }
+  halo.velocity_dispersion = std::sqrt(spread / (3 * halo.mass));
+  // Bullock et al. (2001), in which the scale factors of J and R cancel.
+  const double circular = std::sqrt(epoch.gravity * halo.mass / halo.radius);
+  halo.spin = momentum.norm() / (std::sqrt(2.0) * halo.mass * circular * halo.radius);
+  Eigen::Vector3d::Map(halo.angular_momentum.data()) = epoch.scale_factor * momentum;
+}
+
+// The reduced inertia tensor in an ellipsoid that adapts to the halo (Allgood et al. 2006).
+void measure_shape(std::span<const Orbit> inside, Halo &halo) {
+  constexpr int kMostRounds = 10;
+  constexpr size_t kLeastParticles = 8;
+  halo.axis_ratios = {1, 1};
+  Eigen::Matrix3f to_sphere = Eigen::Matrix3f::Identity() / float(halo.radius);
+  for (int round = 0; round < kMostRounds; ++round) {
+    double sums[6] = {};
+    size_t count = 0;
+    for (const Orbit &orbit : inside) {
+      const auto [x, y, z] = orbit.offset;
+      const float distance = (to_sphere * Eigen::Vector3f(x, y, z)).squaredNorm();
+      const float weight = distance <= 1 ? orbit.mass / std::max(distance, 1e-6f) : 0;
+      count += distance <= 1;
+      const float terms[6] = {x * x, y * y, z * z, x * y, x * z, y * z};
+      for (int i = 0; i < 6; ++i) sums[i] += weight * terms[i];
+    }
+    const Eigen::Matrix3d tensor{
+        {sums[0], sums[3], sums[4]}, {sums[3], sums[1], sums[5]}, {sums[4], sums[5], sums[2]}};
+    Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d> solver;
+    const Eigen::Vector3d moments = solver.computeDirect(tensor).eigenvalues();
+    if (count < kLeastParticles || !(moments[0] > 1e-6 * moments[2])) return;
+    const Eigen::Vector3d axes = (moments / moments[2]).cwiseSqrt();
+    const double change = std::max(std::fabs(axes[1] / halo.axis_ratios[0] - 1),
+                                   std::fabs(axes[0] / halo.axis_ratios[1] - 1));
+    halo.axis_ratios = {axes[1], axes[0]};
+    Eigen::Vector3d::Map(halo.major_axis.data()) = solver.eigenvectors().col(2);
+    if (change < 0.01) return;
+    to_sphere =
+        ((axes * halo.radius).cwiseInverse().asDiagonal() * solver.eigenvectors().transpose())
+            .cast<float>();
+  }
+}
+
+}  // namespace
+
+void measure_properties(std::span<const Orbit> bound, size_t count, const Epoch &epoch,
+                        Halo &halo) {
+  const auto inside = bound.first(count);
+  halo.critical200 = boundary_at(bound, epoch.critical200);
+  halo.critical500 = boundary_at(bound, epoch.critical500);
+  halo.virial = boundary_at(bound, epoch.virial);
+  measure_rotation_curve(inside, epoch, halo);
+  measure_motion(inside, epoch, halo);
+  measure_shape(inside, halo);
+}
+
+Members list_members(std::span<const Orbit> inside, const Halo &halo) {
+  std::vector<std::pair<float, size_t>> energies;
+  energies.reserve(inside.size());
+  for (const Orbit &orbit : inside) energies.emplace_back(orbit.energy, energies.size());
+  const size_t core = std::min<size_t>(kCoreSize, inside.size());
+  std::ranges::partial_sort(energies, energies.begin() + core);
+
+  Members members;
+  members.reserve(inside.size());
+  const auto add = [&](const Orbit &orbit) {
+    const Neighbour &particle = *orbit.particle;
+    members.push_back({particle.id, particle.origin, orbit.mass, float(halo.radius / orbit.radius),
+                       particle.type});
+  };
+  for (size_t i = 0; i < core; ++i) add(inside[energies[i].second]);
+  for (size_t i = 0; i < inside.size(); ++i) {
+    if (std::pair(inside[i].energy, i) > energies[core - 1]) add(inside[i]);
+  }
+  return members;
+}
+
+}  // namespace halofly

@@ -1,0 +1,13 @@
+// A halo's properties, from its bound particles.
+#pragma once
+
+#include "measure/profile.hpp"
+
+namespace halofly {
+
+// `bound` may reach past the halo's edge; its first `count` orbits are inside.
+void measure_properties(std::span<const Orbit> bound, size_t count, const Epoch &epoch, Halo &halo);
+
+Members list_members(std::span<const Orbit> inside, const Halo &halo);
+
+}  // namespace halofly

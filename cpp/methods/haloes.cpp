@@ -1,0 +1,40 @@
+#include "methods/haloes.hpp"
+
+#include "measure/hosts.hpp"
+#include "measure/membership.hpp"
+
+namespace halofly {
+namespace {
+
+void check_total_mass(const Step &step) {
+  const double ratio = step.particles->total_mass() / step.universe.box_mass();
+  if (std::fabs(ratio - 1) < 0.05) return;
+  step.log.warn("mass", "the particles hold ", ratio,
+                " times the mass that omega_matter gives the ",
+                "box; check the units, and that every type of particle is there");
+}
+
+}  // namespace
+
+Found find_haloes(const Step &step, const MeshFinder &mesh_finder, const Position &shift) {
+  Found found;
+  found.is_measured = step.particles && !step.settings.is_on("MeshOnly");
+  if (step.particles) check_total_mass(step);
+  HaloList list{mesh_finder.find(step, found.is_measured ? Goal::kCandidates : Goal::kHaloes), {}};
+  if (found.is_measured) {
+    list = measure_hosts(step.team, list.haloes, *step.particles, step.universe, step.scale_factor,
+                         step.least_mass());
+    step.timings.lap("measure");
+  }
+  for (Halo &halo : list.haloes) {
+    for (int axis = 0; axis < 3; ++axis) halo.position[axis] -= shift[axis];
+  }
+  found.list = sort_haloes(step.team.ranks, std::move(list), found.is_measured);
+  if (found.is_measured) {
+    found.membership = settle_membership(step.team, found.list, step.particles->size());
+    step.timings.lap("members");
+  }
+  return found;
+}
+
+}  // namespace halofly

@@ -1,0 +1,38 @@
+// Sorting by a short key, several times faster than by comparison.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <vector>
+
+namespace halofly {
+
+template <class T>
+struct Keyed {
+  uint32_t key;  // Below 2^24.
+  T value;
+};
+
+// `comes_before` orders the values whose keys are equal.
+template <class T, class Compare>
+void sort_by_short_keys(std::vector<Keyed<T>> &items, Compare comes_before) {
+  if (items.size() < 32) {
+    std::ranges::sort(items, {}, &Keyed<T>::key);
+  } else {
+    std::vector<Keyed<T>> sorted(items.size());
+    for (int shift = 0; shift < 24; shift += 8) {
+      std::array<uint32_t, 257> starts{};
+      for (const auto &item : items) ++starts[(item.key >> shift & 255) + 1];
+      for (int digit = 0; digit < 256; ++digit) starts[digit + 1] += starts[digit];
+      for (const auto &item : items) sorted[starts[item.key >> shift & 255]++] = item;
+      items.swap(sorted);
+    }
+  }
+  for (auto first = items.begin(), end = first; first != items.end(); first = end) {
+    while (end != items.end() && end->key == first->key) ++end;
+    if (end - first > 1) std::ranges::sort(first, end, comes_before, &Keyed<T>::value);
+  }
+}
+
+}  // namespace halofly
