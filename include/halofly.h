@@ -205,9 +205,22 @@ typedef struct halofly_column {
 halofly_status halofly_create(int32_t communicator, const halofly_simulation *simulation,
                               const char *settings_file, halofly_finder **finder);
 
+/* Collective, and cheap. Sets *wanted to 1 if the settings ask for a catalogue at this time and it
+ * has none yet, so that a host can skip preparing its input. Ask at every step. */
+halofly_status halofly_wants_step(halofly_finder *finder, double scale_factor, int32_t *wanted);
+
+/* Not collective. The most bytes that a step is expected to need on this rank, beyond what the
+ * finder already holds. `mesh_size` is the cells a side of the host's mesh, or 0 if it passes none,
+ * and `own_particles` is how many particles this rank will pass. */
+halofly_status halofly_estimate_memory(const halofly_finder *finder, int64_t mesh_size,
+                                       int64_t own_particles, int64_t *bytes);
+
 /* Collective. Finds the haloes, and writes them if the settings name an OutputDir. Pass a mesh,
  * `array_count` particle arrays, or both; with no mesh, halofly deposits its own. After a failure
- * there is no catalogue, and the next step works as if this one had not been tried. */
+ * there is no catalogue, and the next step works as if this one had not been tried.
+ *
+ * A step that the cadence leaves out succeeds with no catalogue and a membership of -1. A step at
+ * the time of the last catalogue replaces it. */
 halofly_status halofly_step(halofly_finder *finder, const halofly_frame *frame,
                             const halofly_mesh *mesh, const halofly_particles *arrays,
                             int32_t array_count);

@@ -77,6 +77,26 @@ halofly_status halofly_create(int32_t communicator, const halofly_simulation *si
   });
 }
 
+halofly_status halofly_wants_step(halofly_finder *handle, double scale_factor, int32_t *wanted) {
+  if (wanted) *wanted = 0;
+  bool answer = false;
+  const halofly_status status = collectively(handle, [&](Finder &finder) {
+    require_pointer(wanted, "the address for the answer");
+    answer = finder.wants_step(scale_factor);
+  });
+  if (status == HALOFLY_OK) *wanted = answer;
+  return status;
+}
+
+halofly_status halofly_estimate_memory(const halofly_finder *handle, int64_t mesh_size,
+                                       int64_t own_particles, int64_t *bytes) {
+  return guarded([&] {
+    require_pointer(handle, "the finder");
+    require_pointer(bytes, "the address for the answer");
+    *bytes = handle->finder->estimate_memory(mesh_size, own_particles);
+  });
+}
+
 halofly_status halofly_step(halofly_finder *handle, const halofly_frame *frame,
                             const halofly_mesh *mesh, const halofly_particles *arrays,
                             int32_t array_count) {

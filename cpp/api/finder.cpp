@@ -3,9 +3,9 @@
 #include <cstdio>
 
 #include "api/arguments.hpp"
+#include "api/dump.hpp"
 #include "catalogue/gadget_layout.hpp"
-#include "catalogue/history_file.hpp"
-#include "catalogue/writer.hpp"
+#include "methods/footprint.hpp"
 
 namespace halofly {
 namespace {
@@ -43,7 +43,7 @@ void hand_back_membership(const Found &found, const std::vector<halofly_particle
     if (array.membership && found.is_measured) {
       std::copy_n(found.membership.begin() + first, array.count, array.membership);
     } else if (array.membership) {
-      std::fill_n(array.membership, array.count, -1);
+      std::fill_n(array.membership, std::max<int64_t>(array.count, 0), -1);
     }
     first += array.count;
   }
@@ -58,33 +58,48 @@ Finder::Finder(Communicator &ranks, const halofly_simulation &simulation, const 
       settings_(read_settings(ranks, simulation.settings, settings_file)),
       log_(sink_for(simulation, settings_, ranks.rank())),
       threads_(int(settings_.integer("Threads"))),
-      mesh_finder_(ranks, settings_) {
-  const std::string &folder = settings_.word("OutputDir");
-  if (ranks.rank() == 0 && !folder.empty()) make_folder(folder);
+      mesh_finder_(ranks, settings_),
+      timeline_(ranks, settings_, universe_, log_),
+      simulation_(simulation) {
+  if (const double cap = settings_.real("MaxMemoryMb"); cap > 0) ranks.cap_receipts(cap * 1e6);
+}
+
+bool Finder::wants_step(double scale_factor) {
+  halofly_frame frame = HALOFLY_FRAME_INIT;
+  frame.scale_factor = scale_factor;
+  return timeline_.offer(read_frame(ranks_, &frame).scale_factor) == Timeline::kDue;
+}
+
+int64_t Finder::estimate_memory(int64_t mesh_size, int64_t own_particles) const {
+  if (mesh_size < 0 || own_particles < 0) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "mesh_size and own_particles must be 0 or more");
+  }
+  return estimate_step_bytes(settings_, universe_, ranks_.size(), mesh_size, own_particles);
 }
 
 void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_mesh,
                   const halofly_particles *given_arrays, int32_t array_count) {
-  forget_catalogue();
+  catalogue_.reset();
   timings_ = {};
   const halofly_frame frame = read_frame(ranks_, given_frame);
   const auto arrays = read_arrays(given_arrays, array_count);
+  if (timeline_.offer(frame.scale_factor) == Timeline::kLeftOut)
+    return hand_back_membership({}, arrays);
+
   const double has_mesh[] = {double(given_mesh != nullptr)};
   if (!ranks_.same_everywhere(has_mesh)) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "only some ranks passed a mesh; a rank that holds no ",
                 "cells passes one with a count of 0");
   }
+  const Team team{ranks_, threads_};
   std::optional<MeshView> mesh;
   std::optional<ParticleView> particles;
   if (given_mesh) mesh.emplace(ranks_, read_mesh(given_mesh));
-  if (ranks_.any(array_count > 0))
-    particles.emplace(Team{ranks_, threads_}, arrays, universe_, units_);
+  if (ranks_.any(array_count > 0)) particles.emplace(ranks_, arrays, universe_, units_);
   if (!mesh && !particles) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "the step has no input; pass a mesh, particles or both");
   }
-  timings_.lap("checks");
-
-  const Step step{{ranks_, threads_},
+  const Step step{team,
                   universe_,
                   settings_,
                   frame.scale_factor,
@@ -92,32 +107,36 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
                   particles ? &*particles : nullptr,
                   log_,
                   timings_};
+  check_size(step);
+  if (timeline_.take_dump(frame.scale_factor)) {
+    log_.info("saved this step's input in ", write_dump(step, simulation_, frame, arrays));
+  }
+  if (particles) particles->check_values(team);
+  timings_.lap("checks");
+
   Position shift;
   for (int axis = 0; axis < 3; ++axis) {
     shift[axis] = to_ticks(frame.shift[axis] * units_.length / universe_.box_size);
   }
   const Found found = find_haloes(step, mesh_finder_, shift);
-  auto [catalogue, history] =
-      make_catalogue(step, found, frame.number >= 0 ? frame.number : history_.number + 1);
-  if (const std::string &folder = settings_.word("OutputDir"); !folder.empty()) {
-    const size_t public_tables = catalogue.tables.size();
-    store_history(ranks_, history, catalogue);
-    catalogue.path = catalogue_path(folder, history.number);
-    write_catalogue(ranks_, catalogue, *catalogue.path);
-    catalogue.tables.erase(catalogue.tables.begin() + public_tables, catalogue.tables.end());
-    timings_.lap("write");
-  }
+  auto [catalogue, history] = make_catalogue(step, found, frame.number);
+  timeline_.write(catalogue, history);
+  if (catalogue.path) timings_.lap("write");
+  log_.info(catalogue.total_rows("Group"), " haloes at a = ", frame.scale_factor,
+            catalogue.path ? text(" in ", catalogue.path->string()) : "");
 
   // Nothing that the host or a later step can see changes until every rank has succeeded.
   ranks_.roll_call();
   hand_back_membership(found, arrays);
-  history_ = std::move(history);
+  timeline_.advance(std::move(history));
   catalogue_ = std::move(catalogue);
 }
 
 std::pair<Catalogue, History> Finder::make_catalogue(const Step &step, const Found &found,
                                                      int64_t number) {
   const HaloList &list = found.list;
+  const History &past = timeline_.before(step.scale_factor);
+  if (number < 0) number = past.number + 1;
   const bool has_ids = found.is_measured && step.particles->has_ids();
   Catalogue catalogue;
   Table groups = group_table(ranks_, list.haloes, universe_);
@@ -133,15 +152,15 @@ std::pair<Catalogue, History> Finder::make_catalogue(const Step &step, const Fou
   }
 
   const Present present{list, groups.first_row, number, step.scale_factor, has_ids};
-  const Matches matches = has_ids && (history_.has_ids || history_.number < 0)
-                              ? match_by_ids(step.team, history_, present)
-                              : match_by_position(step.team, history_, present, universe_);
+  const Matches matches = has_ids && (past.has_ids || past.number < 0)
+                              ? match_by_ids(step.team, past, present)
+                              : match_by_position(step.team, past, present, universe_);
   if (matches.found_repeated_ids) {
     log_.warn("ids",
               "some particle IDs are repeated; haloes are unaffected, but tracks ignore those ",
               "particles, and member lists are ambiguous");
   }
-  History history = continue_tracks(ranks_, history_, present, matches, groups, catalogue);
+  History history = continue_tracks(ranks_, past, present, matches, groups, catalogue);
   catalogue.tables.insert(catalogue.tables.begin(), std::move(groups));
 
   add_header(catalogue, universe_, step.scale_factor);
@@ -155,7 +174,8 @@ std::pair<Catalogue, History> Finder::make_catalogue(const Step &step, const Fou
 
 const Catalogue &Finder::catalogue() const {
   if (catalogue_) return *catalogue_;
-  throw Error(HALOFLY_ERROR_ARGUMENT, "there is no catalogue; read columns after a step succeeded");
+  throw Error(HALOFLY_ERROR_ARGUMENT,
+              "there is no catalogue; the last step failed or was not wanted");
 }
 
 }  // namespace halofly

@@ -4,7 +4,7 @@
 #include <memory>
 #include <optional>
 
-#include "catalogue/tracks.hpp"
+#include "api/timeline.hpp"
 #include "methods/haloes.hpp"
 
 namespace halofly {
@@ -18,8 +18,11 @@ class Finder {
   // Collective.
   void step(const halofly_frame *frame, const halofly_mesh *mesh, const halofly_particles *arrays,
             int32_t array_count);
-  void forget_catalogue() { catalogue_.reset(); }
+  // Collective.
+  bool wants_step(double scale_factor);
+  int64_t estimate_memory(int64_t mesh_size, int64_t own_particles) const;
 
+  bool has_catalogue() const { return catalogue_.has_value(); }
   // Throws unless the last step succeeded.
   const Catalogue &catalogue() const;
   const Timings &timings() const { return timings_; }
@@ -35,7 +38,8 @@ class Finder {
   Log log_;
   ThreadPool threads_;
   MeshFinder mesh_finder_;
-  History history_;
+  Timeline timeline_;
+  halofly_simulation simulation_;  // As given, for dumps; its pointers are not followed.
   std::optional<Catalogue> catalogue_;
   Timings timings_;
 };

@@ -39,6 +39,7 @@ halofly_particles particles_of(const py::object &given) {
   particles.id = field_of(given.attr("id"));
   particles.type = field_of(given.attr("type"));
   particles.skip = field_of(given.attr("skip"));
+  particles.position_scale = given.attr("position_scale").cast<double>();
   particles.velocity_scale = given.attr("velocity_scale").cast<double>();
   if (py::isinstance<py::float_>(given.attr("mass"))) {
     particles.constant_mass = given.attr("mass").cast<double>();

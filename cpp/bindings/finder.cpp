@@ -2,6 +2,7 @@
 #include "api/finder.hpp"
 
 #include "bindings/arrays.hpp"
+#include "support/key_values.hpp"
 
 namespace halofly::bindings {
 namespace {
@@ -54,6 +55,20 @@ class BoundFinder {
     }
     return membership;
   }
+
+  bool wants_step(double scale_factor) {
+    int32_t wanted = 0;
+    raise_on(halofly_wants_step(handle_, scale_factor, &wanted));
+    return wanted;
+  }
+
+  int64_t estimate_memory(int64_t mesh_size, int64_t own_particles) const {
+    int64_t bytes = 0;
+    raise_on(halofly_estimate_memory(handle_, mesh_size, own_particles, &bytes));
+    return bytes;
+  }
+
+  bool has_catalogue() const { return handle_->finder->has_catalogue(); }
 
   // (name, first row, total rows, {column: (values, units)}) for each table.
   py::list tables() const {
@@ -109,6 +124,9 @@ void bind_finder(py::module_ &module) {
   py::class_<BoundFinder>(module, "Finder")
       .def(py::init<int32_t, const py::object &, const std::string &>())
       .def("step", &BoundFinder::step)
+      .def("wants_step", &BoundFinder::wants_step)
+      .def("estimate_memory", &BoundFinder::estimate_memory)
+      .def("has_catalogue", &BoundFinder::has_catalogue)
       .def("tables", &BoundFinder::tables)
       .def("attributes", &BoundFinder::attributes)
       .def("path", &BoundFinder::path)
@@ -119,6 +137,11 @@ void bind_finder(py::module_ &module) {
     Settings settings;
     settings.read_file(path);
     return py::bytes(settings.as_text());
+  });
+  module.def("parse_settings", [](const std::string &key_values) {
+    std::map<std::string, std::string> values;
+    for (const KeyValue &entry : parse_key_values(key_values)) values[entry.key] = entry.value;
+    return values;
   });
   module.def("setting_specs", &describe_settings);
 }

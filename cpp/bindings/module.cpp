@@ -1,3 +1,4 @@
+#include "api/dump.hpp"
 #include "bindings/arrays.hpp"
 #include "catalogue/catalogue.hpp"
 #include "network/network.hpp"
@@ -21,6 +22,7 @@ PYBIND11_MODULE(_core, module) {
   module.attr("NO_MPI") = HALOFLY_NO_MPI;
   module.attr("MODEL_FORMAT") = kModelFormat;
   module.attr("CATALOGUE_FORMAT") = kCatalogueFormat;
+  module.attr("DUMP_FORMAT") = kDumpFormat;
   module.def("torch_version", &Network::torch_version);
   module.def("mpi_version", &Communicator::library_version);
   module.def("cpu_has_bfloat16", &Network::cpu_has_bfloat16);

@@ -34,7 +34,8 @@ py::tuple wire_particles(const py::object &given, int mesh_size, const std::stri
   const Tiling tiling(mesh_size, mesh_size);
   Wiring wiring;
   as_team(HALOFLY_NO_MPI, 1, [&](Team team) {
-    const ParticleView particles(team, {&array, 1}, unit_box(array.count), {});
+    ParticleView particles(team.ranks, {&array, 1}, unit_box(array.count), {});
+    particles.check_values(team);
     TileFiller filler(tiling, ghosts_for(layers), 1);
     deposit_heavy_cells(team, particles, mesh_size, double(array.count), cell_floor, filler);
     auto tiles = std::move(filler).deliver(team.ranks).tiles;
@@ -109,7 +110,8 @@ py::array_t<uint64_t> label_particles(int32_t communicator, const py::object &gi
   const halofly_particles array = particles_of(given);
   std::vector<uint64_t> labels;
   as_team(communicator, thread_count, [&](Team team) {
-    const ParticleView particles(team, {&array, 1}, unit_box(1), {});
+    ParticleView particles(team.ranks, {&array, 1}, unit_box(1), {});
+    particles.check_values(team);
     std::vector<Position> positions(array.count);
     particles.for_batches(team.threads, [&](const ParticleView::Batch &batch, int) {
       for (int i = 0; i < batch.count; ++i) positions[batch.rows[i]] = batch.positions[i];

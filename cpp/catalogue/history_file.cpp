@@ -79,8 +79,11 @@ void check_same_run(hid_t file, const Path &path, const Universe &universe) {
               "set Resume no to replace such files");
 }
 
-int64_t latest_number_before(const Path &folder, const Universe &universe, double scale_factor) {
-  std::pair<double, int64_t> latest = {0, -1};
+}  // namespace
+
+std::vector<StoredCatalogue> list_catalogues(const Path &folder, const Universe &universe) {
+  const hdf5::Silence silence;
+  std::vector<StoredCatalogue> stored;
   std::error_code ignored;
   for (const auto &entry : std::filesystem::directory_iterator(folder, ignored)) {
     const std::string name = entry.path().filename();
@@ -91,14 +94,13 @@ int64_t latest_number_before(const Path &folder, const Universe &universe, doubl
     reading(path, [&] {
       const Id file = hdf5::open_file(path.c_str(), H5F_ACC_RDONLY);
       check_same_run(file, path, universe);
-      const double time = read_number(file, "Header", "Time");
-      if (is_earlier(time, scale_factor)) latest = std::max(latest, {time, int64_t(*number)});
+      stored.push_back({read_number(file, "Header", "Time"), int64_t(*number)});
     });
   }
-  return latest.second;
+  std::ranges::sort(stored, {},
+                    [](const auto &one) { return std::pair(one.scale_factor, one.number); });
+  return stored;
 }
-
-}  // namespace
 
 void store_history(Communicator &ranks, const History &history, Catalogue &catalogue) {
   Table tracks(ranks, "ResumeTracks", history.tracks.size());
@@ -115,13 +117,10 @@ void store_history(Communicator &ranks, const History &history, Catalogue &catal
   }
 }
 
-History load_history(Communicator &ranks, const Path &folder, const Universe &universe,
-                     double scale_factor) {
+History load_history(Communicator &ranks, const Path &folder, int64_t number) {
   const hdf5::Silence silence;
   History history;
-  if (ranks.rank() == 0) history.number = latest_number_before(folder, universe, scale_factor);
-  history.number = ranks.reduced(history.number, Reduce::kMax);
-  if (history.number < 0) return history;
+  history.number = number;
   const Path path = catalogue_path(folder, history.number);
   reading(path, [&] {
     const Id file = hdf5::open_file(path.c_str(), H5F_ACC_RDONLY);

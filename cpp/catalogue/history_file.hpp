@@ -8,9 +8,15 @@ namespace halofly {
 // Collective.
 void store_history(Communicator &ranks, const History &history, Catalogue &catalogue);
 
-// Collective. From our latest catalogue in the folder that is earlier than `scale_factor`; empty if
-// there is none. Refuses a folder that holds another simulation's catalogues.
-History load_history(Communicator &ranks, const Path &folder, const Universe &universe,
-                     double scale_factor);
+struct StoredCatalogue {
+  double scale_factor;
+  int64_t number;
+};
+
+// Our catalogues in the folder, in order of time. Refuses those of another simulation.
+std::vector<StoredCatalogue> list_catalogues(const Path &folder, const Universe &universe);
+
+// Collective.
+History load_history(Communicator &ranks, const Path &folder, int64_t number);
 
 }  // namespace halofly

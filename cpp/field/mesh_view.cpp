@@ -141,6 +141,19 @@ MeshView::Line MeshView::line(int64_t index) const {
   return result;
 }
 
+std::vector<double> MeshView::raw_cells() const {
+  std::vector<double> cells;
+  cells.reserve(cell_count());
+  for (int64_t index = 0; index < line_count_; ++index) {
+    int64_t at = line(index).offset;
+    for (int64_t i = 0; i < line_length_; ++i, at += mesh_.stride[line_axis()]) {
+      cells.push_back(mesh_.type == HALOFLY_FLOAT32 ? static_cast<const float *>(mesh_.data)[at]
+                                                    : static_cast<const double *>(mesh_.data)[at]);
+    }
+  }
+  return cells;
+}
+
 // The cells' count and their sum of pseudo-random weights must both be those of the whole mesh.
 void MeshView::check_cover(Communicator &ranks) const {
   const auto [slow, middle, fast] = axes_;
@@ -166,7 +179,7 @@ void MeshView::check_cover(Communicator &ranks) const {
 template <class T>
 double MeshView::total(Team team) const {
   const int64_t stride = mesh_.stride[axes_[2]];
-  const double add = mesh_.content == HALOFLY_MESH_DELTA;
+  const double add = is_delta();
   std::vector<Sums> partial((line_count_ + kLinesPerTask - 1) / kLinesPerTask);
   team.threads.for_ranges(line_count_, kLinesPerTask, [&](int64_t first, int64_t end, int) {
     Sums sums;
@@ -210,7 +223,7 @@ double MeshView::total(Team team) const {
 template <class T>
 void MeshView::keep(Team team, int64_t particle_count, float floor, TileFiller &tiles) const {
   const double scale = double(particle_count) / total<T>(team);
-  const double add = mesh_.content == HALOFLY_MESH_DELTA;
+  const double add = is_delta();
   const double threshold = floor / scale - add;
   const int fast = axes_[2];
   const int64_t stride = mesh_.stride[fast], length = line_length_;

@@ -22,6 +22,15 @@ class MeshView {
   int32_t assignment() const { return mesh_.assignment; }
   double sample_offset() const { return mesh_.sample_offset; }
 
+  bool is_delta() const { return mesh_.content == HALOFLY_MESH_DELTA; }
+
+  int64_t line_count() const { return line_count_; }
+  int64_t line_length() const { return line_length_; }
+  int line_axis() const { return axes_[2]; }
+  Line line(int64_t index) const;
+  // Line after line.
+  std::vector<double> raw_cells() const;
+
   // Collective. Scales the mesh to hold `particle_count`, and passes on the cells above `floor`.
   void keep_heavy_cells(Team team, int64_t particle_count, float floor, TileFiller &tiles) const;
 
@@ -29,7 +38,6 @@ class MeshView {
   void describe_box();
   void describe_rows();
   void check_cover(Communicator &ranks) const;
-  Line line(int64_t index) const;
   template <class T>
   double total(Team team) const;
   template <class T>

@@ -3,6 +3,7 @@
 #include <bit>
 #include <cfloat>
 #include <cstring>
+#include <numeric>
 
 namespace halofly {
 namespace {
@@ -111,9 +112,29 @@ HALOFLY_VECTORISED void convert_to_ticks(const double *fractions, int count, uin
   }
 }
 
+template <class T, int kComponents>
+std::vector<T> raw_values(std::span<const halofly_particles> arrays,
+                          halofly_field halofly_particles::*field) {
+  std::vector<T> values;
+  ParticleView::Batch batch;
+  for (const halofly_particles &array : arrays) {
+    for (int64_t first = 0; first < array.count; first += batch.count) {
+      batch.count = int(std::min<int64_t>(batch.kSize, array.count - first));
+      std::iota(batch.rows.begin(), batch.rows.end(), first);
+      const size_t done = values.size();
+      values.resize(done + batch.count * kComponents);
+      if (!(array.*field).data) continue;
+      read<kComponents>(array.*field, batch, [&](int i, int axis, auto value) {
+        values[done + i * kComponents + axis] = T(value);
+      });
+    }
+  }
+  return values;
+}
+
 }  // namespace
 
-ParticleView::ParticleView(Team team, std::span<const halofly_particles> arrays,
+ParticleView::ParticleView(Communicator &ranks, std::span<const halofly_particles> arrays,
                            const Universe &universe, const Units &units)
     : mass_unit_(units.mass) {
   int64_t seen[4] = {};  // Arrays with and without velocities, then with and without IDs.
@@ -124,17 +145,19 @@ ParticleView::ParticleView(Team team, std::span<const halofly_particles> arrays,
     ++seen[given.velocity.data ? 0 : 1];
     ++seen[given.id.data ? 2 : 3];
   }
-  team.ranks.reduce(seen, Reduce::kSum);
+  ranks.reduce(seen, Reduce::kSum);
   if ((seen[0] && seen[1]) || (seen[2] && seen[3])) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "halofly_particles: only some arrays have ",
                 seen[0] && seen[1] ? "velocities" : "IDs", "; give them for all or for none");
   }
   has_velocities_ = seen[0] > 0;
   has_ids_ = seen[2] > 0;
+}
 
+void ParticleView::check_values(Team team) {
   std::vector<double> masses(team.threads.size());
   for_batches(team.threads,
-              [&](const Batch &batch, int thread) { masses[thread] += check_values(batch); });
+              [&](const Batch &batch, int thread) { masses[thread] += check_batch(batch); });
   for (const double mass : masses) total_mass_ += mass;
   total_mass_ = forget_round_off(team.ranks.reduced(total_mass_, Reduce::kSum));
 }
@@ -159,7 +182,7 @@ void ParticleView::load(int array, int64_t first, int64_t end, Batch &batch) con
 }
 
 // Returns the batch's mass.
-double ParticleView::check_values(const Batch &batch) const {
+double ParticleView::check_batch(const Batch &batch) const {
   const halofly_particles &source = arrays_[batch.array];
   const auto check_finite = [&](const halofly_field &field, const char *what) {
     read<3>(field, batch, [&](int i, int, auto value) {
@@ -184,6 +207,16 @@ double ParticleView::check_values(const Batch &batch) const {
     sum += mass;
   });
   return sum;
+}
+
+std::vector<double> ParticleView::raw_reals(halofly_field halofly_particles::*field,
+                                            int components) const {
+  return components == 3 ? raw_values<double, 3>(arrays_, field)
+                         : raw_values<double, 1>(arrays_, field);
+}
+
+std::vector<uint64_t> ParticleView::raw_integers(halofly_field halofly_particles::*field) const {
+  return raw_values<uint64_t, 1>(arrays_, field);
 }
 
 void ParticleView::load_masses(const Batch &batch, float *masses) const {

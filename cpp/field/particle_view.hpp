@@ -37,9 +37,12 @@ class ParticleView {
     std::array<Position, kSize> positions;
   };
 
-  // Collective. Checks the descriptions, and the values of every particle.
-  ParticleView(Team team, std::span<const halofly_particles> arrays, const Universe &universe,
-               const Units &units);
+  // Collective. Checks the descriptions.
+  ParticleView(Communicator &ranks, std::span<const halofly_particles> arrays,
+               const Universe &universe, const Units &units);
+
+  // Collective, and needed before anything is loaded. Checks every particle, and sums the masses.
+  void check_values(Team team);
 
   int64_t size() const { return first_index_.back(); }
   // Counts through all of this rank's arrays.
@@ -61,13 +64,17 @@ class ParticleView {
     }
   }
 
+  // A field of all arrays as the host stores them, skipped particles too. Absent fields give zeros.
+  std::vector<double> raw_reals(halofly_field halofly_particles::*field, int components) const;
+  std::vector<uint64_t> raw_integers(halofly_field halofly_particles::*field) const;
+
   void load_masses(const Batch &batch, float *masses) const;
   // Everything about the batch's particles.
   void load_particles(const Batch &batch, Particle *particles) const;
 
  private:
   void load(int array, int64_t first, int64_t end, Batch &batch) const;
-  double check_values(const Batch &batch) const;
+  double check_batch(const Batch &batch) const;
 
   std::vector<halofly_particles> arrays_;  // With defaults filled in, and scales to our units.
   std::vector<int64_t> first_index_ = {0};

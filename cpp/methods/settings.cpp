@@ -67,6 +67,13 @@ const std::vector<SettingSpec> &setting_specs() {
     {"Centres", kChoice, "network", "peaks is a control that uses no network", {"network", "peaks"}},
     {"Gravity", kChoice, "nbody", "pm if the simulation has no short-range force", {"nbody", "pm"}},
     {"Neighbours", kChoice, "26", "cells that touch a cell in the voxel FoF", {"6", "18", "26"}},
+    {"Every", kInteger, "1", "make a catalogue at every Nth step", {}, 1},
+    {"ScaleFactors", kReals, "", "instead, make one at the first step at or after each of these",
+     {}, 1e-6, 1e6},
+    {"Resume", kSwitch, "yes", "carry on the numbers and tracks of earlier catalogues in OutputDir"},
+    {"DumpAt", kReal, "0", "save the input of the first step at or after this scale factor, for "
+                           "halofly replay", {}, 0, 1e6},
+    {"MaxMemoryMb", kReal, "0", "refuse a step that would need more on a rank; 0 is no cap"},
     {"Threads", kInteger, "1", "threads on each rank", {}, 1, 1024},
     {"Precision", kChoice, "auto", "of the network; auto is bfloat16 where the CPU has it",
      {"auto", "float32", "bfloat16"}},

@@ -166,6 +166,14 @@ void Communicator::transpose(std::span<int64_t> counts) {
   check(MPI_Alltoall(MPI_IN_PLACE, 1, MPI_INT64_T, counts.data(), 1, MPI_INT64_T, handle_->comm));
 }
 
+void Communicator::check_receipt(std::span<const int64_t> counts, size_t item_bytes) const {
+  double bytes = 0;
+  for (const int64_t count : counts) bytes += double(count) * item_bytes;
+  if (bytes <= receipt_cap_) return;
+  throw Error(HALOFLY_ERROR_MEMORY, "one rank would receive ", std::ceil(bytes / 1e6),
+              " MB at once, which passes MaxMemoryMb; raise it, or set MeshOnly");
+}
+
 void Communicator::exchange_bytes(const std::vector<std::span<std::byte>> &sends,
                                   const std::vector<std::span<std::byte>> &receives) {
   size_t pieces = 0;

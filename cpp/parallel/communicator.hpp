@@ -5,6 +5,7 @@
 // between collectives may throw freely, and nobody is left waiting.
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -40,6 +41,8 @@ class Communicator {
   int size() const { return size_; }
   const Traffic &traffic() const { return traffic_; }
   static std::string library_version();
+  // An exchange that would bring this rank more fails, before anything is allocated.
+  void cap_receipts(double bytes) { receipt_cap_ = bytes; }
 
   // Runs `work`, and if it throws on any rank, throws the same Error on all.
   void together(const std::function<void()> &work);
@@ -86,6 +89,7 @@ class Communicator {
     std::vector<int64_t> counts(size_);
     for (int r = 0; r < size_; ++r) counts[r] = outgoing[r].size();
     transpose(counts);
+    check_receipt(counts, sizeof(T));
     std::vector<std::span<std::byte>> sends(size_), receives(size_);
     for (int r = 0; r < size_; ++r) {
       if (r == rank_) continue;
@@ -127,6 +131,7 @@ class Communicator {
   void broadcast_bytes(std::span<std::byte> bytes);
   void gather_bytes(std::span<const std::byte> own, void *all);
   void transpose(std::span<int64_t> counts);
+  void check_receipt(std::span<const int64_t> counts, size_t item_bytes) const;
   void exchange_bytes(const std::vector<std::span<std::byte>> &sends,
                       const std::vector<std::span<std::byte>> &receives);
 
@@ -134,6 +139,7 @@ class Communicator {
   int rank_ = 0;
   int size_ = 1;
   size_t message_limit_ = size_t(1) << 30;
+  double receipt_cap_ = HUGE_VAL;
   Traffic traffic_;
 };
 

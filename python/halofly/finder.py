@@ -45,6 +45,14 @@ class Finder:
                 key_values = _core.read_settings(os.fsencode(settings_file)) + key_values
         self._open_core: Any = _core.Finder(handle_of(comm), simulation, key_values)
 
+    def wants_step(self, scale_factor: float) -> bool:
+        """Whether the settings ask for a catalogue at this time, and it has none yet."""
+        return bool(self._core.wants_step(scale_factor))
+
+    def estimate_memory(self, mesh_size: int = 0, own_particles: int = 0) -> int:
+        """The most bytes that a step is expected to need on this rank. Not collective."""
+        return int(self._core.estimate_memory(mesh_size, own_particles))
+
     def step(
         self,
         scale_factor: float,
@@ -55,6 +63,8 @@ class Finder:
         number: int | None = None,
     ) -> Catalogue:
         """Find the haloes in a mesh, particles or both, and write them if there is an output_dir.
+
+        With a cadence, ask `wants_step` first: a step that is left out has no catalogue.
 
         Parameters
         ----------

@@ -115,6 +115,8 @@ class Particles:
         One value or n, from 0 to 5 as in Gadget.
     skip
         True for particles to ignore.
+    position_scale
+        Length units per stored unit; 0 means as described for `position`.
     """
 
     def __init__(
@@ -126,6 +128,7 @@ class Particles:
         type: ArrayLike = 1,
         *,
         skip: ArrayLike | None = None,
+        position_scale: float = 0.0,
         velocity_scale: float = 1.0,
     ) -> None:
         self.position = _viewable(position, "f4 f8 u4 u8", "f8")
@@ -140,6 +143,7 @@ class Particles:
         self.id = self._column("id", id)
         self.type: Any = int(np.asarray(type)) if np.ndim(type) == 0 else self._column("type", type)
         self.skip = self._column("skip", skip)
+        self.position_scale = position_scale
         self.velocity_scale = velocity_scale
 
     def __len__(self) -> int:

@@ -10,6 +10,9 @@ from halofly.finder import Finder
 from halofly.io.snapshot import read_scale_factor, read_snapshot
 from halofly.ranks import Comm
 
+# Offline, what the user names is analysed, whatever cadence a settings file gives the host.
+EVERY_INPUT: dict[str, Any] = {"every": 1, "scale_factors": "", "resume": False}
+
 
 def find_each(
     paths: Sequence[str | os.PathLike[str]], comm: Comm = None, **settings: Any
@@ -22,7 +25,9 @@ def find_each(
         finder = None
         for path in sorted(paths, key=lambda path: read_scale_factor(path, comm)):
             snapshot = read_snapshot(path, comm)
-            finder = finder or stack.enter_context(Finder(snapshot.simulation, comm, **settings))
+            finder = finder or stack.enter_context(
+                Finder(snapshot.simulation, comm, **EVERY_INPUT | settings)
+            )
             yield finder.step(
                 snapshot.scale_factor, particles=snapshot.particles, number=snapshot.number
             )

@@ -46,7 +46,8 @@ static halofly_particles describe_particles(const Simulation *sim) {
 
 /* Call this after the deposit, before the transform overwrites the density. */
 void halo_hook_step(Simulation *sim, const Mesh *density) {
-  if (!finder) return;
+  int32_t wanted = 0;
+  if (!finder || !succeeded(sim, halofly_wants_step(finder, sim->a, &wanted)) || !wanted) return;
   halofly_frame frame = HALOFLY_FRAME_INIT;
   frame.scale_factor = sim->a;
   halofly_mesh mesh = HALOFLY_MESH_INIT; /* the default is cloud-in-cell mass at the corners */
@@ -62,14 +63,6 @@ void halo_hook_step(Simulation *sim, const Mesh *density) {
   halofly_particles particles = describe_particles(sim);
   if (!succeeded(sim, halofly_step(finder, &frame, &mesh, &particles, seeding))) return;
   if (seeding) seed_black_holes(sim, finder);
-
-  halofly_column mass = HALOFLY_COLUMN_INIT;
-  if (!succeeded(sim, halofly_get_column(finder, "GroupMass", &mass))) return;
-  /* Rows fall in mass, so the rank that holds the first has the largest halo. */
-  if (mass.rows > 0 && mass.first_row == 0)
-    printf("a = %.4f: %lld haloes, the largest of %.3e Msun/h\n", sim->a,
-           (long long)mass.total_rows, 1e10 * *(const double *)mass.data);
-  if (mass.total_rows == 0 && sim->rank == 0) printf("a = %.4f: 0 haloes\n", sim->a);
 }
 
 void halo_hook_destroy(const Simulation *sim) { succeeded(sim, halofly_destroy(finder)); }

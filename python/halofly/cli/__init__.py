@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from halofly import __version__
-from halofly.cli import config, find, train, trees
+from halofly.cli import config, find, replay, train, trees
 from halofly.errors import HaloflyError
 from halofly.ranks import launched_rank
 
@@ -17,7 +17,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"halofly {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for command in (find, trees, train, config):
+    for command in (find, trees, train, replay, config):
         summary = command.__doc__
         name = command.__name__.rpartition(".")[2]
         subparser = commands.add_parser(name, help=summary, description=summary)

@@ -6,6 +6,7 @@ from typing import Any
 
 from halofly.settings import all_settings
 
+HOST_ONLY = {"output_dir", "verbose", "every", "scale_factors", "resume"}
 _METAVARS = {"integer": "N", "real": "X", "reals": "X,X,..."}
 
 

@@ -1,0 +1,48 @@
+// Which steps get a catalogue, and what came before each, across restarts too.
+#pragma once
+
+#include <optional>
+
+#include "catalogue/history_file.hpp"
+#include "methods/settings.hpp"
+#include "support/log.hpp"
+
+namespace halofly {
+
+class Timeline {
+ public:
+  enum Verdict { kDue, kLeftOut, kRepeated };
+
+  Timeline(Communicator &ranks, const Settings &settings, const Universe &universe, Log &log);
+
+  // Collective. Counts the step, however often it is offered. The first, and any that goes back
+  // in time, resumes from the output folder.
+  Verdict offer(double scale_factor);
+  // True once, at the step whose input is to be saved.
+  bool take_dump(double scale_factor);
+  const History &before(double scale_factor) const;
+
+  // Collective. Does nothing unless there is an output folder.
+  void write(Catalogue &catalogue, const History &history);
+  void advance(History history);
+
+ private:
+  void resume(double scale_factor);
+  bool is_repeat(double scale_factor) const;
+  bool is_due(double scale_factor) const;
+  void save_left_out(double scale_factor, bool anew);
+  std::vector<double> load_left_out(double scale_factor) const;
+
+  Communicator &ranks_;
+  const Settings &settings_;
+  const Universe &universe_;
+  Log &log_;
+  Path folder_;
+  std::optional<double> latest_offer_;
+  History last_, one_before_;
+  std::vector<double> left_out_;            // Since the last catalogue.
+  std::vector<StoredCatalogue> abandoned_;  // On rank 0: ours, from before a restart went back.
+  bool dumped_ = false;
+};
+
+}  // namespace halofly

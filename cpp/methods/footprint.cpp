@@ -1,0 +1,49 @@
+#include "methods/footprint.hpp"
+
+namespace halofly {
+namespace {
+
+// Measured on clustered boxes at z = 0, with a margin. Memory follows the particles and not the
+// cells, since only cells that hold half a particle's mass are kept.
+constexpr double kBytesPerThread = 40e6;
+constexpr double kMeshBytesPerParticle = 24;
+constexpr double kDepositBytesPerParticle = 32;
+constexpr double kMeasureBytesPerParticle = 130;
+// Messages are copies, and ranks are not quite balanced.
+constexpr double kSeveralRanks = 1.5;
+// On finer meshes hardly any cell holds enough mass to be seen.
+constexpr double kFinestResolution = 16;
+
+}  // namespace
+
+int64_t estimate_step_bytes(const Settings &settings, const Universe &universe, int ranks,
+                            int64_t mesh_size, int64_t own_particles) {
+  const double share = double(universe.particle_count) / ranks;
+  const bool measures = own_particles > 0 && !settings.is_on("MeshOnly");
+  const double per_particle = std::max(measures ? kMeasureBytesPerParticle : 0,
+                                       mesh_size == 0 ? kDepositBytesPerParticle : 0);
+  const double bytes =
+      kMeshBytesPerParticle * share + per_particle * std::max<double>(share, own_particles);
+  return int64_t(std::min(
+      kBytesPerThread * settings.real("Threads") + (ranks > 1 ? kSeveralRanks : 1) * bytes, 9e18));
+}
+
+void check_size(const Step &step) {
+  if (step.resolution() > kFinestResolution) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "a mesh of ", step.mesh_size(), " cells a side has ",
+                step.resolution(), " cells per particle spacing, and the limit is ",
+                kFinestResolution, "; use 1 to 4, and check particle_count");
+  }
+  const double cap = step.settings.real("MaxMemoryMb");
+  const double needed =
+      1e-6 * estimate_step_bytes(step.settings, step.universe, step.team.ranks.size(),
+                                 step.mesh ? step.mesh->size() : 0,
+                                 step.particles ? step.particles->size() : 0);
+  if (cap > 0 && needed > cap) {
+    throw Error(HALOFLY_ERROR_MEMORY, "the step may need ", std::ceil(needed),
+                " MB on a rank, but MaxMemoryMb is ", cap,
+                "; raise it, use more ranks, or pass only the mesh");
+  }
+}
+
+}  // namespace halofly

@@ -1,0 +1,19 @@
+"""Run a step again from the input that a host saved with DumpAt. Works alike under mpirun."""
+
+import argparse
+
+from halofly.cli.find import announce
+from halofly.cli.setting_flags import HOST_ONLY, add_setting_flags, given_settings
+from halofly.ranks import launched_world
+from halofly.replay import replay
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("dump", metavar="DUMP")
+    parser.add_argument("-o", "--output-dir", metavar="DIR", help="folder for the catalogue")
+    add_setting_flags(parser, leave_out=HOST_ONLY)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    settings = given_settings(arguments)
+    announce(replay(arguments.dump, launched_world(), settings_file=arguments.settings, **settings))
