@@ -29,6 +29,11 @@ class HostState {
   std::fenv_t floating_point_;
 };
 
+halofly_status remember(const Error &error) {
+  std::snprintf(last_error, sizeof last_error, "%s", error.what());
+  return error.status();
+}
+
 template <class Work>
 halofly_status guarded(Work work) noexcept {
   const HostState host;
@@ -36,10 +41,10 @@ halofly_status guarded(Work work) noexcept {
     try {
       work();
       return HALOFLY_OK;
+    } catch (const Error &error) {
+      return remember(error);
     } catch (...) {
-      const Error error = current_error();
-      std::snprintf(last_error, sizeof last_error, "%s", error.what());
-      return error.status();
+      return remember(current_error());
     }
   } catch (...) {
     std::snprintf(last_error, sizeof last_error, "out of memory");

@@ -58,12 +58,14 @@ void add_particles(Communicator &ranks, const ParticleView &particles,
 }  // namespace
 
 std::string write_dump(const Step &step, const halofly_simulation &simulation,
-                       const halofly_frame &frame, const std::vector<halofly_particles> &arrays) {
+                       const halofly_frame &frame, const std::vector<halofly_particles> &arrays,
+                       const std::string &precision) {
   Catalogue dump;
   dump.attributes = {
       {"Halofly", "DumpVersion", kDumpFormat},
       {"Halofly", "Version", HALOFLY_VERSION},
       {"Halofly", "Settings", step.settings.as_text()},
+      {"Halofly", "Precision", precision},
       {"Simulation", "box_size", simulation.box_size},
       {"Simulation", "particle_count", simulation.particle_count},
       {"Simulation", "omega_matter", simulation.omega_matter},

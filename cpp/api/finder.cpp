@@ -2,6 +2,7 @@
 
 #include <cstdio>
 
+#include "api/afterthought.hpp"
 #include "api/arguments.hpp"
 #include "api/dump.hpp"
 #include "catalogue/gadget_layout.hpp"
@@ -109,7 +110,8 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
                   timings_};
   check_size(step);
   if (timeline_.take_dump(frame.scale_factor)) {
-    log_.info("saved this step's input in ", write_dump(step, simulation_, frame, arrays));
+    log_.info("saved this step's input in ",
+              write_dump(step, simulation_, frame, arrays, mesh_finder_.network().precision()));
   }
   if (particles) particles->check_values(team);
   timings_.lap("checks");
@@ -121,9 +123,11 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
   const Found found = find_haloes(step, mesh_finder_, shift);
   auto [catalogue, history] = make_catalogue(step, found, frame.number);
   timeline_.write(catalogue, history);
-  if (catalogue.path) timings_.lap("write");
-  log_.info(catalogue.total_rows("Group"), " haloes at a = ", frame.scale_factor,
-            catalogue.path ? text(" in ", catalogue.path->string()) : "");
+  if_memory_allows([&] {
+    if (catalogue.path) timings_.lap("write");
+    log_.info(catalogue.total_rows("Group"), " haloes at a = ", frame.scale_factor,
+              catalogue.path ? text(" in ", catalogue.path->string()) : "");
+  });
 
   // Nothing that the host or a later step can see changes until every rank has succeeded.
   ranks_.roll_call();

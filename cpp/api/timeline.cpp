@@ -1,8 +1,8 @@
 #include "api/timeline.hpp"
 
 #include <fstream>
-#include <utility>
 
+#include "api/afterthought.hpp"
 #include "catalogue/gadget_layout.hpp"
 #include "catalogue/writer.hpp"
 
@@ -30,13 +30,16 @@ Timeline::Timeline(Communicator &ranks, const Settings &settings, const Universe
 }
 
 Timeline::Verdict Timeline::offer(double scale_factor) {
+  ranks_.roll_call();
   if (!latest_offer_ || is_earlier(scale_factor, *latest_offer_)) resume(scale_factor);
   latest_offer_ = scale_factor;
   if (is_repeat(scale_factor)) return kRepeated;
   if (!left_out_.empty() && !is_earlier(left_out_.back(), scale_factor)) return kLeftOut;
   if (is_due(scale_factor)) return kDue;
+  if (left_out_.size() == left_out_.capacity()) left_out_.reserve(2 * left_out_.size() + 1);
+  ranks_.roll_call();
   left_out_.push_back(scale_factor);
-  save_left_out(scale_factor, false);
+  if_memory_allows([&] { add_to_journal(scale_factor); });
   return kLeftOut;
 }
 
@@ -58,7 +61,9 @@ bool Timeline::take_dump(double scale_factor) {
   const double time = settings_.real("DumpAt");
   const bool is_first_after =
       is_earlier(before(scale_factor).scale_factor, time) && !is_earlier(scale_factor, time);
-  return is_first_after && !std::exchange(dumped_, true);
+  if (!is_first_after || dumped_) return false;
+  ranks_.roll_call();
+  return dumped_ = true;
 }
 
 const History &Timeline::before(double scale_factor) const {
@@ -66,7 +71,11 @@ const History &Timeline::before(double scale_factor) const {
 }
 
 void Timeline::resume(double scale_factor) {
+  std::vector<double> left_out = journal_before(scale_factor);
+  const size_t entries = left_out.size();
   if (folder_.empty() || !settings_.is_on("Resume")) {
+    ranks_.roll_call();
+    cut_journal(entries);
     if (last_.number >= 0 && is_earlier(scale_factor, last_.scale_factor)) {
       // Tracks cannot run backwards, but numbers and IDs must stay unique.
       last_ = History{last_.number, 0, last_.next_track, true, {}, {}};
@@ -78,51 +87,66 @@ void Timeline::resume(double scale_factor) {
   std::vector<StoredCatalogue> later;
   if (ranks_.rank() == 0) {
     for (const StoredCatalogue &stored : list_catalogues(folder_, universe_)) {
-      is_earlier(stored.scale_factor, scale_factor) ? void(number = stored.number)
-                                                    : later.push_back(stored);
+      if (is_earlier(stored.scale_factor, scale_factor) && !stored.is_orphan) {
+        number = stored.number;
+      } else {
+        later.push_back(stored);
+      }
     }
   }
   number = ranks_.reduced(number, Reduce::kMax);
   History history = number >= 0 ? load_history(ranks_, folder_, number) : History();
-  auto left_out = load_left_out(scale_factor);
   ranks_.broadcast(left_out);
+  if (number >= 0) {
+    log_.info("resuming after catalogue ", number, ", at a = ", history.scale_factor);
+  }
   ranks_.roll_call();
 
-  if (number >= 0)
-    log_.info("resuming after catalogue ", number, ", at a = ", history.scale_factor);
   last_ = std::move(history);
   abandoned_ = std::move(later);
   left_out_ = std::move(left_out);
-  save_left_out(scale_factor, true);
+  cut_journal(entries);
   std::erase_if(left_out_, [&](double time) { return time <= last_.scale_factor; });
 }
 
-std::vector<double> Timeline::load_left_out(double scale_factor) const {
+bool Timeline::keeps_journal() const {
+  return ranks_.rank() == 0 && !folder_.empty() && settings_.integer("Every") > 1;
+}
+
+// Times only rise, so those that the host is about to replay are at the end.
+std::vector<double> Timeline::journal_before(double scale_factor) const {
   std::vector<double> times;
-  if (ranks_.rank() != 0 || settings_.integer("Every") == 1) return times;
+  if (!keeps_journal()) return times;
   std::ifstream journal(folder_ / kJournal, std::ios::binary);
   for (double time; journal.read(reinterpret_cast<char *>(&time), sizeof time);) {
-    if (is_earlier(time, scale_factor)) times.push_back(time);
+    if (!is_earlier(time, scale_factor)) break;
+    times.push_back(time);
   }
   return times;
 }
 
-void Timeline::save_left_out(double scale_factor, bool anew) {
-  if (ranks_.rank() != 0 || folder_.empty() || settings_.integer("Every") == 1) return;
-  const Path path = folder_ / kJournal;
-  std::error_code problem;
-  if (anew) {
-    // Times only rise, so those that the host is about to replay are at the end.
-    if (std::filesystem::exists(path, problem)) {
-      std::filesystem::resize_file(path, left_out_.size() * sizeof(double), problem);
-    }
-    if (!problem) return;
-  } else {
-    std::ofstream journal(path, std::ios::binary | std::ios::app);
-    if (journal.write(reinterpret_cast<const char *>(&scale_factor), sizeof scale_factor).flush())
-      return;
-  }
-  log_.warn("journal", "cannot write ", path,
+void Timeline::add_to_journal(double scale_factor) {
+  if (!keeps_journal()) return;
+  std::ofstream journal(folder_ / kJournal, std::ios::binary | std::ios::app);
+  journal.write(reinterpret_cast<const char *>(&scale_factor), sizeof scale_factor);
+  journal.close();
+  if (journal) return void(++journal_entries_);
+  cut_journal(journal_entries_);  // Part of an entry would garble all later ones.
+  warn_of_journal();
+}
+
+void Timeline::cut_journal(size_t entries) {
+  journal_entries_ = entries;
+  if_memory_allows([&] {
+    if (!keeps_journal()) return;
+    std::error_code problem;
+    std::filesystem::resize_file(folder_ / kJournal, entries * sizeof(double), problem);
+    if (problem && problem != std::errc::no_such_file_or_directory) warn_of_journal();
+  });
+}
+
+void Timeline::warn_of_journal() {
+  log_.warn("journal", "cannot write ", folder_ / kJournal,
             "; a resumed run may count its Every steps from another");
 }
 
@@ -138,10 +162,7 @@ void Timeline::write(Catalogue &catalogue, const History &history) {
   std::erase_if(abandoned_, [&](const StoredCatalogue &stored) {
     if (stored.number == history.number) return true;
     if (is_earlier(history.scale_factor, stored.scale_factor)) return false;
-    const Path path = catalogue_path(folder_, stored.number);
-    std::error_code ignored;
-    std::filesystem::remove(path, ignored);
-    std::filesystem::remove(path.parent_path(), ignored);
+    if_memory_allows([&] { remove_catalogue(folder_, stored.number); });
     return true;
   });
 }

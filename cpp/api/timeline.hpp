@@ -9,6 +9,8 @@
 
 namespace halofly {
 
+// State changes only just after a roll call, with nothing between that can throw. Otherwise a
+// failure on one rank would leave the ranks in different states, and the next step would hang.
 class Timeline {
  public:
   enum Verdict { kDue, kLeftOut, kRepeated };
@@ -18,7 +20,7 @@ class Timeline {
   // Collective. Counts the step, however often it is offered. The first, and any that goes back
   // in time, resumes from the output folder.
   Verdict offer(double scale_factor);
-  // True once, at the step whose input is to be saved.
+  // Collective. True once, at the step whose input is to be saved.
   bool take_dump(double scale_factor);
   const History &before(double scale_factor) const;
 
@@ -30,8 +32,11 @@ class Timeline {
   void resume(double scale_factor);
   bool is_repeat(double scale_factor) const;
   bool is_due(double scale_factor) const;
-  void save_left_out(double scale_factor, bool anew);
-  std::vector<double> load_left_out(double scale_factor) const;
+  bool keeps_journal() const;
+  std::vector<double> journal_before(double scale_factor) const;
+  void add_to_journal(double scale_factor);
+  void cut_journal(size_t entries);
+  void warn_of_journal();
 
   Communicator &ranks_;
   const Settings &settings_;
@@ -41,6 +46,7 @@ class Timeline {
   std::optional<double> latest_offer_;
   History last_, one_before_;
   std::vector<double> left_out_;            // Since the last catalogue.
+  size_t journal_entries_ = 0;              // On rank 0.
   std::vector<StoredCatalogue> abandoned_;  // On rank 0: ours, from before a restart went back.
   bool dumped_ = false;
 };

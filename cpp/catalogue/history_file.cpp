@@ -1,5 +1,7 @@
 #include "catalogue/history_file.hpp"
 
+#include <map>
+
 #include "catalogue/gadget_layout.hpp"
 #include "catalogue/hdf5.hpp"
 #include "support/key_values.hpp"
@@ -15,15 +17,23 @@ double read_number(hid_t file, const char *group, const char *name) {
   checked(H5Sget_simple_extent_npoints(Id(H5Aget_space(attribute))) == 1 ? 0 : -1);
   double value = 0;
   checked(H5Aread(attribute, H5T_NATIVE_DOUBLE, &value));
+  checked(std::isfinite(value) ? 0 : -1);
   return value;
+}
+
+int64_t read_count(hid_t file, const char *group, const char *name, double least = 0) {
+  const double value = read_number(file, group, name);
+  checked(value >= least && value <= 1e15 ? 0 : -1);
+  return int64_t(value);
 }
 
 // Reads this rank's share of a column into a field of the items, which it first sizes.
 template <class T, class Field>
 void read_share(Communicator &ranks, hid_t file, const char *name, std::vector<T> &items,
                 Field T::*field, hid_t type, int64_t total_rows) {
-  const hsize_t first = total_rows * ranks.rank() / ranks.size();
-  const hsize_t rows = total_rows * (ranks.rank() + 1) / ranks.size() - first;
+  if (total_rows == 0) return void(checked(H5Lexists(file, name, H5P_DEFAULT) == 0 ? 0 : -1));
+  const hsize_t first = __int128_t(total_rows) * ranks.rank() / ranks.size();
+  const hsize_t rows = __int128_t(total_rows) * (ranks.rank() + 1) / ranks.size() - first;
   if (rows == 0) return;
   const Id dataset = H5Dopen2(file, name, H5P_DEFAULT);
   const Id stored = H5Dget_space(dataset);
@@ -67,10 +77,12 @@ void check_same_run(hid_t file, const Path &path, const Universe &universe) {
     throw Error(HALOFLY_ERROR_FILE, path, " has a newer format than this release; upgrade halofly");
   }
   const auto same = [&](const char *group, const char *name, double value, double tolerance) {
-    return std::fabs(read_number(file, group, name) - value) <= tolerance * value;
+    return std::fabs(read_number(file, group, name) - value) <= tolerance * std::fabs(value);
   };
   if (same("Header", "BoxSize", universe.box_size, 1e-5) &&
       same("Header", "Omega0", universe.omega_matter, 1e-5) &&
+      same("Header", "OmegaLambda", universe.omega_lambda, 1e-5) &&
+      same("Header", "HubbleParam", universe.hubble, 1e-5) &&
       same("Halofly", "ParticleCount", double(universe.particle_count), 0.01)) {
     return;
   }
@@ -79,26 +91,53 @@ void check_same_run(hid_t file, const Path &path, const Universe &universe) {
               "set Resume no to replace such files");
 }
 
+// `parents` gives, by number, the catalogue that each one followed when it was written.
+void mark_orphans(std::vector<StoredCatalogue> &by_time,
+                  const std::map<int64_t, StoredCatalogue> &parents) {
+  std::map<int64_t, StoredCatalogue> earlier;
+  for (StoredCatalogue &stored : by_time) {
+    const StoredCatalogue &parent = parents.at(stored.number);
+    if (parent.scale_factor > 0 && earlier.contains(parent.number)) {
+      const StoredCatalogue &present = earlier.at(parent.number);
+      stored.is_orphan = present.is_orphan ||
+                         is_earlier(present.scale_factor, parent.scale_factor) ||
+                         is_earlier(parent.scale_factor, present.scale_factor);
+    }
+    earlier.emplace(stored.number, stored);
+  }
+}
+
 }  // namespace
+
+void remove_catalogue(const Path &folder, int64_t number) {
+  const hdf5::Silence silence;
+  const Path path = catalogue_path(folder, number);
+  if (!hdf5::is_our_file(path.c_str())) return;
+  std::error_code ignored;
+  std::filesystem::remove(path, ignored);
+  std::filesystem::remove(path.parent_path(), ignored);
+}
 
 std::vector<StoredCatalogue> list_catalogues(const Path &folder, const Universe &universe) {
   const hdf5::Silence silence;
   std::vector<StoredCatalogue> stored;
-  std::error_code ignored;
-  for (const auto &entry : std::filesystem::directory_iterator(folder, ignored)) {
-    const std::string name = entry.path().filename();
+  std::map<int64_t, StoredCatalogue> parents;
+  for (const std::string &name : names_in_folder(folder)) {
     const auto number = parse_number(name.substr(name.find('_') + 1));
     if (!name.starts_with("groups_") || !number || *number < 0 || *number > 1e15) continue;
     const Path path = catalogue_path(folder, int64_t(*number));
-    if (!hdf5::is_our_file(path.c_str())) continue;
+    if (parents.contains(int64_t(*number)) || !hdf5::is_our_file(path.c_str())) continue;
     reading(path, [&] {
       const Id file = hdf5::open_file(path.c_str(), H5F_ACC_RDONLY);
       check_same_run(file, path, universe);
       stored.push_back({read_number(file, "Header", "Time"), int64_t(*number)});
+      parents[int64_t(*number)] = {read_number(file, "Halofly", "PreviousTime"),
+                                   read_count(file, "Halofly", "PreviousNumber", -1)};
     });
   }
   std::ranges::sort(stored, {},
                     [](const auto &one) { return std::pair(one.scale_factor, one.number); });
+  mark_orphans(stored, parents);
   return stored;
 }
 
@@ -125,16 +164,19 @@ History load_history(Communicator &ranks, const Path &folder, int64_t number) {
   reading(path, [&] {
     const Id file = hdf5::open_file(path.c_str(), H5F_ACC_RDONLY);
     history.scale_factor = read_number(file, "Header", "Time");
-    history.next_track = int64_t(read_number(file, "ResumeTracks", "NextTrackID"));
+    history.next_track = read_count(file, "ResumeTracks", "NextTrackID");
     history.has_ids = read_number(file, "ResumeTracks", "HasIDs") != 0;
-    const int64_t tracks = int64_t(read_number(file, "ResumeTracks", "Count"));
+    const int64_t tracks = read_count(file, "ResumeTracks", "Count");
     for_track_fields([&](const char *name, auto field, hid_t type) {
-      read_share(ranks, file, text("ResumeTracks/", name).c_str(), history.tracks, field, type,
-                 tracks);
+      read_share(ranks, file, (std::string("ResumeTracks/") + name).c_str(), history.tracks, field,
+                 type, tracks);
     });
-    for (const Track &track : history.tracks)
-      checked(uint64_t(track.core_size) <= kCoreSize ? 0 : -1);
-    const int64_t samples = int64_t(read_number(file, "ResumeSamples", "Count"));
+    for (const Track &track : history.tracks) {
+      const bool is_sound = uint64_t(track.core_size) <= kCoreSize && track.id >= 0 &&
+                            track.id < history.next_track && track.mass > 0;
+      checked(is_sound ? 0 : -1);
+    }
+    const int64_t samples = read_count(file, "ResumeSamples", "Count");
     read_share(ranks, file, "ResumeSamples/ResumeSampleID", history.samples, &Sample::id,
                H5T_NATIVE_UINT64, samples);
     read_share(ranks, file, "ResumeSamples/ResumeSampleRow", history.samples, &Sample::row,

@@ -14,8 +14,9 @@ void refuse_foreign_file(const Path &path) {
   std::error_code ignored;
   if (!std::filesystem::exists(std::filesystem::symlink_status(path, ignored))) return;
   if (hdf5::is_our_file(path.c_str())) return;
-  throw Error(HALOFLY_ERROR_FILE, path, " exists and was not written by halofly, so it stays; ",
-              "choose another OutputDir");
+  throw Error(HALOFLY_ERROR_FILE, path,
+              " exists and was not written by halofly, or is damaged, so it stays; ",
+              "move it away or choose another OutputDir");
 }
 
 std::vector<char> empty_file_image() {

@@ -45,12 +45,34 @@ class TorchScope {
   int mkl_threads_ = 0;
 };
 
+// Puts this thread's JIT setting back. LibTorch's own guard allocates in its destructor, and so
+// terminates the process when memory has run out.
+class OptimiserScope {
+ public:
+  ~OptimiserScope() {
+    try {
+      torch::jit::setGraphExecutorOptimize(was_on_);
+    } catch (const std::bad_alloc &) {
+    }
+  }
+
+ private:
+  bool was_on_ = torch::jit::getGraphExecutorOptimize();
+};
+
 // LibTorch's messages run to pages; TorchScript puts the cause last, and the rest put it first.
 std::string cause_of(const std::exception &error) {
   std::string message = error.what();
   const size_t last = message.rfind("RuntimeError: ");
   if (last != message.npos) message.erase(0, last);
   return message.substr(0, std::min<size_t>(message.find('\n'), 200));
+}
+
+// LibTorch wraps a failed allocation in its own errors, which would blame the model.
+void rethrow_lack_of_memory(const std::exception &error) {
+  for (const char *sign : {"bad_alloc", "can't allocate memory"}) {
+    if (std::strstr(error.what(), sign)) throw std::bad_alloc();
+  }
 }
 
 void credit_nodes_to(torch::jit::Function &function, torch::jit::Block *block) {
@@ -77,6 +99,7 @@ c10::Device find_device(const std::string &name) {
     at::empty({1}, at::TensorOptions().device(device));
     return device;
   } catch (const std::exception &error) {
+    rethrow_lack_of_memory(error);
     throw Error(HALOFLY_ERROR_SETTINGS, "Device \"", name, "\" is not available to this LibTorch (",
                 cause_of(error), "); use Device cpu");
   }
@@ -106,6 +129,7 @@ Network::Network(const ModelFile &file, const std::string &precision, const std:
   } catch (const std::bad_alloc &) {
     throw;
   } catch (const std::exception &error) {
+    rethrow_lack_of_memory(error);
     throw Error(HALOFLY_ERROR_MODEL, "LibTorch ", torch_version(), " cannot load the model \"",
                 file.name, "\": ", cause_of(error), "; export it again");
   }
@@ -128,7 +152,8 @@ std::vector<Marks> Network::run(const Wiring &wiring, const Conditions &conditio
   const TorchScope scope;
   const c10::InferenceMode inference;
   // Row counts differ from tile to tile, and the JIT would specialise for each.
-  const torch::jit::GraphOptimizerEnabledGuard no_specialising(false);
+  const OptimiserScope optimiser;
+  torch::jit::setGraphExecutorOptimize(false);
   const auto borrow = [&]<class T>(const std::vector<T> &values, int64_t width) {
     const int64_t rows = int64_t(values.size()) / width;
     return at::from_blob(const_cast<T *>(values.data()), {rows, width},
@@ -155,7 +180,7 @@ std::vector<Marks> Network::run(const Wiring &wiring, const Conditions &conditio
   } catch (const std::bad_alloc &) {
     throw;
   } catch (const std::exception &error) {
-    if (std::strstr(error.what(), "can't allocate memory")) throw std::bad_alloc();
+    rethrow_lack_of_memory(error);
     throw Error(HALOFLY_ERROR_MODEL, "the model \"", module_->name, "\" failed: ", cause_of(error),
                 "; export it again");
   }

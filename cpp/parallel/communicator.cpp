@@ -10,10 +10,35 @@
 namespace halofly {
 namespace {
 
-// An error that all ranks already know of.
-struct AgreedError : Error {
-  using Error::Error;
+// An error that all ranks already know of. It allocates nothing, since a rank that has run out of
+// memory must still answer the roll call, and answer it once.
+class AgreedError : public Error {
+ public:
+  AgreedError(halofly_status status, const char *message, const char *ending = "")
+      : Error(status, "") {
+    std::snprintf(message_, sizeof message_, "%s%s", message, ending);
+  }
+  const char *what() const noexcept override { return message_; }
+
+ private:
+  char message_[4160];
 };
+
+// Only inside a catch block.
+AgreedError describe_failure() noexcept {
+  try {
+    try {
+      throw;
+    } catch (const std::bad_alloc &) {
+      throw;
+    } catch (...) {
+      const Error failure = current_error();
+      return {failure.status(), failure.what()};
+    }
+  } catch (...) {
+    return {HALOFLY_ERROR_MEMORY, "out of memory; use more ranks or fewer Threads"};
+  }
+}
 
 void check(int code) {
   if (code == MPI_SUCCESS) return;
@@ -83,7 +108,7 @@ void Communicator::together(const std::function<void()> &work) {
   } catch (const AgreedError &) {
     throw;
   } catch (...) {
-    const Error failure = current_error();
+    const AgreedError failure = describe_failure();
     answer_roll_call(&failure);
     throw failure;
   }
@@ -107,8 +132,9 @@ void Communicator::answer_roll_call(const Error *failure) {
     std::snprintf(report.message, sizeof report.message, "%s", failure->what());
   }
   check(MPI_Bcast(&report, sizeof report, MPI_BYTE, first_failed, handle_->comm));
-  if (all_failed) throw AgreedError(report.status, report.message);
-  throw AgreedError(report.status, report.message, " (seen on rank ", first_failed, ")");
+  char place[32] = "";
+  if (!all_failed) std::snprintf(place, sizeof place, " (seen on rank %d)", first_failed);
+  throw AgreedError(report.status, report.message, place);
 }
 
 template <class T>

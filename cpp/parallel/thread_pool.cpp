@@ -4,6 +4,8 @@
 #include <csignal>
 #include <utility>
 
+#include "support/error.hpp"
+
 namespace halofly {
 
 ThreadPool::ThreadPool(int threads) {
@@ -19,7 +21,7 @@ ThreadPool::ThreadPool(int threads) {
   } catch (...) {
     pthread_sigmask(SIG_SETMASK, &previous, nullptr);
     stop();
-    throw;
+    throw Error(HALOFLY_ERROR_MEMORY, "cannot start ", threads, " threads; use fewer Threads");
   }
   pthread_sigmask(SIG_SETMASK, &previous, nullptr);
 }

@@ -1,5 +1,6 @@
 #include "support/files.hpp"
 
+#include <dirent.h>
 #include <fcntl.h>
 #include <unistd.h>
 
@@ -32,6 +33,23 @@ std::string read_file(const Path &path, const char *what, halofly_status status,
   }
   if (std::ferror(file.get())) throw failure(describe(errno));
   return bytes;
+}
+
+std::vector<std::string> names_in_folder(const Path &folder) {
+  // std::filesystem's iterators terminate the process if an allocation fails.
+  const auto close = [](DIR *listing) { closedir(listing); };
+  const std::unique_ptr<DIR, decltype(close)> listing(opendir(folder.c_str()), close);
+  std::vector<std::string> names;
+  if (!listing && errno == ENOENT) return names;
+  while (listing) {
+    errno = 0;
+    const dirent *entry = readdir(listing.get());
+    if (!entry) break;
+    names.emplace_back(entry->d_name);
+  }
+  if (errno == 0) return names;
+  throw Error(HALOFLY_ERROR_FILE, "cannot list the folder ", folder, ": ", describe(errno),
+              "; check OutputDir");
 }
 
 void make_folder(const Path &folder) {
@@ -81,22 +99,25 @@ void OutputFile::fail(int code) const {
               "; free some space or choose another OutputDir");
 }
 
-PendingFile::PendingFile(Path final_path) : final_path_(std::move(final_path)) {
-  make_folder(final_path_.parent_path());
+PendingFile::PendingFile(Path final_path)
+    : final_path_(std::move(final_path)),
+      hidden_path_(hidden_path(final_path_)),
+      folder_(final_path_.parent_path()) {
+  make_folder(folder_);
 }
 
 PendingFile::~PendingFile() {
   if (final_path_.empty()) return;
-  unlink(hidden_path(final_path_).c_str());
-  rmdir(final_path_.parent_path().c_str());  // Fails, as it should, unless the folder is empty.
+  unlink(hidden_path_.c_str());
+  rmdir(folder_.c_str());  // Fails, as it should, unless the folder is empty.
 }
 
 Path PendingFile::hidden_path(const Path &final_path) {
-  return final_path.parent_path() / text(".", final_path.filename().string(), ".part");
+  return (final_path.parent_path() / ".").concat(final_path.filename().native()).concat(".part");
 }
 
 void PendingFile::commit() {
-  if (std::rename(hidden_path(final_path_).c_str(), final_path_.c_str()) != 0) {
+  if (std::rename(hidden_path_.c_str(), final_path_.c_str()) != 0) {
     throw Error(HALOFLY_ERROR_FILE, "cannot create ", final_path_, ": ", describe(errno),
                 "; choose another OutputDir");
   }

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <filesystem>
 #include <string>
+#include <vector>
 
 #include "halofly.h"
 
@@ -13,6 +14,9 @@ using Path = std::filesystem::path;
 
 // `what` names the file's role in the message, and `status` is what a failure returns.
 std::string read_file(const Path &path, const char *what, halofly_status status, size_t limit);
+
+// None if there is no such folder.
+std::vector<std::string> names_in_folder(const Path &folder);
 
 // Creates the folder if need be, and checks that we may write in it.
 void make_folder(const Path &folder);
@@ -47,6 +51,7 @@ class PendingFile {
 
  private:
   Path final_path_;
+  Path hidden_path_, folder_;  // Kept, so that cleaning up needs no memory.
 };
 
 }  // namespace halofly

@@ -5,6 +5,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from halofly import _core
 from halofly.catalogue import Catalogue
@@ -15,8 +16,9 @@ from halofly.offline import EVERY_INPUT
 from halofly.ranks import Comm, rank_and_size, together
 from halofly.settings import all_settings
 
-# Of the halofly_type values whose whole range spans the box.
-_INTEGER_RANGES = {6: 2.0**32, 8: 2.0**64}
+# The halofly_type values that a dump's 64-bit columns do not keep.
+_SIGNED = {3, 5, 7}
+_UNSIGNED: dict[int, type[np.integer]] = {6: np.uint32, 8: np.uint64}
 
 
 def _attributes(group: h5py.Group) -> dict[str, Any]:
@@ -52,7 +54,15 @@ def _slab(file: h5py.File, rank: int, ranks: int) -> Mesh:
     )
 
 
-def _arrays(file: h5py.File, box_size: float, rank: int, ranks: int) -> list[Particles]:
+def _as_integers(positions: NDArray[np.float64], kind: type[np.integer]) -> NDArray[np.integer]:
+    """The largest 64-bit positions were rounded up to 2**64, which is no longer in range."""
+    overflows = positions == 2.0**64
+    integers = np.where(overflows, 0, positions).astype(kind)
+    integers[overflows] = np.iinfo(kind).max
+    return integers
+
+
+def _arrays(file: h5py.File, rank: int, ranks: int) -> list[Particles]:
     """The host's arrays stay whole, so that a message names the same particle."""
     described = {name: column[:] for name, column in file["Arrays"].items()}
     ends = np.cumsum(described["count"])
@@ -62,18 +72,25 @@ def _arrays(file: h5py.File, box_size: float, rank: int, ranks: int) -> list[Par
         rows = slice(ends[number] - array["count"], ends[number])
         fields = {name: column[rows] for name, column in file["Particles"].items() if array[name]}
         constants = {"mass": array["constant_mass"] or None, "type": array["constant_type"]}
-        span = _INTEGER_RANGES.get(array["position"])
-        scale = array["position_scale"] or (box_size / span if span else 0.0)
+        if array["position"] in _UNSIGNED:
+            fields["position"] = _as_integers(fields["position"], _UNSIGNED[array["position"]])
+        if array["type"] in _SIGNED:
+            fields["type"] = fields["type"].view(np.int64)
         arrays.append(
             Particles(
-                **constants | fields, position_scale=scale, velocity_scale=array["velocity_scale"]
+                **constants | fields,
+                position_scale=array["position_scale"],
+                velocity_scale=array["velocity_scale"],
             )
         )
     return arrays
 
 
 def replay(path: str | os.PathLike[str], comm: Comm = None, **settings: Any) -> Catalogue:
-    """The step's catalogue, or its error. Collective; settings override the saved ones."""
+    """The step's catalogue, or its error. Collective.
+
+    Settings override the saved ones, and a `settings_file` replaces them all.
+    """
     share = rank_and_size(comm)
     with together(comm):
         try:
@@ -81,10 +98,12 @@ def replay(path: str | os.PathLike[str], comm: Comm = None, **settings: Any) -> 
                 if file["Halofly"].attrs["DumpVersion"] > _core.DUMP_FORMAT:
                     raise HaloflyError(f"{path} has a newer format; upgrade halofly", Status.FILE)
                 saved = _core.parse_settings(file["Halofly"].attrs["Settings"])
+                # "auto" would choose by this CPU, and the cap was meant for the host's share.
+                saved |= {"Precision": file["Halofly"].attrs["Precision"], "MaxMemoryMb": "0"}
                 simulation = Simulation(**_attributes(file["Simulation"]))
                 frame = _attributes(file["Frame"])
                 mesh = _slab(file, *share) if "Mesh" in file else None
-                arrays = _arrays(file, simulation.box_size, *share) if "Arrays" in file else []
+                arrays = _arrays(file, *share) if "Arrays" in file else []
         except (OSError, KeyError) as error:
             message = f"cannot read {path} as a dump ({error}); name a file that DumpAt saved"
             raise HaloflyError(message, Status.FILE) from error
