@@ -69,18 +69,30 @@ class SphereIndex {
     });
   }
 
-  // Calls `visit(sphere, squared distance)` in no particular order.
+  // Calls `visit(point's index, sphere, squared distance)`, point after point.
+  template <class Visit>
+  void for_spheres_at(std::span<const Position> points, Visit visit) const {
+    uint64_t key = UINT64_MAX;
+    const Region *region = nullptr;
+    for (size_t p = 0; p < points.size(); ++p) {
+      if (grid_.region(points[p]) != key) {
+        const auto entry = regions_.find(key = grid_.region(points[p]));
+        region = entry == regions_.end() ? nullptr : &entry->second;
+      }
+      if (!region) continue;
+      const int cell = grid_.cell(points[p]);
+      for (int32_t i = region->starts[cell], end = region->starts[cell + 1]; i < end; ++i) {
+        const Sphere &sphere = region->spheres[region->listed[i]];
+        const double distance = squared(separation(points[p], sphere.position));
+        if (distance <= sphere.reach * sphere.reach) visit(p, sphere, distance);
+      }
+    }
+  }
+
   template <class Visit>
   void for_spheres_at(const Position &point, Visit visit) const {
-    const auto entry = regions_.find(grid_.region(point));
-    if (entry == regions_.end()) return;
-    const Region &region = entry->second;
-    const int cell = grid_.cell(point);
-    for (int32_t i = region.starts[cell]; i < region.starts[cell + 1]; ++i) {
-      const Sphere &sphere = region.spheres[region.listed[i]];
-      const double distance = squared(separation(point, sphere.position));
-      if (distance <= sphere.reach * sphere.reach) visit(sphere, distance);
-    }
+    for_spheres_at(std::span(&point, 1),
+                   [&](size_t, const Sphere &sphere, double distance) { visit(sphere, distance); });
   }
 
  private:

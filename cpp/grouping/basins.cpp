@@ -11,6 +11,7 @@ constexpr double kCloudReach = 1.75;
 constexpr double kVoteRadii = 0.5;
 // Masses and radii depend on each other; they settle within this many rounds.
 constexpr int kRounds = 3;
+constexpr double kSettledRadius = 0.1;
 
 struct Centre : Basin {
   double log_guess = 0;  // The network's own estimate of the mass.
@@ -74,14 +75,30 @@ std::vector<Centre> count_votes(const Island &island, const SplitRules &rules) {
 template <class Visit>
 void for_voxels_near(const Island &island, const Vector &point, double reach, int64_t size,
                      Visit visit) {
-  const int64_t first = int64_t(std::ceil(point[0] - reach));
-  const int64_t last = std::min(int64_t(std::floor(point[0] + reach)), first + size - 1);
-  for (int64_t x = first; x <= last; ++x) {
-    const auto plane = std::ranges::equal_range(
-        island, wrap(x, size), {}, [](const Voxel &voxel) { return int64_t(voxel.cell[0]); });
-    for (const Voxel &voxel : plane) {
-      const double distance = squared(nearest_image(place_of(voxel), point, size));
-      if (distance < reach * reach) visit(&voxel - island.data(), distance);
+  const auto cells_along = [&](int axis) {
+    const int64_t first = int64_t(std::ceil(point[axis] - reach));
+    return std::pair(first, std::min(int64_t(std::floor(point[axis] + reach)), first + size - 1));
+  };
+  const auto [first_x, last_x] = cells_along(0);
+  const auto [first_y, last_y] = cells_along(1);
+  const float own_z = float(point[2] - size * std::floor(point[2] / size));
+  const float limit = float(reach * reach), side = float(size);
+  for (int64_t x = first_x; x <= last_x; ++x) {
+    const uint16_t plane = uint16_t(wrap(x, size));
+    const float across = float((x - point[0]) * (x - point[0]));
+    // The rows are one run of voxels, or two if they cross the box's edge.
+    for (int64_t y = first_y, rows; y <= last_y; y += rows) {
+      const int64_t row = wrap(y, size);
+      rows = std::min(last_y - y + 1, size - row);
+      const float own_y = float(point[1] - (y - row));
+      auto voxel = std::ranges::lower_bound(island, cell_key({plane, uint16_t(row), 0}), {},
+                                            [](const Voxel &v) { return cell_key(v.cell); });
+      for (; voxel != island.end() && voxel->cell[0] == plane && voxel->cell[1] < row + rows;
+           ++voxel) {
+        const float dy = voxel->cell[1] - own_y, direct = std::fabs(voxel->cell[2] - own_z);
+        const float dz = std::min(direct, side - direct), distance = across + dy * dy + dz * dz;
+        if (distance < limit) visit(voxel - island.begin(), distance);
+      }
     }
   }
 }
@@ -90,25 +107,32 @@ void for_voxels_near(const Island &island, const Vector &point, double reach, in
 // each one's mass would have there: a cored profile, blurred by the deposit and cut at its edge.
 void share_mass(const Island &island, const SplitRules &rules, std::vector<Centre> &centres) {
   struct Claim {
-    size_t centre, voxel;
-    double density;
+    uint32_t voxel;
+    float density;
   };
   std::vector<Claim> claims;
-  std::vector<double> total(island.size());
-  for (size_t c = 0; c < centres.size(); ++c) {
-    const Centre &centre = centres[c];
-    const double core = 0.7 + 0.08 * centre.radius * centre.radius;  // Squared.
-    const double peak = centre.mass / (core * std::sqrt(core));
+  claims.reserve(2 * island.size());
+  std::vector<size_t> ends;
+  std::vector<float> total(island.size());
+  for (const Centre &centre : centres) {
+    const float core = float(0.7 + 0.08 * centre.radius * centre.radius);  // Squared.
+    const float peak = float(centre.mass * std::sqrt(core));
     const double reach = 1.5 * centre.radius + kCloudReach;
-    for_voxels_near(island, centre.centre, reach, rules.mesh_size, [&](size_t v, double distance) {
-      const double fall = core / (core + distance), edge = 1 - distance / (reach * reach);
-      claims.push_back({c, v, peak * fall * fall * edge * edge * edge});
-      total[v] += claims.back().density;
+    const float per_limit = float(1 / (reach * reach));
+    for_voxels_near(island, centre.centre, reach, rules.mesh_size, [&](size_t v, float distance) {
+      const float spread = core + distance, edge = std::max(1 - distance * per_limit, 1e-3f);
+      const float density = peak * edge * edge * edge / (spread * spread);
+      claims.push_back({uint32_t(v), density});
+      total[v] += density;
     });
+    ends.push_back(claims.size());
   }
   std::vector<double> sums(centres.size());
-  for (const auto &[c, v, density] : claims) {
-    if (density > 0) sums[c] += density / total[v] * island[v].mass * island[v].marks.fraction;
+  for (size_t c = 0, i = 0; c < centres.size(); ++c) {
+    for (; i < ends[c]; ++i) {
+      const auto [v, density] = claims[i];
+      sums[c] += density / total[v] * island[v].mass * island[v].marks.fraction;
+    }
   }
   for (size_t c = 0; c < centres.size(); ++c) {
     Centre &centre = centres[c];
@@ -137,9 +161,15 @@ void drop_enclosed(const SplitRules &rules, std::vector<Centre> &centres) {
 std::vector<Basin> split_island(const Island &island, const SplitRules &rules) {
   std::vector<Centre> centres = count_votes(island, rules);
   for (int round = 0; round < kRounds && !centres.empty(); ++round) {
-    if (round > 0) drop_enclosed(rules, centres);
+    const auto before = centres;
     share_mass(island, rules, centres);
-    if (centres.size() == 1 && centres[0].mass < rules.trusted_mass) break;
+    const bool settled =
+        std::ranges::equal(before, centres, [](const Centre &old, const Centre &now) {
+          return std::fabs(now.radius / old.radius - 1) < kSettledRadius;
+        });
+    if (round + 1 == kRounds) break;
+    drop_enclosed(rules, centres);
+    if (settled && centres.size() == before.size()) break;
   }
   return {centres.begin(), centres.end()};
 }

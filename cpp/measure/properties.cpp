@@ -59,28 +59,56 @@ void measure_motion(std::span<const Orbit> inside, const Epoch &epoch, Halo &hal
   Eigen::Vector3d::Map(halo.angular_momentum.data()) = epoch.scale_factor * momentum;
 }
 
+// Positions in units of the halo's radius, and mass fractions, as arrays that vectorise.
+struct Points {
+  std::vector<float> x, y, z, mass;
+};
+
+// The tensor's six terms, and then the number of particles in the ellipsoid.
+HALOFLY_VECTORISED std::array<float, 7> reduced_inertia(const Points &points,
+                                                        const Eigen::Matrix3f &to_sphere) {
+  const Eigen::Matrix3f metric = to_sphere.transpose() * to_sphere;
+  const float mxx = metric(0, 0), myy = metric(1, 1), mzz = metric(2, 2);
+  const float mxy = 2 * metric(0, 1), mxz = 2 * metric(0, 2), myz = 2 * metric(1, 2);
+  const float *xs = points.x.data(), *ys = points.y.data(), *zs = points.z.data(),
+              *masses = points.mass.data();
+  float xx = 0, yy = 0, zz = 0, xy = 0, xz = 0, yz = 0, count = 0;
+#pragma omp simd reduction(+ : xx, yy, zz, xy, xz, yz, count)
+  for (size_t i = 0; i < points.x.size(); ++i) {
+    const float x = xs[i], y = ys[i], z = zs[i];
+    const float distance =
+        x * (mxx * x + mxy * y + mxz * z) + y * (myy * y + myz * z) + mzz * z * z;
+    const float inside = distance <= 1 ? 1.0f : 0.0f,
+                weight = inside * masses[i] / (distance + 1e-6f);
+    xx += weight * x * x, yy += weight * y * y, zz += weight * z * z;
+    xy += weight * x * y, xz += weight * x * z, yz += weight * y * z;
+    count += inside;
+  }
+  return {xx, yy, zz, xy, xz, yz, count};
+}
+
 // The reduced inertia tensor in an ellipsoid that adapts to the halo (Allgood et al. 2006).
 void measure_shape(std::span<const Orbit> inside, Halo &halo) {
   constexpr int kMostRounds = 10;
-  constexpr size_t kLeastParticles = 8;
+  constexpr float kLeastParticles = 8;
+  const std::vector<float> zeros(inside.size());
+  Points points{zeros, zeros, zeros, zeros};
+  const float per_radius = float(1 / halo.radius), per_mass = float(1 / halo.mass);
+  for (size_t i = 0; i < inside.size(); ++i) {
+    points.x[i] = inside[i].offset[0] * per_radius;
+    points.y[i] = inside[i].offset[1] * per_radius;
+    points.z[i] = inside[i].offset[2] * per_radius;
+    points.mass[i] = inside[i].mass * per_mass;
+  }
   halo.axis_ratios = {1, 1};
-  Eigen::Matrix3f to_sphere = Eigen::Matrix3f::Identity() / float(halo.radius);
+  Eigen::Matrix3f to_sphere = Eigen::Matrix3f::Identity();
   for (int round = 0; round < kMostRounds; ++round) {
-    double sums[6] = {};
-    size_t count = 0;
-    for (const Orbit &orbit : inside) {
-      const auto [x, y, z] = orbit.offset;
-      const float distance = (to_sphere * Eigen::Vector3f(x, y, z)).squaredNorm();
-      const float weight = distance <= 1 ? orbit.mass / std::max(distance, 1e-6f) : 0;
-      count += distance <= 1;
-      const float terms[6] = {x * x, y * y, z * z, x * y, x * z, y * z};
-      for (int i = 0; i < 6; ++i) sums[i] += weight * terms[i];
-    }
+    const auto sums = reduced_inertia(points, to_sphere);
     const Eigen::Matrix3d tensor{
         {sums[0], sums[3], sums[4]}, {sums[3], sums[1], sums[5]}, {sums[4], sums[5], sums[2]}};
     Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d> solver;
     const Eigen::Vector3d moments = solver.computeDirect(tensor).eigenvalues();
-    if (count < kLeastParticles || !(moments[0] > 1e-6 * moments[2])) return;
+    if (sums[6] < kLeastParticles || !(moments[0] > 1e-6 * moments[2])) return;
     const Eigen::Vector3d axes = (moments / moments[2]).cwiseSqrt();
     const double change = std::max(std::fabs(axes[1] / halo.axis_ratios[0] - 1),
                                    std::fabs(axes[0] / halo.axis_ratios[1] - 1));
@@ -88,8 +116,7 @@ void measure_shape(std::span<const Orbit> inside, Halo &halo) {
     Eigen::Vector3d::Map(halo.major_axis.data()) = solver.eigenvectors().col(2);
     if (change < 0.01) return;
     to_sphere =
-        ((axes * halo.radius).cwiseInverse().asDiagonal() * solver.eigenvectors().transpose())
-            .cast<float>();
+        (axes.cwiseInverse().asDiagonal() * solver.eigenvectors().transpose()).cast<float>();
   }
 }
 
@@ -107,11 +134,16 @@ void measure_properties(std::span<const Orbit> bound, size_t count, const Epoch 
 }
 
 Members list_members(std::span<const Orbit> inside, const Halo &halo) {
+  // Deep orbits come early, so few of the later ones displace one.
   std::vector<std::pair<float, size_t>> energies;
-  energies.reserve(inside.size());
-  for (const Orbit &orbit : inside) energies.emplace_back(orbit.energy, energies.size());
-  const size_t core = std::min<size_t>(kCoreSize, inside.size());
-  std::ranges::partial_sort(energies, energies.begin() + core);
+  energies.reserve(kCoreSize + 1);
+  for (size_t i = 0; i < inside.size(); ++i) {
+    const std::pair entry(inside[i].energy, i);
+    if (energies.size() == kCoreSize && entry > energies.back()) continue;
+    energies.insert(std::ranges::upper_bound(energies, entry), entry);
+    if (energies.size() > kCoreSize) energies.pop_back();
+  }
+  const size_t core = energies.size();
 
   Members members;
   members.reserve(inside.size());
