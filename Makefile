@@ -52,7 +52,11 @@ demo: $(EXAMPLE)
 test: lint $(EXAMPLE)
 	$(BIN)/pytest $(PYTEST_ARGS)
 
-test-all: lint $(EXAMPLE)
+.venv/readers: pyproject.toml | build/installed
+	$(PIP) $(shell sed -n 's/^readers = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
+	touch $@
+
+test-all: lint $(EXAMPLE) .venv/readers
 	$(BIN)/pytest -m '' $(PYTEST_ARGS)
 
 lint: build/installed

@@ -3,7 +3,6 @@
 import halofly
 import numpy as np
 import pytest
-from halofly.io.trees import write_trees
 from support.analytic import SIMULATION, Nfw, with_background
 from support.boxes import take
 from support.launch import HALOFLY, run
@@ -51,7 +50,8 @@ def test_a_merger_a_gap_and_a_birth(mesh_only):
 def test_ytree_reads_the_trees(tmp_path):
     ytree = pytest.importorskip("ytree")
     steps = play(tmp_path)
-    arbor = ytree.load(str(write_trees(tmp_path)))
+    run(HALOFLY, "export", tmp_path, "--format", "trees")
+    arbor = ytree.load(str(tmp_path / "tree_0_0_0.dat"))
     assert arbor.hubble_constant == 0.7
     assert [tree.tree_size for tree in arbor] == [6, 3, 1]
     main = arbor[0]["prog", "mass"].to("Msun/h").value

@@ -36,6 +36,11 @@ py::array_t<T> copy_to_numpy(const std::vector<T> &values, py::ssize_t width = 0
   return py::array_t<T>({py::ssize_t(values.size()) / width, width}, values.data());
 }
 
+// Text that quotes what users typed, which need not be UTF-8.
+inline py::object decoded(const std::string &bytes) {
+  return py::bytes(bytes).attr("decode")("utf-8", "replace");
+}
+
 // From the package's Mesh and Particles, which have checked the shapes and own the memory.
 halofly_mesh mesh_of(const py::object &mesh);
 halofly_particles particles_of(const py::object &particles);

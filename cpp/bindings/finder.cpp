@@ -88,8 +88,9 @@ class BoundFinder {
   py::dict attributes() const {
     py::dict attributes;
     for (const auto &[group, name, value] : handle_->finder->catalogue().attributes) {
-      if (group == "Header" || (group == "Halofly" && name != "Columns"))
-        attributes[name.c_str()] = value;
+      if (group != "Header" && (group != "Halofly" || name == "Columns")) continue;
+      const auto *words = std::get_if<std::string>(&value);
+      attributes[name.c_str()] = words ? decoded(*words) : py::cast(value);
     }
     return attributes;
   }
@@ -101,7 +102,12 @@ class BoundFinder {
     return std::map<std::string, int64_t>{
         {"collectives", sent.collectives}, {"messages", sent.messages}, {"bytes", sent.bytes}};
   }
-  auto take_messages() { return std::exchange(messages_, {}); }
+  py::list take_messages() {
+    py::list taken;
+    for (const auto &[level, message] : std::exchange(messages_, {}))
+      taken.append(py::make_tuple(level, decoded(message)));
+    return taken;
+  }
 
  private:
   std::vector<std::pair<int32_t, std::string>> messages_;
@@ -139,8 +145,9 @@ void bind_finder(py::module_ &module) {
     return py::bytes(settings.as_text());
   });
   module.def("parse_settings", [](const std::string &key_values) {
-    std::map<std::string, std::string> values;
-    for (const KeyValue &entry : parse_key_values(key_values)) values[entry.key] = entry.value;
+    std::map<std::string, py::bytes> values;
+    for (const KeyValue &entry : parse_key_values(key_values))
+      values[entry.key] = py::bytes(entry.value);
     return values;
   });
   module.def("setting_specs", &describe_settings);

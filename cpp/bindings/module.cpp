@@ -13,9 +13,7 @@ PYBIND11_MODULE(_core, module) {
       if (thrown) std::rethrow_exception(thrown);
     } catch (const Error &error) {
       const py::object type = py::module_::import("halofly.errors").attr("HaloflyError");
-      // Messages quote what users typed, which need not be UTF-8.
-      const py::object message = py::bytes(error.what()).attr("decode")("utf-8", "replace");
-      py::set_error(type, type(message, int(error.status())));
+      py::set_error(type, type(bindings::decoded(error.what()), int(error.status())));
     }
   });
   module.attr("VERSION") = halofly_version();

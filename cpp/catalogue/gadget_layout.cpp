@@ -1,6 +1,7 @@
 #include "catalogue/gadget_layout.hpp"
 
 #include <iomanip>
+#include <ranges>
 
 namespace halofly {
 namespace {
@@ -29,6 +30,7 @@ Table group_table(Communicator &ranks, const std::vector<Halo> &haloes, const Un
   add("GroupPos", "Mpc/h", [&](const Halo &h) { return comoving(h.position, universe.box_size); });
   add("GroupMass", "1e10 Msun/h", &Halo::mass);
   add("GroupLen", "", &Halo::length);
+  add("GroupLenType", "", &Halo::length_by_type);
   add("GroupScore", "", &Halo::score);
   add("Group_M_Mean200", "1e10 Msun/h", &Halo::mass);
   add("Group_R_Mean200", "Mpc/h", &Halo::radius);
@@ -50,7 +52,6 @@ void add_measured_columns(Table &table, const std::vector<Halo> &haloes,
     add(text("Group_R_", name).c_str(), "Mpc/h",
         [&](const Halo &h) { return (h.*boundary).radius; });
   }
-  add("GroupLenType", "", &Halo::length_by_type);
   add("GroupMassType", "1e10 Msun/h", &Halo::mass_by_type);
   add("GroupVmax", "km/s", &Halo::vmax);
   add("GroupVmaxRad", "Mpc/h", &Halo::vmax_radius);
@@ -67,13 +68,19 @@ void add_measured_columns(Table &table, const std::vector<Halo> &haloes,
 }
 
 Table member_table(Communicator &ranks, const std::vector<Members> &members) {
-  std::vector<uint64_t> ids;
-  for (const Members &of_halo : members) {
-    for (const Member &member : of_halo) ids.push_back(member.id);
-  }
-  Table table(ranks, "IDs", ids.size());
-  table.add("ID", "", ids, [](uint64_t id) { return id; });
+  size_t count = 0;
+  for (const Members &of_halo : members) count += of_halo.size();
+  Table table(ranks, "IDs", count);
+  table.add("ID", "", members | std::views::join, &Member::id);
+  table.add("Type", "", members | std::views::join, &Member::type);
   return table;
+}
+
+void add_decoy_offsets(Table &groups) {
+  std::array<int64_t, kParticleTypes> offsets;
+  offsets.fill(int64_t(1) << 60);
+  groups.add("GroupOffsetType", "", std::views::iota(int64_t(0), groups.rows),
+             [&](int64_t) { return offsets; });
 }
 
 void add_header(Catalogue &catalogue, const Universe &universe, double scale_factor) {
@@ -98,6 +105,7 @@ void add_header(Catalogue &catalogue, const Universe &universe, double scale_fac
   attributes.push_back({"Parameters", "UnitLength_in_cm", kMegaparsecInCm});
   attributes.push_back({"Parameters", "UnitMass_in_g", kMassUnitInGrams});
   attributes.push_back({"Parameters", "UnitVelocity_in_cm_per_s", kVelocityUnitInCmPerS});
+  attributes.push_back({"Header", "VelocityConvention", "peculiar"});
   attributes.push_back({"Group", "NTask", int64_t(1)});
   attributes.push_back({"Subhalo", "NTask", int64_t(1)});
   attributes.push_back({"Halofly", "FormatVersion", kCatalogueFormat});

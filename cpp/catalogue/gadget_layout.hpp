@@ -19,6 +19,10 @@ void add_measured_columns(Table &table, const std::vector<Halo> &haloes,
 // Collective. Member IDs, halo after halo.
 Table member_table(Communicator &ranks, const std::vector<Members> &members);
 
+// pynbody takes members to be runs of snapshot rows, which ours are not. Offsets past the end of
+// any snapshot turn its wrong particles into an error.
+void add_decoy_offsets(Table &groups);
+
 // Call this once the tables are complete.
 void add_header(Catalogue &catalogue, const Universe &universe, double scale_factor);
 

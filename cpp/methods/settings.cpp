@@ -1,7 +1,10 @@
 #include "methods/settings.hpp"
 
 #include <algorithm>
+#include <numeric>
+#include <utility>
 
+#include "support/encoding.hpp"
 #include "support/error.hpp"
 #include "support/files.hpp"
 #include "support/geometry.hpp"
@@ -12,6 +15,20 @@ namespace {
 
 constexpr size_t kLargestFile = 1 << 20;
 constexpr const char *kListSeparators = " \t,;";
+
+// Levenshtein's.
+size_t edit_distance(const std::string &a, const std::string &b) {
+  std::vector<size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    size_t diagonal = row[0]++;
+    for (size_t j = 1; j < row.size(); ++j) {
+      diagonal = std::exchange(
+          row[j], std::min({row[j] + 1, row[j - 1] + 1, diagonal + (letter != b[j - 1])}));
+    }
+  }
+  return row.back();
+}
 
 std::string checked_numbers(const SettingSpec &spec, const std::string &value) {
   const bool is_list = spec.kind == SettingSpec::kReals, whole = spec.kind == SettingSpec::kInteger;
@@ -34,7 +51,12 @@ std::string checked_numbers(const SettingSpec &spec, const std::string &value) {
 // The value as it is stored; if it is no good, throws what would be.
 std::string checked_value(const SettingSpec &spec, const std::string &value) {
   const std::string plain = plain_key(value);
-  if (spec.kind == SettingSpec::kText) return value;
+  if (spec.kind == SettingSpec::kText) {
+    // as_text could not quote it.
+    if (value.find('"') == value.npos || (value[0] != '"' && value.find('\'') == value.npos))
+      return value;
+    throw std::invalid_argument("text with its quotes closed, and only one kind of them");
+  }
   if (spec.kind == SettingSpec::kSwitch) {
     if (plain == "1" || plain == "yes" || plain == "true" || plain == "on") return "yes";
     if (plain == "0" || plain == "no" || plain == "false" || plain == "off") return "no";
@@ -70,6 +92,7 @@ const std::vector<SettingSpec> &setting_specs() {
     {"Every", kInteger, "1", "make a catalogue at every Nth step", {}, 1},
     {"ScaleFactors", kReals, "", "instead, make one at the first step at or after each of these",
      {}, 1e-6, 1e6},
+    {"AuditEvery", kInteger, "20", "check every Nth catalogue against a classical finder; 0 is never"},
     {"Resume", kSwitch, "yes", "carry on the numbers and tracks of earlier catalogues in OutputDir"},
     {"DumpAt", kReal, "0", "save the input of the first step at or after this scale factor, for "
                            "halofly replay", {}, 0, 1e6},
@@ -89,18 +112,33 @@ Settings::Settings() {
 }
 
 void Settings::read(const std::string &key_values, const std::string &source) {
-  for (const auto &[key, value, line] : parse_key_values(key_values)) {
-    const auto spec = std::ranges::find(setting_specs(), plain_key(key),
-                                        [](const SettingSpec &s) { return plain_key(s.key); });
-    if (spec == setting_specs().end()) {
-      throw Error(HALOFLY_ERROR_SETTINGS, source, ", line ", line, ": unknown key \"", key, "\"");
+  const std::string lines = plain_text(key_values);
+  if (lines.find('\0') != lines.npos) {
+    throw Error(HALOFLY_ERROR_SETTINGS, source, " is not text; save it as UTF-8 or UTF-16");
+  }
+  std::map<std::string, int> first_lines;
+  for (const auto &[key, value, line] : parse_key_values(lines)) {
+    const auto refusal = [&](const auto &...parts) {
+      return Error(HALOFLY_ERROR_SETTINGS, source, ", line ", line, ": ", parts...);
+    };
+    const std::string shown = key.substr(0, 80);
+    const SettingSpec &spec = *std::ranges::min_element(
+        setting_specs(), {},
+        [&](const SettingSpec &s) { return edit_distance(plain_key(s.key), plain_key(shown)); });
+    if (plain_key(spec.key) != plain_key(key)) {
+      throw refusal("unknown key \"", shown, "\"; did you mean ", spec.key, "?");
     }
+    std::string checked;
     try {
-      values_[spec->key] = checked_value(*spec, value);
+      checked = checked_value(spec, value);
     } catch (const std::invalid_argument &wanted) {
-      throw Error(HALOFLY_ERROR_SETTINGS, source, ", line ", line, ": ", spec->key, " is \"", value,
-                  "\", but must be ", wanted.what());
+      throw refusal(spec.key, " is \"", value, "\", but must be ", wanted.what());
     }
+    const auto [first, is_new] = first_lines.try_emplace(spec.key, line);
+    if (!is_new && checked != values_[spec.key]) {
+      throw refusal(spec.key, " has another value on line ", first->second, "; keep one");
+    }
+    values_[spec.key] = checked;
   }
 }
 

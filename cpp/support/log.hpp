@@ -21,7 +21,7 @@ class Log {
 
   // Once for each topic, since the next step would only say it again.
   template <class... Parts>
-  void warn(const char *topic, const Parts &...parts) {
+  void warn(const std::string &topic, const Parts &...parts) {
     if (sink_ && topics_.insert(topic).second) sink_(HALOFLY_LOG_WARNING, text(parts...));
   }
 

@@ -7,6 +7,7 @@ from halofly.finder import Finder
 from halofly.fof import friends_of_friends
 from halofly.inputs import Mesh, Particles, Simulation
 from halofly.io.catalogue_file import load
+from halofly.io.exports import pynbody_haloes
 from halofly.io.snapshot import Snapshot, read_snapshot
 from halofly.offline import find, find_each
 
@@ -25,5 +26,6 @@ __all__ = [
     "find_each",
     "friends_of_friends",
     "load",
+    "pynbody_haloes",
     "read_snapshot",
 ]

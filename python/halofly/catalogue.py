@@ -3,9 +3,13 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import pandas
+    from astropy.table import QTable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,3 +51,42 @@ class Catalogue(Mapping[str, NDArray[Any]]):
 
     def __repr__(self) -> str:
         return f"<Catalogue of {self.total_rows} haloes at a = {self.header['Time']:.4g}>"
+
+    def flat_columns(self) -> dict[str, NDArray[Any]]:
+        """The haloes' columns, with those of several values split as GroupPos_0, GroupPos_1, ..."""
+        flat = {}
+        for name, values in self._halo_columns().items():
+            split = {
+                f"{name}_{place}": one
+                for place, one in enumerate(values.T if values.ndim > 1 else ())
+            }
+            flat.update(split or {name: values})
+        return flat
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each halo. The units are in ``attrs["units"]``. Needs pandas."""
+        import pandas
+
+        frame = pandas.DataFrame(self.flat_columns())
+        frame.index += self.first_row
+        units = {name: self.units.get(name, self.units.get(name[:-2])) for name in frame.columns}
+        frame.attrs = {"units": units, **self.header}
+        return frame
+
+    def to_astropy(self) -> "QTable":
+        """A row for each halo, with astropy's ``littleh`` in the units. Needs astropy."""
+        from astropy import units
+        from astropy.cosmology.units import littleh
+        from astropy.table import QTable
+
+        length, mass = units.Mpc / littleh, units.Unit(1e10 * units.Msun) / littleh
+        speed = units.km / units.s
+        known = {"Mpc/h": length, "1e10 Msun/h": mass, "km/s": speed}
+        known["1e10 Msun/h Mpc/h km/s"] = mass * length * speed
+        columns = self._halo_columns()
+        with_units = {name: known[self.units[name]] for name in columns if self.units[name]}
+        return QTable(columns, units=with_units, meta=self.header)
+
+    def _halo_columns(self) -> dict[str, NDArray[Any]]:
+        names = (name for name in self if name.startswith("Group") and name != "GroupOffsetType")
+        return {name: self[name] for name in names}

@@ -12,8 +12,8 @@ from halofly import _core
 from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError, HaloflyWarning
 from halofly.inputs import Mesh, Particles, Simulation
-from halofly.ranks import Comm, handle_of, together
-from halofly.settings import as_key_values
+from halofly.ranks import Comm, from_first_rank, handle_of, together
+from halofly.settings import as_key_values, settings_in
 
 _LOG_INFO = 1
 
@@ -39,10 +39,10 @@ class Finder:
         **settings: Any,
     ) -> None:
         self._comm = comm
+        from_file = from_first_rank(comm, lambda: settings_in(settings_file))
         with together(comm):
-            key_values = as_key_values(settings)
-            if settings_file is not None:
-                key_values = _core.read_settings(os.fsencode(settings_file)) + key_values
+            given = {name: value for name, value in settings.items() if value is not None}
+            key_values = as_key_values(from_file | given)
         self._open_core: Any = _core.Finder(handle_of(comm), simulation, key_values)
 
     def wants_step(self, scale_factor: float) -> bool:

@@ -11,6 +11,7 @@ from halofly.errors import HaloflyError
 MEGAPARSEC_CM = 3.085678e24
 MASS_UNIT_G = 1.989e43
 VELOCITY_UNIT_CM_PER_S = 1e5
+CRITICAL_DENSITY = 27.7475107568  # 1e10 Msun/h in a cubic Mpc/h
 ASSIGNMENTS = ("ngp", "cic", "tsc", "pcs")
 
 
@@ -39,6 +40,17 @@ class Simulation:
     mass_unit_g: float = MASS_UNIT_G
     velocity_unit_cm_per_s: float = VELOCITY_UNIT_CM_PER_S
     units_have_h: bool = True
+
+    @property
+    def spacing(self) -> float:
+        """The mean distance between dark-matter particles, in the length unit."""
+        return float(self.box_size / self.particle_count ** (1 / 3))
+
+    @property
+    def particle_mass(self) -> float:
+        """The box's mass for each dark-matter particle, gas included, in 1e10 Msun/h."""
+        to_ours = self.length_unit_cm / MEGAPARSEC_CM * (1 if self.units_have_h else self.hubble)
+        return self.omega_matter * CRITICAL_DENSITY * (self.spacing * to_ours) ** 3
 
 
 def _viewable(values: ArrayLike, types: str, fallback: str) -> NDArray[Any]:

@@ -1,39 +1,96 @@
 """Runs the finder on snapshots, as a host would on its steps."""
 
+import logging
+import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 from halofly.catalogue import Catalogue
+from halofly.errors import HaloflyError, Status
 from halofly.finder import Finder
-from halofly.io.snapshot import read_scale_factor, read_snapshot
-from halofly.ranks import Comm
+from halofly.io.catalogue_file import catalogue_path
+from halofly.io.snapshot import open_layout, read_share
+from halofly.io.snapshots.layout import Layout
+from halofly.io.snapshots.pieces import number_of
+from halofly.io.snapshots.units import GIVEN_NAMES, Given, settle_values
+from halofly.ranks import Comm, from_first_rank
+from halofly.settings import settings_in
 
 # Offline, what the user names is analysed, whatever cadence a settings file gives the host.
 EVERY_INPUT: dict[str, Any] = {"every": 1, "scale_factors": "", "resume": False}
 
 
+def _in_order_of_time(layouts: list[Layout], given: Given) -> list[Layout]:
+    described = [(settle_values(layout, given), layout) for layout in layouts]
+    described.sort(key=lambda pair: pair[0]["scale_factor"])
+    for (values, earlier), (next_values, later) in pairwise(described):
+        both = f"{earlier.path} and {later.path}"
+        for name in ("box_size", "omega_matter", "hubble", "particle_count"):
+            if not math.isclose(values[name], next_values[name], rel_tol=1e-3):
+                problem = f"{both} differ in {name}, so they are not of one simulation"
+                raise HaloflyError(f"{problem}; give each its own output folder", Status.DATA)
+        if math.isclose(values["scale_factor"], next_values["scale_factor"], rel_tol=2e-7):
+            raise HaloflyError(f"{both} are at the same time; name only one", Status.DATA)
+    return [layout for _, layout in described]
+
+
+def _numbers(layouts: list[Layout]) -> list[int]:
+    """The snapshots' own if each has a different one."""
+    own = [number for layout in layouts if (number := number_of(layout.path)) is not None]
+    return own if len(set(own)) == len(layouts) else list(range(len(layouts)))
+
+
+def refuse_existing(paths: Sequence[Path]) -> None:
+    for path in paths:
+        if path.exists():
+            message = f"{path} exists; pass --overwrite to replace it, or choose another folder"
+            raise HaloflyError(message, Status.FILE)
+
+
 def find_each(
-    paths: Sequence[str | os.PathLike[str]], comm: Comm = None, **settings: Any
+    paths: Sequence[str | os.PathLike[str]],
+    comm: Comm = None,
+    *,
+    overwrite: bool = False,
+    settings_file: str | os.PathLike[str] | None = None,
+    **options: Any,
 ) -> Iterator[Catalogue]:
     """The catalogues of one simulation's snapshots, in order of time and linked by tracks.
 
-    Collective. Settings are as for `Finder`.
+    Collective. Options are the settings of `Finder`, and the values that `read_snapshot` takes.
     """
+    given = Given(**{name: options.pop(name) for name in GIVEN_NAMES if name in options})
+    layouts = []
+    for path in paths:
+        layouts.append(layout := open_layout(path, comm))
+        # Several pieces of one snapshot, as a shell's wildcard gives them, are that snapshot.
+        if any(layout.runs and other.runs == layout.runs for other in layouts[:-1]):
+            layouts.pop()
+    layouts = _in_order_of_time(layouts, given)
+    numbers = _numbers(layouts)
+    from_file = from_first_rank(comm, lambda: settings_in(settings_file))
+    settings = from_file | EVERY_INPUT | {k: v for k, v in options.items() if v is not None}
+    if settings.get("output_dir") and not overwrite:
+        targets = [catalogue_path(settings["output_dir"], number) for number in numbers]
+        from_first_rank(comm, lambda: refuse_existing(targets))
     with ExitStack() as stack:
         finder = None
-        for path in sorted(paths, key=lambda path: read_scale_factor(path, comm)):
-            snapshot = read_snapshot(path, comm)
-            finder = finder or stack.enter_context(
-                Finder(snapshot.simulation, comm, **EVERY_INPUT | settings)
+        for layout, number in zip(layouts, numbers, strict=True):
+            snapshot = read_share(layout, given, comm)
+            logging.getLogger("halofly.read").info(snapshot.description)
+            finder = finder or stack.enter_context(Finder(snapshot.simulation, comm, **settings))
+            catalogue = finder.step(
+                snapshot.scale_factor, snapshot.mesh, snapshot.particles, number=number
             )
-            yield finder.step(
-                snapshot.scale_factor, particles=snapshot.particles, number=snapshot.number
-            )
+            del snapshot
+            yield catalogue
 
 
-def find(path: str | os.PathLike[str], comm: Comm = None, **settings: Any) -> Catalogue:
-    """The catalogue of one snapshot. Collective; settings are as for `Finder`."""
-    (catalogue,) = find_each([path], comm, **settings)
+def find(path: str | os.PathLike[str], comm: Comm = None, **options: Any) -> Catalogue:
+    """The catalogue of one snapshot. Collective; options are as for `find_each`."""
+    (catalogue,) = find_each([path], comm, **options)
     return catalogue

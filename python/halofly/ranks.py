@@ -2,9 +2,9 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 from halofly import _core
 from halofly.errors import HaloflyError, Status
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
 Comm: TypeAlias = "MPI.Intracomm | None"
+Result = TypeVar("Result")
 
 _LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 
@@ -65,9 +66,11 @@ def together(comm: Comm) -> Iterator[None]:
     first = comm.allreduce(comm.size if failure is None else comm.rank, op=min)
     if first == comm.size:
         return
-    if failure is not None and not isinstance(failure, HaloflyError):
+    if isinstance(failure, OSError):
+        failure = HaloflyError(str(failure), Status.FILE)
+    elif failure is not None and not isinstance(failure, HaloflyError):
         status = Status.MEMORY if isinstance(failure, MemoryError) else Status.INTERNAL
-        raise comm.bcast(HaloflyError(repr(failure), status), root=first) from failure
+        failure = HaloflyError(repr(failure), status)
     raise comm.bcast(failure, root=first)
 
 
@@ -75,3 +78,24 @@ def launched_rank() -> int:
     """This process's rank if MPI has been started, and otherwise 0."""
     mpi = sys.modules.get("mpi4py.MPI")
     return int(mpi.COMM_WORLD.rank) if mpi and mpi.Is_initialized() else 0
+
+
+def summed(comm: Comm, value: float) -> float:
+    return value if comm is None else float(comm.allreduce(value))
+
+
+def from_first_rank(comm: Comm, work: Callable[[], Result]) -> Result:
+    """Rank 0 does the work, and all get its result or its error."""
+    if comm is None:
+        return work()
+    with together(comm):
+        own = work() if comm.rank == 0 else None
+    result: Result = comm.bcast(own)
+    return result
+
+
+def abort_all(status: int) -> None:
+    """For a failure that the other ranks do not know of, and would wait on for ever."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1:
+        mpi.COMM_WORLD.Abort(status)

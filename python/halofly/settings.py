@@ -53,3 +53,15 @@ def as_key_values(arguments: Mapping[str, Any]) -> bytes:
         raise HaloflyError(f"unknown setting {name!r}; did you mean {nearest!r}?", Status.SETTINGS)
     lines = (_line(known[name], value) for name, value in arguments.items() if value is not None)
     return os.fsencode("".join(lines))
+
+
+def arguments_from(key_values: str | bytes) -> dict[str, str]:
+    """The inverse of `as_key_values`, for text that the core wrote."""
+    values = _core.parse_settings(os.fsencode(key_values))
+    known = all_settings().items()
+    return {name: os.fsdecode(values[one.key]) for name, one in known if one.key in values}
+
+
+def settings_in(path: str | os.PathLike[str] | None) -> dict[str, str]:
+    """A settings file as arguments, with the defaults of those that it leaves out."""
+    return {} if path is None else arguments_from(_core.read_settings(os.fsencode(path)))

@@ -2,13 +2,17 @@
 
 import argparse
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 
 from halofly import __version__
-from halofly.cli import config, find, replay, train, trees
+from halofly.cli import card, config, export, find, replay, train
+from halofly.cli.output import complain, set_up_printing
 from halofly.errors import HaloflyError
-from halofly.ranks import launched_rank
+from halofly.ranks import abort_all
+
+INTERRUPTED = 130
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -16,29 +20,44 @@ def build_parser() -> argparse.ArgumentParser:
         prog="halofly", description="Finds haloes in cosmological simulations."
     )
     parser.add_argument("--version", action="version", version=f"halofly {__version__}")
+    parser.set_defaults(quiet=False)
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for command in (find, trees, train, replay, config):
-        summary = command.__doc__
-        name = command.__name__.rpartition(".")[2]
-        subparser = commands.add_parser(name, help=summary, description=summary)
+    for command in (find, export, train, card, replay, config):
+        examples = getattr(command, "EXAMPLES", None)
+        subparser = commands.add_parser(
+            command.__name__.rpartition(".")[2],
+            help=command.__doc__,
+            description=command.__doc__,
+            epilog=examples and f"examples:\n{examples}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
         command.add_arguments(subparser)
         subparser.set_defaults(run=command.run)
     return parser
 
 
-def _complain(kind: str, message: object) -> None:
-    # All ranks fail together, so one speaks for them.
-    if launched_rank() == 0:
-        print(f"halofly: {kind}: {message}", file=sys.stderr, flush=True)
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
+    set_up_printing(arguments.quiet)
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
+        warnings.showwarning = lambda message, *_, **__: complain("warning", message)
         try:
             arguments.run(arguments)
-        except (HaloflyError, OSError) as error:
-            _complain("error", error)
+            return 0
+        except HaloflyError as error:
+            complain("error", error)
             return 1
-    return 0
+        except KeyboardInterrupt:
+            complain("interrupted", "finished files are whole, and no others are left")
+            status = INTERRUPTED
+        except (OSError, MemoryError) as error:
+            print(f"halofly: error: {error or 'out of memory'}", file=sys.stderr)
+            status = 1
+        except Exception:
+            traceback.print_exc()
+            print(
+                "halofly: this is a fault; please report it with `halofly config`", file=sys.stderr
+            )
+            status = 1
+    abort_all(status)
+    return status

@@ -1,39 +1,79 @@
-"""Find the haloes in snapshots. Works alike under mpirun."""
+"""Find the haloes in snapshots, and track them if there are several. Works alike under mpirun."""
 
 import argparse
+from dataclasses import fields
 
-from halofly.catalogue import Catalogue
+from tqdm import tqdm
+
+from halofly.cli.export import add_format_flag, export
+from halofly.cli.output import add_output_flags, announce
 from halofly.cli.setting_flags import HOST_ONLY, add_setting_flags, given_settings
-from halofly.io.trees import write_trees
+from halofly.errors import HaloflyError
+from halofly.io.catalogue_file import load
+from halofly.io.snapshots.units import GIVEN_NAMES, LENGTH_UNITS, Given, flag
 from halofly.offline import find_each
-from halofly.ranks import launched_rank, launched_world
+from halofly.ranks import from_first_rank, launched_rank, launched_world
+
+EXAMPLES = """\
+  halofly find output/snapshot_012.hdf5 -o haloes
+  mpirun -n 8 halofly find output/snapdir_* -o haloes --format rockstar
+"""
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("snapshots", nargs="+", metavar="SNAPSHOT")
-    parser.add_argument(
-        "-o", "--output-dir", required=True, metavar="DIR", help="folder for the catalogues"
-    )
-    add_setting_flags(parser, leave_out=HOST_ONLY)
-
-
-def announce(catalogue: Catalogue) -> None:
-    if launched_rank() == 0:
-        place = f" in {catalogue.path}" if catalogue.path else ""
-        print(
-            f"{catalogue.total_rows} haloes at a = {catalogue.header['Time']:.4g}{place}",
-            flush=True,
+def add_snapshot_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("values that the snapshot lacks or has wrong")
+    for option in fields(Given):
+        is_unit = option.name == "length_unit"
+        group.add_argument(
+            flag(option.name),
+            type=str if is_unit else float,
+            choices=LENGTH_UNITS if is_unit else None,
+            metavar="UNIT" if is_unit else "X",
+            help=option.metadata["help"],
         )
 
 
+def given_values(arguments: argparse.Namespace) -> dict[str, object]:
+    return {name: getattr(arguments, name) for name in GIVEN_NAMES}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "snapshots",
+        nargs="+",
+        metavar="SNAPSHOT",
+        help="a file, stem or folder from Gadget, Arepo, GIZMO, SWIFT, Tipsy or bigfile, or a mesh",
+    )
+    parser.add_argument(
+        "-o", "--output-dir", required=True, metavar="DIR", help="folder for the catalogues"
+    )
+    add_format_flag(parser, required=False)
+    add_output_flags(parser)
+    add_snapshot_flags(parser)
+    add_setting_flags(parser, leave_out=HOST_ONLY)
+
+
 def run(arguments: argparse.Namespace) -> None:
+    comm, formats = launched_world(), arguments.format or []
+    options = given_settings(arguments) | given_values(arguments)
+    if "ahf" in formats:
+        if arguments.mesh_only:
+            raise HaloflyError("--format ahf lists members, which --mesh-only does not find")
+        options["member_ids"] = True
     catalogues = find_each(
         arguments.snapshots,
-        comm=launched_world(),
+        comm,
+        overwrite=arguments.overwrite,
         settings_file=arguments.settings,
-        **given_settings(arguments),
+        **options,
     )
-    for catalogue in catalogues:
+    count, paths = len(arguments.snapshots), []
+    hidden = arguments.quiet or count == 1 or launched_rank() > 0
+    for catalogue in tqdm(
+        catalogues, total=count, unit="snapshot", leave=False, disable=hidden or None
+    ):
         announce(catalogue)
-    if len(arguments.snapshots) > 1 and launched_rank() == 0:
-        print(f"trees in {write_trees(arguments.output_dir)}")
+        paths.append(str(catalogue.path))
+    formats += ["trees"] * (len(paths) > 1)
+    if formats:
+        from_first_rank(comm, lambda: export([load(path) for path in paths], formats, arguments))

@@ -2,7 +2,7 @@
 
 import argparse
 
-from halofly.cli.find import announce
+from halofly.cli.output import announce
 from halofly.cli.setting_flags import HOST_ONLY, add_setting_flags, given_settings
 from halofly.ranks import launched_world
 from halofly.replay import replay

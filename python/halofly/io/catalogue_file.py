@@ -11,6 +11,10 @@ from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError, Status
 
 
+def catalogue_path(folder: str | os.PathLike[str], number: int) -> Path:
+    return Path(folder, f"groups_{number:03d}", f"fof_subhalo_tab_{number:03d}.0.hdf5")
+
+
 def catalogue_files(folder: str | os.PathLike[str]) -> list[Path]:
     """In the order of their numbers."""
     files = Path(folder).glob("groups_[0-9]*/fof_subhalo_tab_[0-9]*.0.hdf5")
@@ -48,6 +52,6 @@ def load(path: str | os.PathLike[str]) -> Catalogue:
                 units[name] = unit
                 empty = np.zeros((0, int(width)) if width != "1" else 0, kind)
                 columns[name] = file[table][name][:] if len(file[table]) else empty
-    except (OSError, KeyError) as error:
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise HaloflyError(f"cannot read the catalogue {path}: {error}", Status.FILE) from error
     return Catalogue(columns, units, header, 0, header["Ngroups_Total"], path=path)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import Any, TextIO
+from urllib.parse import quote
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,20 @@ def write_rows(file: TextIO, columns: Sequence[NDArray[Any]], separator: str = "
     """Integers stay exact, and nine digits keep a position inside the box."""
     row = separator.join("%.9g" if column.dtype.kind == "f" else "%d" for column in columns) + "\n"
     file.writelines(row % values for values in zip(*(c.tolist() for c in columns), strict=True))
+
+
+def provenance(catalogue: Catalogue) -> str:
+    """Comment lines that say how the catalogue was made.
+
+    Settings are percent-encoded, so that no path can pass for a line that a reader parses.
+    """
+    header = catalogue.header
+    settings = (
+        "#Setting " + quote(line, ' "/', errors="replace")
+        for line in header["Settings"].splitlines()
+    )
+    made = f"#halofly {header['Version']}, format {header['FormatVersion']}, model {header['ModelChecksum']}"
+    return "\n".join([made, *settings, ""])
 
 
 def rockstar_columns(catalogue: Catalogue) -> dict[str, NDArray[Any]]:

@@ -1,17 +1,16 @@
 """Merger trees from the links in a run's catalogues, in the text format of consistent-trees."""
 
 import os
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError, Status
-from halofly.io.atomic import written_whole
 from halofly.io.catalogue_file import catalogue_files, load
-from halofly.io.text_lists import rockstar_columns, write_rows
+from halofly.io.text_lists import provenance, rockstar_columns, write_rows
 
 TREE_FILE = "tree_0_0_0.dat"
 _DESCRIPTIONS = """\
@@ -48,7 +47,7 @@ def linked_catalogues(folder: str | os.PathLike[str]) -> list[Catalogue]:
     return [by_number[number] for number in longest]
 
 
-def _nodes(catalogues: list[Catalogue]) -> dict[str, NDArray[Any]]:
+def _nodes(catalogues: Sequence[Catalogue]) -> dict[str, NDArray[Any]]:
     """Every halo of every catalogue. Its ID is its place in this list."""
     sizes = [catalogue.total_rows for catalogue in catalogues]
     numbers = [catalogue.header["Number"] for catalogue in catalogues]
@@ -87,9 +86,8 @@ def _nodes(catalogues: list[Catalogue]) -> dict[str, NDArray[Any]]:
     }
 
 
-def write_trees(folder: str | os.PathLike[str]) -> Path:
-    """Join a run's catalogues into trees, which ``ytree.load`` opens."""
-    catalogues = linked_catalogues(folder)
+def write_trees(catalogues: Sequence[Catalogue], file: TextIO) -> None:
+    """Join a run's catalogues, in order of time, into trees that ``ytree.load`` opens."""
     nodes = _nodes(catalogues)
     root = np.where(nodes["desc_id"] >= 0, nodes["desc_id"], nodes["id"])
     while (root != root[root]).any():
@@ -98,15 +96,12 @@ def write_trees(folder: str | os.PathLike[str]) -> Path:
     order = np.lexsort((-nodes["mmp?"], -nodes["scale"], root, -nodes["scale"][root]))
     trees = np.split(order, np.flatnonzero(np.diff(root[order])) + 1) if len(order) else []
     header = catalogues[-1].header
-    path = Path(folder, TREE_FILE)
-    with written_whole(path) as partial, partial.open("w") as file:
-        file.write("#" + " ".join(f"{name}({place})" for place, name in enumerate(nodes)) + "\n")
-        file.write(
-            f"#Omega_M = {header['Omega0']}; Omega_L = {header['OmegaLambda']}; "
-            f"h0 = {header['HubbleParam']}\n#Full box size = {header['BoxSize']} Mpc/h\n"
-            f"{_DESCRIPTIONS}{len(trees)}\n"
-        )
-        for tree in trees:
-            file.write(f"#tree {tree[0]}\n")
-            write_rows(file, [column[tree] for column in nodes.values()])
-    return path
+    file.write("#" + " ".join(f"{name}({place})" for place, name in enumerate(nodes)) + "\n")
+    file.write(
+        f"#Omega_M = {header['Omega0']}; Omega_L = {header['OmegaLambda']}; "
+        f"h0 = {header['HubbleParam']}\n#Full box size = {header['BoxSize']} Mpc/h\n"
+        f"{_DESCRIPTIONS}{provenance(catalogues[-1])}{len(trees)}\n"
+    )
+    for tree in trees:
+        file.write(f"#tree {tree[0]}\n")
+        write_rows(file, [column[tree] for column in nodes.values()])
