@@ -6,7 +6,8 @@ from itertools import pairwise
 import halofly
 import numpy as np
 import pytest
-from halofly.evaluation.haloes import fof_haloes, from_catalogue
+from halofly.evaluation.classical import fof_haloes
+from halofly.evaluation.haloes import from_catalogue
 from halofly.evaluation.matching import scores
 from halofly.io.catalogue_file import catalogue_files
 from support.boxes import ROOT

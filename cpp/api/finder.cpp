@@ -120,8 +120,10 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
   for (int axis = 0; axis < 3; ++axis) {
     shift[axis] = to_ticks(frame.shift[axis] * units_.length / universe_.box_size);
   }
-  const Found found = find_haloes(step, mesh_finder_, shift);
-  auto [catalogue, history] = make_catalogue(step, found, frame.number);
+  const int64_t number =
+      frame.number >= 0 ? frame.number : timeline_.before(frame.scale_factor).number + 1;
+  const Found found = find_haloes(step, mesh_finder_, shift, number);
+  auto [catalogue, history] = make_catalogue(step, found, number);
   timeline_.write(catalogue, history);
   if_memory_allows([&] {
     if (catalogue.path) timings_.lap("write");
@@ -140,7 +142,6 @@ std::pair<Catalogue, History> Finder::make_catalogue(const Step &step, const Fou
                                                      int64_t number) {
   const HaloList &list = found.list;
   const History &past = timeline_.before(step.scale_factor);
-  if (number < 0) number = past.number + 1;
   const bool has_ids = found.is_measured && step.particles->has_ids();
   Catalogue catalogue;
   Table groups = group_table(ranks_, list.haloes, universe_);
@@ -165,6 +166,7 @@ std::pair<Catalogue, History> Finder::make_catalogue(const Step &step, const Fou
               "particles, and member lists are ambiguous");
   }
   History history = continue_tracks(ranks_, past, present, matches, groups, catalogue);
+  add_decoy_offsets(groups);
   catalogue.tables.insert(catalogue.tables.begin(), std::move(groups));
 
   add_header(catalogue, universe_, step.scale_factor);
@@ -172,6 +174,11 @@ std::pair<Catalogue, History> Finder::make_catalogue(const Step &step, const Fou
   catalogue.attributes.push_back({"Halofly", "ModelChecksum", mesh_finder_.model_checksum()});
   catalogue.attributes.push_back({"Halofly", "Precision", mesh_finder_.network().precision()});
   catalogue.attributes.push_back({"Halofly", "Mesh", step.mesh_size()});
+  if (const auto &audit = found.audit) {
+    catalogue.attributes.push_back({"Header", "AuditHaloes", audit->classical});
+    catalogue.attributes.push_back({"Header", "AuditCompleteness", audit->completeness()});
+    catalogue.attributes.push_back({"Header", "AuditPurity", audit->purity()});
+  }
   timings_.lap("catalogue");
   return {std::move(catalogue), std::move(history)};
 }

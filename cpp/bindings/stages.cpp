@@ -23,7 +23,8 @@ void as_team(int32_t communicator, int thread_count, Work work) {
   ranks.together([&] { work(Team{ranks, threads}); });
 }
 
-// The network's input for equal particles in a unit box, with the whole mesh as one tile.
+// The network's input for particles in a unit box, with masses in particles, with the whole mesh as
+// one tile.
 py::tuple wire_particles(const py::object &given, int mesh_size, const std::string &layer_names,
                          float cell_floor, float block_floor) {
   if (mesh_size < 4 || mesh_size > 512) {
@@ -37,7 +38,7 @@ py::tuple wire_particles(const py::object &given, int mesh_size, const std::stri
     ParticleView particles(team.ranks, {&array, 1}, unit_box(array.count), {});
     particles.check_values(team);
     TileFiller filler(tiling, ghosts_for(layers), 1);
-    deposit_heavy_cells(team, particles, mesh_size, double(array.count), cell_floor, filler);
+    deposit_heavy_cells(team, particles, mesh_size, particles.total_mass(), cell_floor, filler);
     auto tiles = std::move(filler).deliver(team.ranks).tiles;
     tiles.resize(1);
     wiring = Wirer(layers, mesh_size).wire(tiling, tiles[0], block_floor);
@@ -65,7 +66,7 @@ py::tuple mark_mesh(int32_t communicator, const py::object &given, int64_t parti
     Timings timings;
     const Step step{team, universe, settings, 1, &mesh, nullptr, log, timings};
     TiledDensity density = finder.tile(step);
-    for (const TileVoxels &tile : finder.mark(step, density, true)) {
+    for (const TileVoxels &tile : finder.mark(step, density, true, true)) {
       for (const Voxel &voxel : tile.voxels) {
         const auto values = std::bit_cast<std::array<float, 6>>(voxel.marks);
         cells.insert(cells.end(), voxel.cell.begin(), voxel.cell.end());

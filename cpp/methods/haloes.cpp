@@ -16,18 +16,27 @@ void check_total_mass(const Step &step) {
 
 }  // namespace
 
-Found find_haloes(const Step &step, const MeshFinder &mesh_finder, const Position &shift) {
+Found find_haloes(const Step &step, const MeshFinder &mesh_finder, const Position &shift,
+                  int64_t number) {
   Found found;
-  found.is_measured = step.particles && !step.settings.is_on("MeshOnly");
+  found.is_measured = step.measures();
+  const bool by_network = step.settings.word("Centres") == "network";
   if (step.particles) check_total_mass(step);
-  HaloList list{mesh_finder.find(step, found.is_measured ? Goal::kCandidates : Goal::kHaloes), {}};
+  HaloList list{mesh_finder.find(step, {found.is_measured, by_network}), {}};
   if (found.is_measured) {
     list = measure_hosts(step.team, list.haloes, *step.particles, step.universe, step.scale_factor,
                          step.least_mass());
     step.timings.lap("measure");
   }
+  const int64_t audit_every = step.settings.integer("AuditEvery");
+  if (by_network && audit_every > 0 && (number + 1) % audit_every == 0) {
+    found.audit = audit(step, mesh_finder, list.haloes, number);
+    step.timings.lap("audit");
+  }
   for (Halo &halo : list.haloes) {
     for (int axis = 0; axis < 3; ++axis) halo.position[axis] -= shift[axis];
+    // A mesh knows no types, but readers need the column.
+    if (!found.is_measured) halo.length_by_type[1] = halo.length;
   }
   found.list = sort_haloes(step.team.ranks, std::move(list), found.is_measured);
   if (found.is_measured) {

@@ -57,8 +57,7 @@ std::vector<Voxel> own_voxels(const Wiring &wiring, const std::vector<Marks> &ma
 
 MeshFinder::MeshFinder(Communicator &ranks, const Settings &settings)
     : model_(load_model_file(ranks, settings.word("Model"))),
-      network_(model_, settings.word("Precision"), settings.word("Device")),
-      uses_network_(settings.word("Centres") == "network") {
+      network_(model_, settings.word("Precision"), settings.word("Device")) {
   const Metadata &metadata = network_.metadata();
   if (metadata.word("method") != settings.word("Method")) {
     throw Error(HALOFLY_ERROR_MODEL, "the model \"", model_.name, "\" is for the method ",
@@ -111,7 +110,7 @@ TiledDensity MeshFinder::tile(const Step &step) const {
   return std::move(filler).deliver(step.team.ranks);
 }
 
-std::vector<TileVoxels> MeshFinder::mark(const Step &step, TiledDensity &density,
+std::vector<TileVoxels> MeshFinder::mark(const Step &step, TiledDensity &density, bool by_network,
                                          bool keep_all) const {
   // Largest first, so that threads finish together.
   std::ranges::stable_sort(density.tiles, std::greater(), &Tile::size);
@@ -127,18 +126,19 @@ std::vector<TileVoxels> MeshFinder::mark(const Step &step, TiledDensity &density
     marked[t].tile = tile.index;
     if (wiring.blocks.empty()) return;
     const auto marks =
-        uses_network_ ? network_.run(wiring, conditions) : mark_peaks(wiring, step.resolution());
+        by_network ? network_.run(wiring, conditions) : mark_peaks(wiring, step.resolution());
     marked[t].voxels = own_voxels(wiring, marks, step.mesh_size(), mask_floor_,
                                   keep_all ? -1 : float(rules_.vote_floor));
   });
   return marked;
 }
 
-std::vector<Halo> MeshFinder::find(const Step &step, Goal goal) const {
-  if (uses_network_) warn_outside_training(step);
+std::vector<Halo> MeshFinder::find(const Step &step, const Goal &goal) const {
+  if (goal.by_network) warn_outside_training(step);
   TiledDensity density = tile(step);
+  std::erase_if(density.tiles, [&](const Tile &tile) { return !goal.is_searched(tile.index); });
   step.timings.lap("exchange");
-  auto marked = mark(step, density, false);
+  auto marked = mark(step, density, goal.by_network, false);
   step.timings.lap("network");
   auto islands = find_islands(step.team, density.tiling, density.partition, std::move(marked),
                               int(step.settings.integer("Neighbours")));
@@ -147,9 +147,9 @@ std::vector<Halo> MeshFinder::find(const Step &step, Goal goal) const {
   SplitRules rules = rules_;
   rules.mesh_size = step.mesh_size();
   rules.halo_density = kHaloOverdensity / std::pow(step.resolution(), 3);
-  if (!uses_network_) rules.trusted_mass = kPeakTrustedMass;
+  if (!goal.by_network) rules.trusted_mass = kPeakTrustedMass;
   double least_mass = step.least_mass();
-  if (goal == Goal::kCandidates) {
+  if (goal.candidates) {
     rules.least_score *= kCandidateScore;
     rules.vote_reach *= kCandidateReach;
     rules.exclusion *= kCandidateExclusion;

@@ -7,7 +7,11 @@
 
 namespace halofly {
 
-enum class Goal { kHaloes, kCandidates };
+struct Goal {
+  bool candidates;  // For particles to confirm, not haloes as they stand.
+  bool by_network;  // Or else by density peaks.
+  std::function<bool(int64_t tile)> is_searched = [](int64_t) { return true; };
+};
 
 class MeshFinder {
  public:
@@ -18,18 +22,18 @@ class MeshFinder {
   const std::string &model_checksum() const { return model_.checksum; }
 
   // Collective. This rank's haloes, in no order and in the host's shifted frame.
-  std::vector<Halo> find(const Step &step, Goal goal) const;
+  std::vector<Halo> find(const Step &step, const Goal &goal) const;
 
   // The first stages of `find`. Cells that the network sees as empty are dropped unless `keep_all`.
   TiledDensity tile(const Step &step) const;
-  std::vector<TileVoxels> mark(const Step &step, TiledDensity &density, bool keep_all) const;
+  std::vector<TileVoxels> mark(const Step &step, TiledDensity &density, bool by_network,
+                               bool keep_all) const;
 
  private:
   void warn_outside_training(const Step &step) const;
 
   ModelFile model_;
   Network network_;
-  bool uses_network_;
   std::vector<Layer> layers_;
   float cell_floor_, block_floor_, mask_floor_;
   SplitRules rules_;

@@ -27,6 +27,7 @@ struct Step {
   }
   // Cells per mean particle spacing.
   double resolution() const { return double(mesh_size()) / universe.particles_per_side(); }
+  bool measures() const { return particles && !settings.is_on("MeshOnly"); }
   double least_mass() const {
     return std::max(settings.real("MinMass"),
                     settings.real("MinParticles") * universe.particle_mass());

@@ -1,31 +1,59 @@
-"""Train a model on labelled snapshots."""
+"""Train or fine-tune a model on your own snapshots. Run it again to resume."""
 
 import argparse
+import os
+
+from halofly.cli.find import add_snapshot_flags, given_values
+from halofly.cli.output import add_output_flags, say
+from halofly.errors import HaloflyError
+from halofly.ranks import launched_world
+
+EXAMPLES = """\
+  halofly train snapshot_012.hdf5 --reference halos_12.0.ascii --fine-tune -o model
+  torchrun --standalone --nproc-per-node 4 -m halofly train snapshot_01?.hdf5 -o model
+"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("snapshots", nargs="+", metavar="SNAPSHOT")
     parser.add_argument(
-        "--data",
-        nargs=2,
-        action="append",
-        required=True,
-        metavar=("SNAPSHOT", "REFERENCE"),
-        help="a snapshot and its catalogue, or 'pm' for a PM-only run; may be repeated",
+        "--reference",
+        nargs="+",
+        action="extend",
+        help="for each snapshot: a catalogue of Rockstar, Gadget, Arepo or halofly; fof (the "
+        "default) for particle FoF and spherical overdensity; or pm for a PM-only run",
     )
     parser.add_argument("-o", "--output-dir", required=True, metavar="DIR")
-    parser.add_argument("--steps", type=int, default=10000)
+    parser.add_argument(
+        "--fine-tune",
+        nargs="?",
+        const="default",
+        metavar="MODEL",
+        help="start from this model, or from the shipped one",
+    )
+    parser.add_argument("--steps", type=int, help="default: 8000, or 1500 to fine-tune")
+    parser.add_argument(
+        "--held-out",
+        type=float,
+        default=0.2,
+        help="share of each box that sets the thresholds (default: 0.2)",
+    )
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--credit", default="", help="who made the data; kept in the model")
+    parser.add_argument("--credit", default="", help="who made the data and labels, for the card")
+    add_output_flags(parser)
+    add_snapshot_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from halofly.training.train import train  # Importing torch takes seconds.
+    if launched_world():
+        raise HaloflyError("training runs in parallel under torchrun, not mpirun")
+    import torch  # Takes seconds, which the other commands should not pay.
 
-    model = train(
-        arguments.data,
-        arguments.output_dir,
-        steps=arguments.steps,
-        seed=arguments.seed,
-        credit=arguments.credit,
-    )
-    print(f"wrote {model}")
+    from halofly.training.train import train
+
+    torch.set_num_threads(1)  # The matrices are too small for more to help.
+    names = ("fine_tune", "steps", "held_out", "seed", "credit", "overwrite", "quiet")
+    options = {name: getattr(arguments, name) for name in names} | given_values(arguments)
+    model = train(arguments.snapshots, arguments.output_dir, arguments.reference, **options)
+    if os.environ.get("RANK", "0") == "0":
+        say(f"wrote {model}, with its card and loss plot beside it")

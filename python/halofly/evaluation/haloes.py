@@ -1,38 +1,64 @@
 """Lists of host haloes from any finder, in one form."""
 
-import os
+import dataclasses
+import math
 from dataclasses import dataclass
 from typing import Any
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
 from halofly.catalogue import Catalogue
-from halofly.fof import friends_of_friends
-from halofly.io.snapshot import Snapshot
+from halofly.errors import HaloflyError, Status
 from halofly.periodic import wrap
 
-LINKING_LENGTH = 0.2  # Of the mean particle spacing.
 OVERDENSITY = 200
 
 
 @dataclass(frozen=True)
 class Haloes:
-    """Host haloes, with lengths in comoving Mpc/h and sizes in particles.
+    """Host haloes in comoving Mpc/h, 1e10 Msun/h and peculiar km/s. What is not known is None.
 
     Attributes
     ----------
+    source
+        Names the list in messages and reports.
+    size, radius
+        The mass in particles within 200 times the mean density, and that radius.
     membership
-        For each row of the snapshot, its halo's row or -1, where that is known.
+        For each row of the snapshot, its halo's row or -1.
     """
 
+    source: str
     box_size: float
+    scale_factor: float
+    particle_mass: float
     position: NDArray[Any]
     size: NDArray[Any]
     radius: NDArray[Any]
+    velocity: NDArray[Any] | None = None
+    vmax: NDArray[Any] | None = None
     membership: NDArray[Any] | None = None
+
+    def where(self, kept: NDArray[Any]) -> "Haloes":
+        """Only the haloes that the mask marks."""
+        names = ("position", "size", "radius", "velocity", "vmax")
+        changes = {n: getattr(self, n)[kept] for n in names if getattr(self, n) is not None}
+        if self.membership is not None:
+            changes["membership"] = renumber(self.membership, kept)
+        return dataclasses.replace(self, **changes)
+
+    def hosts(self) -> "Haloes":
+        """Those whose centres are in no larger halo."""
+        if len(self.size) == 0:
+            return self
+        position = wrap(self.position, self.box_size)
+        inside = cKDTree(position, boxsize=self.box_size).query_ball_point(position, self.radius)
+        place = np.argsort(np.argsort(-self.size, kind="stable"))
+        outer = np.repeat(place, [len(rows) for rows in inside])
+        inner = np.concatenate(inside).astype(int)
+        return self.where(~np.isin(np.arange(len(place)), inner[outer < place[inner]]))
 
 
 def radius_of(size: NDArray[Any], spacing: float) -> NDArray[Any]:
@@ -46,33 +72,34 @@ def renumber(membership: NDArray[Any], kept: NDArray[Any]) -> NDArray[Any]:
 
 
 def from_catalogue(catalogue: Catalogue) -> Haloes:
-    size = catalogue["GroupMass"] / catalogue.header["ParticleMass"]
-    box_size = catalogue.header["BoxSize"]
-    return Haloes(box_size, catalogue["GroupPos"], size, catalogue["Group_R_Mean200"])
+    header = catalogue.header
+    return Haloes(
+        str(catalogue.path or "halofly"),
+        header["BoxSize"],
+        header["Time"],
+        header["ParticleMass"],
+        catalogue["GroupPos"],
+        catalogue["GroupMass"] / header["ParticleMass"],
+        catalogue["Group_R_Mean200"],
+        catalogue.get("GroupVel"),
+        catalogue.get("GroupVmax"),
+    )
 
 
-def read_reference(path: str | os.PathLike[str]) -> Haloes:
-    """The hosts of a Rockstar catalogue that was repacked as HDF5."""
-    with h5py.File(path) as file:
-        hosts = file["Halos/Parent"][:] < 0
-        position, size, radius = (file["Halos"][k][:][hosts] for k in ("Position", "Len", "R200b"))
-        membership = renumber(file["Particles/Host"][:], hosts) if "Particles" in file else None
-        return Haloes(float(file.attrs["BoxSize"]), position, size, radius, membership)
-
-
-def fof_haloes(snapshot: Snapshot, least_size: int = 10) -> Haloes:
-    """Friends-of-friends groups of a dark-matter snapshot, centred on their densest particles."""
-    box_size = snapshot.simulation.box_size
-    position = wrap(np.concatenate([array.position for array in snapshot.particles]), box_size)
-    spacing = box_size / len(position) ** (1 / 3)
-    labels = friends_of_friends(position, box_size, LINKING_LENGTH * spacing)
-    counts = np.bincount(labels)
-    membership = renumber(labels, counts >= least_size)
-    size = counts[counts >= least_size]
-    members = position[membership >= 0]
-    centre = np.zeros((0, 3))
-    if len(members):
-        distance, _ = cKDTree(members, boxsize=box_size).query(members, least_size)
-        order = np.lexsort((distance[:, -1], membership[membership >= 0]))
-        centre = members[order[np.cumsum(size) - size]]
-    return Haloes(box_size, centre, size, radius_of(size, spacing), membership)
+def check_same_setting(reference: Haloes, other: str, box_size: float, scale_factor: float) -> None:
+    """Refuses a reference of another box size, unit system or time than `other`."""
+    ratio = reference.box_size / box_size
+    if not math.isclose(ratio, 1, rel_tol=1e-3):
+        in_other_units = any(0.45 < ratio / unit < 2.2 for unit in (1e3, 1e-3))
+        cause = "is in other units" if in_other_units else "is of another box, or lacks or adds an h"
+        raise HaloflyError(
+            f"{reference.source} {cause}: its side is {reference.box_size:.6g} Mpc/h, and that of "
+            f"{other} is {box_size:.6g}; give the reference of this box",
+            Status.DATA,
+        )
+    if not math.isclose(reference.scale_factor, scale_factor, rel_tol=2e-3):
+        raise HaloflyError(
+            f"{reference.source} is at another redshift: z = {1 / reference.scale_factor - 1:.3f}, "
+            f"and {other} is at z = {1 / scale_factor - 1:.3f}; give the reference of this time",
+            Status.DATA,
+        )

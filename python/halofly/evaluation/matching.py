@@ -1,5 +1,6 @@
 """Pairs the haloes of two catalogues, and scores the result."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from halofly.periodic import nearest_image, wrap
 SIZE_FACTOR = 3
 SIZE_CUTS = (25, 60, 200)
 SCATTER_CUT = 60
+Region = Callable[[NDArray[Any]], NDArray[Any]]
 
 
 def match(found: Haloes, reference: Haloes) -> NDArray[Any]:
@@ -50,15 +52,17 @@ def _share(flags: NDArray[Any]) -> float:
     return float(flags.mean()) if len(flags) else 0.0
 
 
-def scores(found: Haloes, reference: Haloes, from_x: float = 0.0) -> dict[str, float]:
+def scores(found: Haloes, reference: Haloes, region: Region | None = None) -> dict[str, float]:
     """Completeness, purity and count ratio above 25, 60 and 200 particles, and mass errors.
 
-    Only haloes whose x is at least `from_x` are counted, though all are matched.
+    Only haloes whose positions `region` marks are counted, though all are matched.
     """
     partner = match(found, reference)
     matched = np.isin(np.arange(len(found.size)), partner)
-    wanted = wrap(reference.position[:, 0], reference.box_size) >= from_x
-    offered = wrap(found.position[:, 0], reference.box_size) >= from_x
+    wanted, offered = (
+        region(wrap(one.position, one.box_size)) if region else np.ones(len(one.size), bool)
+        for one in (reference, found)
+    )
     result: dict[str, float] = {}
     for cut in SIZE_CUTS:
         true, ours = wanted & (reference.size >= cut), offered & (found.size >= cut - 0.5)

@@ -1,59 +1,101 @@
 """Chooses the grouping thresholds on data that the network did not learn from."""
 
+import dataclasses
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from tqdm import tqdm
 
 from halofly.errors import HaloflyWarning
-from halofly.evaluation.haloes import Haloes, from_catalogue
+from halofly.evaluation.haloes import from_catalogue
 from halofly.evaluation.matching import scores
 from halofly.finder import Finder
-from halofly.io.snapshot import Snapshot
+from halofly.inputs import Particles
+from halofly.training.boxes import LabelledBox
 
 # The first value of each is where the search starts.
 CHOICES = {
-    "least_score": (0.4, 0.25, 0.3, 0.35, 0.45, 0.5, 0.6),
-    "vote_reach": (0.7, 0.5, 0.9),
-    "exclusion": (0.9, 0.8, 1.0),
-    "trusted_mass": (30.0, 3.0, 10.0, 100.0),
+    "least_score": (0.4, 0.3, 0.35, 0.45, 0.5),
+    "vote_reach": (0.9, 0.7, 1.1),
+    "exclusion": (1.0, 0.9),
+    "trusted_mass": (30.0, 10.0, 100.0),
 }
 FIXED = {"vote_floor": 0.01, "mask_floor": 0.02}
 RESOLUTIONS = {1: 0.15, 2: 0.6, 3: 0.25}  # With their weights.
+SCORES = ("completeness_25", "purity_25", "mass_bias_dex", "mass_scatter_dex")
+# Of a larger box, a sphere of this radius is scored, less its rim. In particle spacings.
+LARGEST_SIDE, SPHERE_RADIUS, RIM = 130, 48, 5
 
 
-@dataclass(frozen=True)
 class HeldOut:
-    """The part of a box from x = `from_x`, in Mpc/h."""
+    """The held-out part of a box, ready to be searched."""
 
-    snapshot: Snapshot
-    reference: Haloes
-    from_x: float
+    def __init__(self, box: LabelledBox) -> None:
+        self._box, spacing = box, box.simulation.spacing
+        self._is_whole = box.side < LARGEST_SIDE
+        self._centre = np.array([(box.held_out_from + box.side) / 2, 0, 0])
+        offsets, records = box.sphere(self._centre, box.side if self._is_whole else SPHERE_RADIUS)
+        mass, self._simulation = records["mass"], box.simulation
+        if not self._is_whole:
+            # The sphere goes in a smaller box, whose corners are filled up to the mean density.
+            side = int(max(2.2 * SPHERE_RADIUS, 1.1 * mass.sum(dtype="f8") ** (1 / 3)))
+            filler = np.mgrid[:side, :side, :side].reshape(3, -1).T - side / 2
+            filler = filler[np.linalg.norm(filler, axis=1) > SPHERE_RADIUS]
+            offsets = np.concatenate([offsets, filler])
+            mass = np.append(
+                mass, np.full(len(filler), (side**3 - mass.sum(dtype="f8")) / len(filler))
+            )
+            self._simulation = dataclasses.replace(
+                box.simulation, box_size=side * spacing, particle_count=side**3
+            )
+        self._particles = Particles(offsets * spacing, mass=mass * box.simulation.particle_mass)
+        centres = box.offsets(box.centres, self._centre)
+        self._reference = dataclasses.replace(
+            box.haloes,
+            box_size=self._simulation.box_size,
+            position=centres * spacing,
+            size=box.sizes,
+        ).where(self._is_whole | (np.linalg.norm(centres, axis=1) < SPHERE_RADIUS))
+
+    def _is_scored(self, position: NDArray[Any]) -> NDArray[Any]:
+        side = self._simulation.box_size / self._simulation.spacing
+        offsets = (position / self._simulation.spacing + side / 2) % side - side / 2
+        in_slab = np.abs(offsets[:, 0]) < (self._box.side - self._box.held_out_from) / 2
+        return np.asarray(
+            in_slab & (self._is_whole | (np.linalg.norm(offsets, axis=1) < SPHERE_RADIUS - RIM))
+        )
+
+    def scores(self, model: Path, resolution: int) -> dict[str, float]:
+        """From the mesh alone."""
+        finder = Finder(
+            self._simulation,
+            model=model,
+            mesh=resolution * round(self._simulation.particle_count ** (1 / 3)),
+            mesh_only=True,
+            gravity="pm" if self._box.mesh_gravity else "nbody",
+        )
+        with finder, warnings.catch_warnings():
+            warnings.simplefilter("ignore", HaloflyWarning)
+            found = finder.step(self._reference.scale_factor, particles=self._particles)
+        return scores(from_catalogue(found), self._reference, self._is_scored)
 
 
 def held_out_scores(model: Path, parts: Sequence[HeldOut], resolution: int) -> dict[str, float]:
-    """Mesh-only scores, averaged over the parts by their numbers of haloes."""
-    results = []
-    for part in parts:
-        simulation = part.snapshot.simulation
-        mesh = resolution * round(simulation.particle_count ** (1 / 3))
-        with Finder(simulation, model=model, mesh=mesh, mesh_only=True) as finder:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", HaloflyWarning)
-                found = finder.step(part.snapshot.scale_factor, particles=part.snapshot.particles)
-            results.append(scores(from_catalogue(found), part.reference, part.from_x))
+    """Averaged over the parts by their numbers of haloes."""
+    results = [part.scores(model, resolution) for part in parts]
     weights = [result["reference_25"] + 1e-9 for result in results]
-    keys = ("completeness_25", "purity_25", "mass_bias_dex", "mass_scatter_dex")
     return {
         key: float(np.average([result.get(key, 0) for result in results], weights=weights))
-        for key in keys
-    }
+        for key in SCORES
+    } | {"haloes": round(sum(weights))}
 
 
 def calibrate(
-    export: Callable[[dict[str, float]], Path], parts: Sequence[HeldOut]
+    export: Callable[[dict[str, float]], Path], parts: Sequence[HeldOut], quiet: bool
 ) -> dict[str, float]:
     """One threshold after another. `export` writes a model with the given ones."""
 
@@ -69,9 +111,8 @@ def calibrate(
 
     best = FIXED | {name: values[0] for name, values in CHOICES.items()}
     least = cost(best)
-    for name, values in CHOICES.items():
-        for value in values[1:]:
-            trial = best | {name: value}
-            if (trial_cost := cost(trial)) < least:
-                best, least = trial, trial_cost
+    trials = [{name: value} for name, values in CHOICES.items() for value in values[1:]]
+    for change in tqdm(trials, "calibrating", disable=quiet or None):
+        if (trial_cost := cost(best | change)) < least:
+            best, least = best | change, trial_cost
     return best

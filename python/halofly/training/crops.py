@@ -61,13 +61,17 @@ class _Cells:
 
 
 def _member_mass(
-    cells: _Cells, points: NDArray[Any], halo: NDArray[Any], mass: NDArray[Any]
+    cells: _Cells,
+    points: NDArray[Any],
+    halo: NDArray[Any],
+    masses: NDArray[Any],
+    mass: NDArray[Any],
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """Each halo's whole mass, on the cells that the network can see, and a halo for each cell."""
     cell, weight = cells.cloud(points)
     weight *= mass.take(cell) > 0
-    seen_share = np.bincount(halo, weight.sum(0)) / np.maximum(np.bincount(halo), 1)
-    weight /= np.maximum(seen_share, 0.5)[halo]
+    seen_share = np.bincount(halo, weight.sum(0) * masses) / (np.bincount(halo, masses) + 1e-9)
+    weight *= masses / np.maximum(seen_share, 0.5)[halo]
     owner = np.zeros(len(mass), "i8")
     owner[cell] = halo + 1
     return np.bincount(cell.ravel(), weight.ravel(), len(mass)).astype("f4"), owner
@@ -80,10 +84,15 @@ def draw_crop(box: LabelledBox, resolution: float, random: np.random.Generator) 
     centre = (anchor + random.uniform(-0.5, 0.5, 3) * radius) % box.side
     turn = (ortho_group.rvs(3, random_state=random) * resolution).astype("f4")
     mesh_size = 4 * int(radius * resolution / 2 + 2)
-    offsets, halo = box.sphere(centre, radius)
+    offsets, records = box.sphere(centre, radius)
+    halo, masses = records["halo"], records["mass"]
     points = offsets @ turn + mesh_size / 2
     windows, tables, blocks = _core.wire_particles(
-        Particles(points / mesh_size), mesh_size, LAYERS, CELL_FLOOR, BLOCK_FLOOR / resolution
+        Particles(points / mesh_size, mass=masses),
+        mesh_size,
+        LAYERS,
+        CELL_FLOOR,
+        BLOCK_FLOOR / resolution,
     )
     rows = len(tables[-1])
     mass = windows[:rows].reshape(rows, 4, 4, 4)[:, 1:3, 1:3, 1:3].copy().reshape(rows, 8)
@@ -91,7 +100,9 @@ def draw_crop(box: LabelledBox, resolution: float, random: np.random.Generator) 
     cells = _Cells(blocks, mesh_size)
     members = np.flatnonzero(halo >= 0)
     present, local_halo = np.unique(halo[members], return_inverse=True)
-    member_mass, owner = _member_mass(cells, points.take(members, 0), local_halo, mass.ravel())
+    member_mass, owner = _member_mass(
+        cells, points.take(members, 0), local_halo, masses[members], mass.ravel()
+    )
 
     block_offsets = (blocks + 0.5 - mesh_size / 2) @ turn.T / resolution**2
     counted = np.zeros((rows, 8), bool)
@@ -112,7 +123,7 @@ def draw_crop(box: LabelledBox, resolution: float, random: np.random.Generator) 
     heaviest = np.zeros(mass.size, "f4")
     np.maximum.at(heaviest, cell.ravel(), weight.ravel())
     votes = counted.ravel()[cell] & (weight == heaviest[cell])
-    run = [resolution, 1 / (1 + box.redshift), float(box.mesh_gravity)]
+    run = [resolution, box.haloes.scale_factor, float(box.mesh_gravity)]
     return Crop(
         windows, tables, run, mass.ravel(), counted.ravel(), member_mass, owner, heat,
         cell[votes], weight[votes], target[votes],

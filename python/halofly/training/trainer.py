@@ -2,23 +2,40 @@
 
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from pickle import UnpicklingError
 
 import numpy as np
 import torch
 from tqdm import tqdm
 
+from halofly.errors import HaloflyError, Status
 from halofly.io.atomic import written_whole
 from halofly.networks.unet import SparseUNet
 from halofly.training.boxes import LabelledBox
 from halofly.training.crops import Crop, draw_crop
 from halofly.training.loss import crop_loss
+from halofly.training.processes import average, process_and_count
 
 RESOLUTIONS = (1.0, 4.0)
 CROPS_PER_STEP = 2
 # Making a crop costs about as much as learning from it, so each is kept and used twice on average.
 POOL = 100
 STEPS_PER_CHECKPOINT = 500
+WARM_UP_STEPS = 50
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a run must share with a checkpoint to resume from it. The last two are checksums."""
+
+    steps: int
+    rate: float
+    seed: int
+    held_out: float
+    data: int
+    starting_model: int
 
 
 def _optimisers(network: SparseUNet, rate: float) -> list[torch.optim.Optimizer]:
@@ -45,43 +62,60 @@ def _crop(boxes: Sequence[LabelledBox], seed: int, number: int) -> Crop:
     return draw_crop(box, float(resolution), random)
 
 
+def _resume(
+    checkpoint: Path, plan: Plan, network: SparseUNet, optimisers: list[torch.optim.Optimizer]
+) -> list[list[float]]:
+    fix = "pass --overwrite to start afresh, or choose another folder"
+    try:
+        saved = torch.load(checkpoint)
+        differing = [name for name, value in asdict(plan).items() if saved["plan"][name] != value]
+    except (RuntimeError, KeyError, EOFError, OSError, UnpicklingError) as error:
+        raise HaloflyError(f"{checkpoint} is damaged or is not ours; {fix}", Status.FILE) from error
+    if differing:
+        raise HaloflyError(
+            f"{checkpoint} is of a run that differs in {', '.join(differing)}; {fix}"
+        )
+    network.load_state_dict(saved["network"])
+    for optimiser, state in zip(optimisers, saved["optimisers"], strict=True):
+        optimiser.load_state_dict(state)
+    return list(saved["losses"].tolist())
+
+
 def fit(
-    network: SparseUNet,
-    boxes: Sequence[LabelledBox],
-    steps: int,
-    rate: float,
-    seed: int,
-    checkpoint: Path,
+    network: SparseUNet, boxes: Sequence[LabelledBox], plan: Plan, checkpoint: Path, quiet: bool
 ) -> list[list[float]]:
     """Train in place, from the checkpoint if there is one. Returns each step's loss terms."""
-    optimisers = _optimisers(network, rate)
-    losses: list[list[float]] = []
-    if checkpoint.exists():
-        saved = torch.load(checkpoint)
-        network.load_state_dict(saved["network"])
-        for optimiser, state in zip(optimisers, saved["optimisers"], strict=True):
-            optimiser.load_state_dict(state)
-        losses = saved["losses"].tolist()
-    start = len(losses)
-    pool = deque((_crop(boxes, seed, n) for n in range(max(0, start - POOL), start)), POOL)
+    optimisers = _optimisers(network, plan.rate)
+    losses = _resume(checkpoint, plan, network, optimisers) if checkpoint.exists() else []
+    start, (process, processes) = len(losses), process_and_count()
+
+    def crop(step: int) -> Crop:
+        return _crop(boxes, plan.seed, step * processes + process)
+
+    pool = deque(map(crop, range(max(0, start - POOL), start) if start < plan.steps else ()), POOL)
+    steps_per_checkpoint = max(1, min(STEPS_PER_CHECKPOINT, plan.steps // 4))
     network.train()
-    for step in tqdm(range(start, steps), "training", steps, initial=start, disable=None):
-        pool.append(_crop(boxes, seed, step))
-        replayed = np.random.default_rng([seed, step, 1]).integers(
+    for step in tqdm(
+        range(start, plan.steps), "training", plan.steps, initial=start, disable=quiet or None
+    ):
+        pool.append(crop(step))
+        replayed = np.random.default_rng([plan.seed, step, 1]).integers(
             len(pool), size=CROPS_PER_STEP - 1
         )
         terms = torch.stack([crop_loss(network, pool[n]) for n in (-1, *replayed)]).mean(0)
         network.zero_grad()
         terms.sum().backward()
+        terms = terms.detach()
+        average([terms, *(one.grad for one in network.parameters() if one.grad is not None)])
         torch.nn.utils.clip_grad_norm_(network.parameters(), 10.0)
+        share = min((step + 1) / WARM_UP_STEPS, 1, 1.5 * (1 - step / plan.steps))
         for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = rate * min(
-                (step + 1) / 50, 1, 1.5 * (1 - step / steps)
-            )
+            optimiser.param_groups[0]["lr"] = plan.rate * share
             optimiser.step()
         losses.append(terms.tolist())
-        if len(losses) % STEPS_PER_CHECKPOINT == 0 or len(losses) == steps:
+        if process == 0 and (len(losses) % steps_per_checkpoint == 0 or len(losses) == plan.steps):
             state = {
+                "plan": asdict(plan),
                 "network": network.state_dict(),
                 "optimisers": [optimiser.state_dict() for optimiser in optimisers],
                 "losses": torch.tensor(losses),

@@ -1,0 +1,151 @@
+"""Training at small size, on a part of the test box. No model made here is kept."""
+
+import pickle
+import sys
+import tracemalloc
+
+import halofly
+import numpy as np
+import pytest
+import torch
+from halofly.evaluation.references import read_reference
+from halofly.io import snapshot as snapshot_module
+from halofly.io.snapshots.units import Given
+from halofly.networks.card import model_card
+from halofly.networks.model_file import DEFAULT_MODEL, read_metadata
+from halofly.networks.unet import SparseUNet
+from halofly.training import calibration, trainer
+from halofly.training.crops import draw_crop
+from halofly.training.sources import labelled_box
+from halofly.training.train import train
+from pytest import approx
+from support import dialects
+from support.boxes import ROCKSTAR, ROOT, SNAPSHOT
+from support.launch import run
+
+
+@pytest.fixture(scope="module")
+def labelled(tmp_path_factory):
+    return labelled_box(
+        SNAPSHOT, ROCKSTAR, Given(), tmp_path_factory.mktemp("box") / "box.npy", 0.25
+    )
+
+
+def test_a_crop_holds_whole_haloes_and_centres(labelled):
+    crop = draw_crop(labelled, 2.0, np.random.default_rng(0))
+    assert 0 < crop.counted.mean() < 1
+    assert (crop.member_mass <= 2 * crop.mass + 1e-3).all()
+    # Each vote points from its cell to a centre within the cloud's reach, and weighs that overlap.
+    assert crop.vote_weight == approx((1 - np.abs(crop.vote_target[:, :3])).prod(1), abs=1e-4)
+    assert np.isin(np.exp(crop.vote_target[:, 3]).round(), labelled.sizes.round()).all()
+
+
+def test_held_out_cells_are_not_learned_from(labelled):
+    everything_held_out = pickle.loads(pickle.dumps(labelled))
+    everything_held_out.held_out_from = 0
+    crop = draw_crop(everything_held_out, 2.0, np.random.default_rng(0))
+    assert not crop.counted.any()
+    assert len(crop.vote_cell) == 0
+
+
+def test_a_box_streams_through_little_memory(labelled, tmp_path, monkeypatch):
+    reference = halofly.find(SNAPSHOT, output_dir=tmp_path).path
+    monkeypatch.setattr(snapshot_module, "CHUNK_ROWS", 5000)
+    tracemalloc.start()
+    streamed = labelled_box(SNAPSHOT, reference, Given(), tmp_path / "box.npy", 0.25)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < (tmp_path / "box.npy").stat().st_size / 2
+    ours, rockstars = (box.sphere(np.zeros(3), 99)[1] for box in (streamed, labelled))
+    np.testing.assert_array_equal(ours["position"], rockstars["position"])
+    assert ((ours["halo"] >= 0) == (rockstars["halo"] >= 0)).mean() > 0.95
+
+
+def test_a_sphere_of_a_large_box_scores_like_the_whole(labelled, monkeypatch):
+    whole = calibration.HeldOut(labelled).scores(DEFAULT_MODEL, 2)
+    monkeypatch.setattr(calibration, "LARGEST_SIDE", 0)
+    monkeypatch.setattr(calibration, "SPHERE_RADIUS", 31)
+    sphere = calibration.HeldOut(labelled).scores(DEFAULT_MODEL, 2)
+    assert 20 < sphere["reference_25"] < whole["reference_25"]
+    assert sphere["completeness_25"] == approx(whole["completeness_25"], abs=0.06)
+    assert sphere["mass_bias_dex"] == approx(whole["mass_bias_dex"], abs=0.02)
+
+
+def test_a_resumed_run_equals_an_unbroken_one(labelled, tmp_path, monkeypatch):
+    plan = trainer.Plan(12, 0.006, 3, 0.25, 0, 0)
+
+    def fit(name, plan=plan):
+        torch.manual_seed(0)
+        network = SparseUNet()
+        return trainer.fit(network, [labelled], plan, tmp_path / name, True), network.state_dict()
+
+    losses, weights = fit("unbroken")
+    real_crop = trainer._crop
+
+    def interrupt_at_step_8(boxes, seed, number):
+        if number == 8:
+            raise KeyboardInterrupt
+        return real_crop(boxes, seed, number)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(trainer, "_crop", interrupt_at_step_8)
+        fit("broken")
+    assert len(torch.load(tmp_path / "broken")["losses"]) == 6
+    resumed_losses, resumed = fit("broken")
+    assert resumed_losses == losses
+    assert all(torch.equal(resumed[name], weights[name]) for name in weights)
+    with pytest.raises(halofly.HaloflyError, match="differs in seed; pass --overwrite"):
+        fit("broken", trainer.Plan(12, 0.006, 4, 0.25, 0, 0))
+
+
+@pytest.mark.slow
+def test_two_processes_learn_from_scratch_under_torchrun(tmp_path):
+    run(
+        sys.executable, "-m", "torch.distributed.run", "--nproc-per-node", 2,
+        "--rdzv-backend", "c10d", "--rdzv-endpoint", "127.0.0.1:0", "--local-addr", "127.0.0.1",
+        "-m", "halofly", "train", SNAPSHOT, "--steps", 300, "-o", tmp_path,
+        env={"GLOO_SOCKET_IFNAME": "lo"}, timeout=600,
+    )  # fmt: skip
+    metadata = read_metadata(tmp_path / "haloes.pt")
+    assert metadata["processes"] == "2"
+    assert "particle FoF and spherical overdensity" in metadata["training_data"]
+    assert float(metadata["held_out_2_completeness_25"]) > 0.7
+    names = {path.name for path in tmp_path.iterdir()}
+    assert names == {"checkpoint.pt", "haloes.pt", "haloes.md", "loss.png"}
+
+
+def test_a_wrong_reference_is_refused_with_the_cause(box, tmp_path):
+    moved = dialects.with_gas(box)
+    for values in moved.types.values():
+        values["position"] = values["position"][:, ::-1]
+    at_half = dialects.gadget4(moved, tmp_path / "snap")
+    for given, words in (
+        ({}, "at another redshift"),
+        ({"scale_factor": 1, "length_unit": "kpc/h"}, "in other units"),
+        ({"scale_factor": 1, "box_size": 50}, "of another box, or lacks"),
+        ({"scale_factor": 1}, "little matter where its largest haloes are"),
+    ):
+        with pytest.raises(halofly.HaloflyError, match=words):
+            train(at_half, tmp_path / "model", ROCKSTAR, **given)
+
+
+@pytest.mark.parametrize("name", ["halos_0.0.ascii", "halos_0.0.bin"])
+def test_stock_rockstar_files_label_a_box(reference_data, tmp_path, name):
+    snapshot = reference_data / "fine1/snapshot_z0.hdf5"
+    references = (
+        reference_data / "formats/rockstar_fine1_z0" / name,
+        snapshot.with_name("rockstar_z0.hdf5"),
+    )
+    boxes = [
+        labelled_box(snapshot, one, Given(), tmp_path / f"{n}.npy", 0.2)
+        for n, one in enumerate(references)
+    ]
+    stock, periodic = (
+        np.append(box.sizes >= 25, False)[box.sphere(np.zeros(3), 99)[1]["halo"]] for box in boxes
+    )
+    assert (stock == periodic).mean() > 0.96
+    assert len(read_reference(references[0]).size) > 500
+
+
+def test_the_shipped_card_is_the_models_own():
+    assert (ROOT / "docs" / "model-card.md").read_text() == model_card()
