@@ -9,11 +9,10 @@ import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 import halofly
+import numpy as np
 from halofly.ranks import Comm, launched_world, rank_and_size
+from numpy.typing import NDArray
 
 SNAPSHOT = Path(__file__).parents[1] / "data" / "fine3_z0.hdf5"
 BASE_MESH = 128
@@ -38,7 +37,9 @@ def tiled(snapshot: halofly.Snapshot, copies: int) -> halofly.Snapshot:
     corners = np.array(list(np.ndindex(copies, copies, copies)), "f4") * box.box_size
     position = (own.position + corners[:, None]).reshape(-1, 3).astype("f4")
     velocity = np.tile(np.asarray(own.velocity), (copies**3, 1))
-    particles = halofly.Particles(position, velocity, own.mass, np.arange(len(position), dtype="u4"))
+    particles = halofly.Particles(
+        position, velocity, own.mass, np.arange(len(position), dtype="u4")
+    )
     box = dataclasses.replace(box, box_size=copies * box.box_size, particle_count=len(position))
     return dataclasses.replace(snapshot, simulation=box, particles=[particles])
 
@@ -78,7 +79,9 @@ def giant_halo(snapshot: halofly.Snapshot, count: int) -> halofly.Snapshot:
     return dataclasses.replace(snapshot, simulation=box, particles=[particles])
 
 
-def inputs(case: Case, comm: Comm) -> tuple[halofly.Simulation, halofly.Mesh, list[halofly.Particles]]:
+def inputs(
+    case: Case, comm: Comm
+) -> tuple[halofly.Simulation, halofly.Mesh, list[halofly.Particles]]:
     snapshot = host_order(halofly.read_snapshot(SNAPSHOT))
     if case.giant:
         snapshot = giant_halo(snapshot, case.giant)

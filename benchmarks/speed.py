@@ -12,13 +12,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import halofly
 import numpy as np
 from cases import SNAPSHOT, Case, host_order, tiled
+from halofly import _core
 from matplotlib.figure import Figure
 from rockstar import peer_seconds
-
-import halofly
-from halofly import _core
 
 Result = dict[str, Any]
 

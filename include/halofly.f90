@@ -11,6 +11,7 @@ module halofly
 
   public :: halofly_create, halofly_wants_step, halofly_estimate_memory, halofly_step
   public :: halofly_get_column, halofly_destroy, halofly_last_error, halofly_version
+  public :: halofly_get_setting
   public :: halofly_mesh_of, halofly_field_of, halofly_string, halofly_log_function
 
   integer(c_int), parameter, public :: &
@@ -170,6 +171,12 @@ module halofly
       type(halofly_column), intent(inout) :: column
     end function
 
+    type(c_ptr) function c_get_setting(finder, key) bind(c, name="halofly_get_setting")
+      import
+      type(c_ptr), value :: finder
+      character(kind=c_char), intent(in) :: key(*)
+    end function
+
     integer(c_int) function c_destroy(finder) bind(c, name="halofly_destroy")
       import
       type(c_ptr), value :: finder
@@ -269,6 +276,14 @@ contains
 
     column%struct_size = c_sizeof(column)
     halofly_get_column = c_get_column(finder%handle, terminated(name), column)
+  end function
+
+  ! Empty if there is no such key.
+  function halofly_get_setting(finder, key) result(setting)
+    type(halofly_finder), intent(in) :: finder
+    character(*), intent(in) :: key
+    character(:), allocatable :: setting
+    setting = halofly_string(c_get_setting(finder%handle, terminated(key)))
   end function
 
   integer function halofly_destroy(finder)

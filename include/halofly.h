@@ -229,6 +229,10 @@ halofly_status halofly_step(halofly_finder *finder, const halofly_frame *frame,
 halofly_status halofly_get_column(const halofly_finder *finder, const char *name,
                                   halofly_column *column);
 
+/* Not collective. The value in force of a setting such as "MeshOnly", with switches as "yes" or
+ * "no". The finder owns the text. NULL if there is no such key. */
+const char *halofly_get_setting(const halofly_finder *finder, const char *key);
+
 /* Collective. NULL is allowed. */
 halofly_status halofly_destroy(halofly_finder *finder);
 

@@ -158,6 +158,19 @@ def test_faulty_headers(small, tmp_path, changes, words):
     assert words in refusal(stem)
 
 
+def test_ids_of_48_bits(small, tmp_path):
+    stem = dialects.gadget4(small, tmp_path / "snap")
+    ids = 2**46 + np.arange(2940, dtype="u8")
+    with h5py.File(f"{stem}.hdf5", "r+") as file:
+        del file["PartType1/ParticleIDs"]
+        narrow, space = h5py.h5t.STD_U64LE.copy(), h5py.h5s.create_simple(ids.shape)
+        narrow.set_size(6)
+        h5py.h5d.create(file["PartType1"].id, b"ParticleIDs", narrow, space).write(
+            space, space, ids
+        )
+    np.testing.assert_array_equal(halofly.read_snapshot(stem).particles[1].id, ids)
+
+
 def test_no_dark_energy_is_kept(small, tmp_path):
     stem = dialects.gadget4(small, tmp_path / "snap")
     with h5py.File(f"{stem}.hdf5", "r+") as file:
@@ -166,7 +179,7 @@ def test_no_dark_energy_is_kept(small, tmp_path):
 
 
 def test_counts_past_32_bits_are_exact_and_refused_before_allocating(tmp_path):
-    """The file is sparse: 2^32 - 1 particles take no disk, and their blocks outgrow their markers."""
+    """The files are sparse, so they take no disk. Their blocks outgrow their markers."""
     count = 2**32 - 1
     for piece in range(2):
         fields = (0, count, 0, 2 * count, 0, 1, 0.5, 1, 100, 2)

@@ -132,6 +132,16 @@ halofly_status halofly_get_column(const halofly_finder *handle, const char *name
   });
 }
 
+const char *halofly_get_setting(const halofly_finder *handle, const char *key) {
+  const char *value = nullptr;
+  guarded([&] {
+    require_pointer(handle, "the finder");
+    require_pointer(key, "the key");
+    value = handle->finder->settings().word(find_setting(key).key).c_str();
+  });
+  return value;
+}
+
 halofly_status halofly_destroy(halofly_finder *handle) {
   return guarded([&] { delete handle; });
 }

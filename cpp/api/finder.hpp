@@ -25,6 +25,7 @@ class Finder {
   bool has_catalogue() const { return catalogue_.has_value(); }
   // Throws unless the last step succeeded.
   const Catalogue &catalogue() const;
+  const Settings &settings() const { return settings_; }
   const Timings &timings() const { return timings_; }
 
  private:

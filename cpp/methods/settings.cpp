@@ -107,6 +107,17 @@ const std::vector<SettingSpec> &setting_specs() {
   return specs;
 }
 
+const SettingSpec &find_setting(const std::string &key, const std::string &where) {
+  const std::string shown = key.substr(0, 80);
+  const SettingSpec &nearest =
+      *std::ranges::min_element(setting_specs(), {}, [&](const SettingSpec &spec) {
+        return edit_distance(plain_key(spec.key), plain_key(shown));
+      });
+  if (plain_key(nearest.key) == plain_key(key)) return nearest;
+  throw Error(HALOFLY_ERROR_SETTINGS, where, "unknown key \"", shown, "\"; did you mean ",
+              nearest.key, "?");
+}
+
 Settings::Settings() {
   for (const SettingSpec &spec : setting_specs()) values_[spec.key] = spec.fallback;
 }
@@ -121,13 +132,7 @@ void Settings::read(const std::string &key_values, const std::string &source) {
     const auto refusal = [&](const auto &...parts) {
       return Error(HALOFLY_ERROR_SETTINGS, source, ", line ", line, ": ", parts...);
     };
-    const std::string shown = key.substr(0, 80);
-    const SettingSpec &spec = *std::ranges::min_element(
-        setting_specs(), {},
-        [&](const SettingSpec &s) { return edit_distance(plain_key(s.key), plain_key(shown)); });
-    if (plain_key(spec.key) != plain_key(key)) {
-      throw refusal("unknown key \"", shown, "\"; did you mean ", spec.key, "?");
-    }
+    const SettingSpec &spec = find_setting(key, refusal().what());
     std::string checked;
     try {
       checked = checked_value(spec, value);

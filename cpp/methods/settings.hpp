@@ -20,6 +20,9 @@ struct SettingSpec {
 
 const std::vector<SettingSpec> &setting_specs();
 
+// In any spelling. The error for an unknown key begins with `where`, and suggests the nearest.
+const SettingSpec &find_setting(const std::string &key, const std::string &where = "");
+
 class Settings {
  public:
   Settings();

@@ -14,6 +14,7 @@ namespace halofly {
 template <class... Parts>
 std::string text(const Parts &...parts) {
   std::ostringstream stream;
+  stream.exceptions(std::ios::badbit);  // Or a failed allocation would cut the text short.
   stream.imbue(std::locale::classic());
   (stream << ... << parts);
   return stream.str();

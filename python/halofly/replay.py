@@ -14,7 +14,7 @@ from halofly.finder import Finder
 from halofly.inputs import ASSIGNMENTS, Mesh, Particles, Simulation
 from halofly.offline import EVERY_INPUT
 from halofly.ranks import Comm, rank_and_size, together
-from halofly.settings import all_settings
+from halofly.settings import arguments_from
 
 # The halofly_type values that a dump's 64-bit columns do not keep.
 _SIGNED = {3, 5, 7}
@@ -97,9 +97,9 @@ def replay(path: str | os.PathLike[str], comm: Comm = None, **settings: Any) -> 
             with h5py.File(path) as file:
                 if file["Halofly"].attrs["DumpVersion"] > _core.DUMP_FORMAT:
                     raise HaloflyError(f"{path} has a newer format; upgrade halofly", Status.FILE)
-                saved = _core.parse_settings(file["Halofly"].attrs["Settings"])
+                saved = arguments_from(file["Halofly"].attrs["Settings"])
                 # "auto" would choose by this CPU, and the cap was meant for the host's share.
-                saved |= {"Precision": file["Halofly"].attrs["Precision"], "MaxMemoryMb": "0"}
+                saved |= {"precision": file["Halofly"].attrs["Precision"], "max_memory_mb": "0"}
                 simulation = Simulation(**_attributes(file["Simulation"]))
                 frame = _attributes(file["Frame"])
                 mesh = _slab(file, *share) if "Mesh" in file else None
@@ -107,13 +107,11 @@ def replay(path: str | os.PathLike[str], comm: Comm = None, **settings: Any) -> 
         except (OSError, KeyError) as error:
             message = f"cannot read {path} as a dump ({error}); name a file that DumpAt saved"
             raise HaloflyError(message, Status.FILE) from error
-    if "Model" in saved and not settings.get("model"):
+    if "model" in saved and not settings.get("model"):
         # A model file can run code, and a dump may come from anyone.
-        message = f"the run used the model {saved['Model']}; if you trust it, name it with --model"
+        message = f"the run used the model {saved['model']}; if you trust it, name it with --model"
         raise HaloflyError(message, Status.MODEL)
-    arguments = {name: saved.get(setting.key) for name, setting in all_settings().items()}
-    if settings.get("settings_file"):
-        arguments = {}
+    arguments: dict[str, Any] = {} if settings.get("settings_file") else saved
     arguments |= EVERY_INPUT | {"output_dir": "", "dump_at": 0} | settings
     with Finder(simulation, comm, **arguments) as finder:
         shift = (frame["shift_x"], frame["shift_y"], frame["shift_z"])

@@ -107,6 +107,8 @@ contains
     call require(halofly_wants_step(finder, 0.5d0, wanted) == 0, "asking on time")
     call require(wanted, "the answer on time")
     call require(halofly_estimate_memory(finder, 16_c_int64_t, 0_c_int64_t, bytes) == 0, "estimate")
+    call require(halofly_get_setting(finder, "mesh_only") == "no", "a setting")
+    call require(halofly_get_setting(finder, "Absent") == "", "an unknown setting")
     call require(bytes > 0, "the estimate's size")
 
     frame%scale_factor = 0.5d0

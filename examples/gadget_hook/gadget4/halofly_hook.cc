@@ -54,11 +54,9 @@ bool on_all_ranks(bool holds) {
   return all;
 }
 
-// Under MeshOnly, particles add nothing to the estimate. Asking spares us a second settings parser.
-bool finder_uses_particles(int64_t count) {
-  int64_t without = 0, with = 0;
-  return halofly_estimate_memory(run.finder, PMGRID, 0, &without) != HALOFLY_OK ||
-         halofly_estimate_memory(run.finder, PMGRID, count, &with) != HALOFLY_OK || with != without;
+bool finder_uses_particles() {
+  const char *mesh_only = halofly_get_setting(run.finder, "MeshOnly");
+  return mesh_only && std::string(mesh_only) == "no";
 }
 
 void find_if_wanted(simparticles &particles, const halofly_mesh &mesh) {
@@ -104,7 +102,7 @@ void start(simparticles &particles, MPI_Comm communicator) {
       HALOFLY_OK) {
     return say("off for this run: %s", halofly_last_error());
   }
-  run.passes_particles = !on_all_ranks(!finder_uses_particles(simulation.particle_count));
+  run.passes_particles = !on_all_ranks(!finder_uses_particles();
   say("version %s, %s settings, given the mesh %s", halofly_version(),
       settings_file ? settings_file : "default", run.passes_particles ? "and particles" : "only");
   run.own_seconds = MPI_Wtime() - run.start_time;

@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import fields
+from typing import Any
 
 from tqdm import tqdm
 
@@ -33,7 +34,7 @@ def add_snapshot_flags(parser: argparse.ArgumentParser) -> None:
         )
 
 
-def given_values(arguments: argparse.Namespace) -> dict[str, object]:
+def given_values(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in GIVEN_NAMES}
 
 

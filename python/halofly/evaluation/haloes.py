@@ -91,7 +91,9 @@ def check_same_setting(reference: Haloes, other: str, box_size: float, scale_fac
     ratio = reference.box_size / box_size
     if not math.isclose(ratio, 1, rel_tol=1e-3):
         in_other_units = any(0.45 < ratio / unit < 2.2 for unit in (1e3, 1e-3))
-        cause = "is in other units" if in_other_units else "is of another box, or lacks or adds an h"
+        cause = (
+            "is in other units" if in_other_units else "is of another box, or lacks or adds an h"
+        )
         raise HaloflyError(
             f"{reference.source} {cause}: its side is {reference.box_size:.6g} Mpc/h, and that of "
             f"{other} is {box_size:.6g}; give the reference of this box",

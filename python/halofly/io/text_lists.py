@@ -26,7 +26,7 @@ def provenance(catalogue: Catalogue) -> str:
         "#Setting " + quote(line, ' "/', errors="replace")
         for line in header["Settings"].splitlines()
     )
-    made = f"#halofly {header['Version']}, format {header['FormatVersion']}, model {header['ModelChecksum']}"
+    made = "#halofly {Version}, format {FormatVersion}, model {ModelChecksum}".format_map(header)
     return "\n".join([made, *settings, ""])
 
 

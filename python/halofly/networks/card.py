@@ -33,7 +33,8 @@ inputs are {said("inputs")}.
 
 {said("training_data")}.
 
-It learned for {said("steps")} steps from seed {said("seed")}. A share of {said("held_out")} of each box was held out.
+It learned for {said("steps")} steps from seed {said("seed")}.
+A share of {said("held_out")} of each box was held out.
 
 ## Range of validity
 

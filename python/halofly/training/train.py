@@ -31,9 +31,9 @@ FROM_SCRATCH, FINE_TUNING = (8000, 0.006), (1500, 0.001)
 MOST_HELD_OUT_BOXES = 8
 KNOWN_FAILURES = (
     "Neighbours closer than about one cell are found as one halo, so coarse meshes lose many small "
-    "haloes. From the mesh alone, an unbound clump or a halo just inside a larger one can pass for a "
-    "host. Meshes that are not cloud-in-cell, and haloes far larger than any in the training data, "
-    "are outside what it has seen."
+    "haloes. From the mesh alone, an unbound clump or a halo just inside a larger one can pass for "
+    "a host. Meshes that are not cloud-in-cell, and haloes far larger than any in the training "
+    "data, are outside what it has seen."
 )
 
 

@@ -9,7 +9,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from halofly.io.snapshots.layout import (
+    BYTE_ORDERS,
     BinaryColumn,
+    ByteOrder,
     Column,
     ConstantColumn,
     Layout,
@@ -25,8 +27,8 @@ _GADGET4_HEADERS = {48 + 24 * types: types for types in range(1, 7)}
 _LABEL_RECORD = 8
 
 
-def _byte_order(start: bytes) -> str | None:
-    for order in "<>" if len(start) >= 8 else "":
+def _byte_order(start: bytes) -> ByteOrder | None:
+    for order in BYTE_ORDERS if len(start) >= 8 else ():
         (size,) = struct.unpack_from(order + "I", start)
         labelled = size == _LABEL_RECORD and start[4:8] == b"HEAD"
         if labelled or size == _GADGET2_HEADER or size in _GADGET4_HEADERS:

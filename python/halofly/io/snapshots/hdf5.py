@@ -16,6 +16,7 @@ from halofly.io.snapshots.layout import (
     cosmology,
     peculiar_velocity,
     positive,
+    readable_type,
     reading,
     scalar,
     unreadable,
@@ -79,8 +80,9 @@ def _run(path: Path, file: h5py.File, kind: int, count: int) -> Run | None:
         if name is None:
             continue
         dataset, shape = group[name], (count, 3) if column in ("position", "velocity") else (count,)
-        if dataset.shape != shape or dataset.dtype.kind not in ("iu" if column == "id" else "fu"):
-            problem = f"{dataset.name} has shape {dataset.shape} and type {dataset.dtype}"
+        dtype = readable_type(dataset)
+        if dataset.shape != shape or dtype.kind not in ("iu" if column == "id" else "fu"):
+            problem = f"{dataset.name} has shape {dataset.shape} and type {dtype}"
             raise unreadable(path, f"{problem}, but the header counts {count} particles")
         check_stored(path, dataset)
         columns[column] = Hdf5Column(path, dataset.name)

@@ -4,13 +4,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from halofly.errors import HaloflyError, Status
+
+ByteOrder = Literal["<", ">"]
+BYTE_ORDERS: tuple[ByteOrder, ...] = ("<", ">")
 
 
 def unreadable(path: Path, problem: str) -> HaloflyError:
@@ -50,6 +53,14 @@ class BinaryColumn:
         return rows[self.part] if self.part else rows
 
 
+def readable_type(dataset: h5py.Dataset) -> np.dtype[Any]:
+    """Gadget-4's IDs of 48 bits have no NumPy type, so HDF5 widens them."""
+    stored = dataset.id.get_type()
+    if stored.get_class() == h5py.h5t.INTEGER and stored.get_size() in (3, 5, 6, 7):
+        return np.dtype("u8")
+    return np.dtype(dataset.dtype)
+
+
 @dataclass(frozen=True)
 class Hdf5Column:
     path: Path
@@ -57,7 +68,8 @@ class Hdf5Column:
 
     def read(self, first: int, end: int) -> NDArray[Any]:
         with reading(self.path), h5py.File(self.path) as file:
-            return np.asarray(file[self.name][first:end])
+            dataset = file[self.name]
+            return np.asarray(dataset.astype(readable_type(dataset))[first:end])
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halofly.io.snapshots.layout import (
+    BYTE_ORDERS,
     BinaryColumn,
+    ByteOrder,
     Column,
     Layout,
     Run,
@@ -37,8 +39,8 @@ class RowNumbers:
         return np.arange(self.start + first, self.start + end, dtype="u8")
 
 
-def _byte_order(start: bytes) -> str | None:
-    orders = "<>" if len(start) >= _HEADER_BYTES else ""
+def _byte_order(start: bytes) -> ByteOrder | None:
+    orders = BYTE_ORDERS if len(start) >= _HEADER_BYTES else ()
     return next((o for o in orders if struct.unpack_from(o + "i", start, 12)[0] == 3), None)
 
 
@@ -46,7 +48,7 @@ def recognises(start: bytes) -> bool:
     return _byte_order(start) is not None
 
 
-def _record_types(path: Path, order: str, counts: list[int]) -> list[np.dtype[Any]] | None:
+def _record_types(path: Path, order: ByteOrder, counts: list[int]) -> list[np.dtype[Any]] | None:
     """Positions and velocities may each be double, which only the file's size tells."""
     for position, velocity in (("f4", "f4"), ("f8", "f4"), ("f8", "f8")):
         common = [("mass", "f4"), ("position", position, (3,)), ("velocity", velocity, (3,))]
@@ -73,7 +75,8 @@ def _parameters(path: Path) -> tuple[Path | None, dict[str, float]]:
 def read_layout(path: Path) -> Layout:
     with path.open("rb") as file:
         start = file.read(_HEADER_BYTES)
-    order = str(_byte_order(start))
+    order = _byte_order(start)
+    assert order
     time, _, _, *low, pad = struct.unpack(order + "d6I", start)
     # The padding may hold a fifth byte of each count, or rubbish.
     extended = [count + ((pad >> 8 * (1 + family) & 255) << 32) for family, count in enumerate(low)]
