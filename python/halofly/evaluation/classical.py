@@ -1,36 +1,23 @@
 """Reference haloes from the particles alone, for a snapshot that has no catalogue."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
 from halofly.evaluation.haloes import Haloes, radius_of, renumber
+from halofly.evaluation.matter import all_particles
 from halofly.fof import friends_of_friends
 from halofly.io.snapshot import Snapshot
-from halofly.periodic import wrap
 
 LINKING_LENGTH = 0.2  # Of the mean spacing of the dark-matter particles.
 LEAST_SIZE = 10
 
 
-def _all_particles(snapshot: Snapshot) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """Positions, masses in units of the box's mass for each dark particle, and which are dark."""
-    arrays, simulation = snapshot.particles, snapshot.simulation
-    position = wrap(np.concatenate([array.position for array in arrays]), simulation.box_size)
-    mass, kind = (
-        np.concatenate([np.broadcast_to(getattr(array, name), len(array)) for array in arrays])
-        for name in ("mass", "type")
-    )
-    return position, mass / simulation.particle_mass, kind == np.bincount(kind, mass).argmax()
-
-
 def fof_haloes(snapshot: Snapshot) -> Haloes:
     """Friends-of-friends groups of the dark matter, centred on their densest particles."""
     simulation = snapshot.simulation
-    position, _, is_dark = _all_particles(snapshot)
+    position, _, is_dark = all_particles(snapshot)
     position, box_size = position[is_dark], simulation.box_size
     labels = friends_of_friends(position, box_size, LINKING_LENGTH * simulation.spacing)
     counts = np.bincount(labels)
@@ -51,7 +38,7 @@ def fof_haloes(snapshot: Snapshot) -> Haloes:
 def overdensity_haloes(snapshot: Snapshot) -> Haloes:
     """Spheres of 200 times the mean density about the centres of the FoF groups."""
     groups, spacing = fof_haloes(snapshot), snapshot.simulation.spacing
-    position, mass, _ = _all_particles(snapshot)
+    position, mass, _ = all_particles(snapshot)
     tree = cKDTree(position, boxsize=groups.box_size)
     size = np.zeros(len(groups.size))
     for row, (centre, count) in enumerate(zip(groups.position, groups.size, strict=True)):

@@ -28,6 +28,8 @@ class Haloes:
         The mass in particles within 200 times the mean density, and that radius.
     membership
         For each row of the snapshot, its halo's row or -1.
+    member_ids, member_rows
+        The IDs of the particles that the catalogue lists, and for each its halo's row or -1.
     """
 
     source: str
@@ -40,14 +42,30 @@ class Haloes:
     velocity: NDArray[Any] | None = None
     vmax: NDArray[Any] | None = None
     membership: NDArray[Any] | None = None
+    member_ids: NDArray[Any] | None = None
+    member_rows: NDArray[Any] | None = None
 
     def where(self, kept: NDArray[Any]) -> "Haloes":
         """Only the haloes that the mask marks."""
         names = ("position", "size", "radius", "velocity", "vmax")
         changes = {n: getattr(self, n)[kept] for n in names if getattr(self, n) is not None}
-        if self.membership is not None:
-            changes["membership"] = renumber(self.membership, kept)
+        for name in ("membership", "member_rows"):
+            if getattr(self, name) is not None:
+                changes[name] = renumber(getattr(self, name), kept)
         return dataclasses.replace(self, **changes)
+
+    def at_least(self, size: float) -> NDArray[Any]:
+        """Marks the haloes whose size, to the nearest particle, is `size` or more."""
+        return np.asarray(self.size >= size - 0.5)
+
+    def largest(self, count: int) -> NDArray[Any]:
+        """The rows of the `count` largest haloes, in order."""
+        return np.argsort(-self.size.astype(float), kind="stable")[:count]
+
+    @property
+    def solar_masses(self) -> NDArray[Any]:
+        """In Msun/h."""
+        return np.asarray(self.size * (1e10 * self.particle_mass))
 
     def hosts(self) -> "Haloes":
         """Those whose centres are in no larger halo."""
@@ -72,7 +90,8 @@ def renumber(membership: NDArray[Any], kept: NDArray[Any]) -> NDArray[Any]:
 
 
 def from_catalogue(catalogue: Catalogue) -> Haloes:
-    header = catalogue.header
+    header, ids = catalogue.header, catalogue.get("ID")
+    lengths = catalogue["GroupLen"]
     return Haloes(
         str(catalogue.path or "halofly"),
         header["BoxSize"],
@@ -83,6 +102,8 @@ def from_catalogue(catalogue: Catalogue) -> Haloes:
         catalogue["Group_R_Mean200"],
         catalogue.get("GroupVel"),
         catalogue.get("GroupVmax"),
+        member_ids=ids,
+        member_rows=None if ids is None else np.repeat(np.arange(len(lengths)), lengths),
     )
 
 

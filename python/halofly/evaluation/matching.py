@@ -65,12 +65,12 @@ def scores(found: Haloes, reference: Haloes, region: Region | None = None) -> di
     )
     result: dict[str, float] = {}
     for cut in SIZE_CUTS:
-        true, ours = wanted & (reference.size >= cut), offered & (found.size >= cut - 0.5)
+        true, ours = wanted & reference.at_least(cut), offered & found.at_least(cut)
         result[f"reference_{cut}"] = int(true.sum())
         result[f"completeness_{cut}"] = _share(partner[true] >= 0)
         result[f"purity_{cut}"] = _share(matched[ours])
         result[f"count_ratio_{cut}"] = float(ours.sum() / max(true.sum(), 1))
-    pairs = wanted & (partner >= 0) & (reference.size >= SCATTER_CUT)
+    pairs = wanted & (partner >= 0) & reference.at_least(SCATTER_CUT)
     if pairs.any():
         errors = np.log10(found.size[partner[pairs]] / reference.size[pairs])
         result["mass_bias_dex"], result["mass_scatter_dex"] = bias_and_scatter(errors)

@@ -45,15 +45,26 @@ def _rockstar_chunks(path: Path) -> list[Path]:
     if not name:
         return [path]
     pattern = re.escape(name[1]) + r"\d+" + re.escape(name[2])
-    return sorted(one for one in path.parent.iterdir() if re.fullmatch(pattern, one.name))
+    count = sum(bool(re.fullmatch(pattern, one.name)) for one in path.parent.iterdir())
+    chunks = [path.with_name(f"{name[1]}{number}{name[2]}") for number in range(count)]
+    for chunk in chunks:
+        if not chunk.is_file():
+            raise unreadable(chunk, "this chunk is missing; restore it")
+    return chunks
 
 
 def _rockstar_haloes(path: Path, header: dict[str, float], rows: dict[str, NDArray[Any]]) -> Haloes:
+    if not all(0 < header[name] < np.inf for name in ("box", "time", "omega", "particle_mass")):
+        raise unreadable(path, "its box size, time, density or particle mass is not positive")
     mass = rows["mass"].astype("f8")
+    if not (np.isfinite(mass).all() and np.isfinite(rows["position"]).all()):
+        raise unreadable(path, "it holds positions or masses that are not finite")
+    # The lists that we export have zeros for what was not measured.
+    velocity, vmax = (rows[name] if rows[name].any() else None for name in ("velocity", "vmax"))
     listed = Haloes(
         str(path), header["box"], header["time"], header["particle_mass"] / 1e10, rows["position"],
         np.round(mass / header["particle_mass"]), _radius(mass / 1e10, header["omega"]),
-        rows["velocity"], rows["vmax"],
+        velocity, vmax,
     )  # fmt: skip
     return listed.where(listed.size > 0).hosts()
 
@@ -92,7 +103,10 @@ def _read_rockstar_text(path: Path) -> Haloes:
     wanted = [names.index(name) for name in ("x", "y", "z", "vx", "vy", "vz", "vmax", mass)]
     tables = [np.zeros((0, 8))]
     for chunk in _rockstar_chunks(path):
-        lines = chunk.read_text("utf-8-sig", "replace").splitlines()
+        text = chunk.read_text("utf-8-sig", "replace")
+        if not text.endswith("\n"):
+            raise unreadable(chunk, "it ends within a line; check that the catalogue is whole")
+        lines = text.splitlines()
         if lines := [line for line in lines if line.strip() and not line.startswith("#")]:
             tables.append(np.loadtxt(lines, usecols=wanted, ndmin=2))
     table = np.concatenate(tables)
@@ -119,7 +133,9 @@ def _read_repacked_rockstar(path: Path, file: h5py.File) -> Haloes:
 def _read_gadget(path: Path, file: h5py.File, particle_mass: float | None) -> Haloes:
     """Subfind's M200 about each FoF group's centre, or the FoF mass where Subfind was off."""
     if particle_mass is None:
-        raise HaloflyError(f"{path} does not give the particle mass; give --particle-mass")
+        raise HaloflyError(
+            f"{path} does not give the particle mass; give --snapshot or --particle-mass"
+        )
     stated = hdf5.stated_values(path, file)
     box_size, time, omega = (stated[name] for name in ("box_size", "scale_factor", "omega_matter"))
     if not (box_size and time and omega):
@@ -175,6 +191,8 @@ def read_reference(path: str | os.PathLike[str], particle_mass: float | None = N
         The box's mass for each dark-matter particle, in 1e10 Msun/h. Gadget's and Arepo's
         catalogues need it.
     """
+    if particle_mass is not None and not 0 < particle_mass < np.inf:
+        raise HaloflyError(f"the particle mass is {particle_mass}; give a positive number")
     try:
         haloes = _read(Path(path), particle_mass)
     except DAMAGE as error:

@@ -1,0 +1,67 @@
+"""Score a catalogue against a reference finder, and write a report."""
+
+import argparse
+from pathlib import Path
+
+from halofly.cli.find import add_snapshot_flags, given_values
+from halofly.cli.output import add_output_flags, say
+
+EXAMPLES = """\
+  halofly evaluate haloes rockstar/halos_0.0.bin -o report
+  halofly evaluate haloes fof -o report --snapshot output/snapshot_012.hdf5
+"""
+
+
+def add_particle_mass_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--particle-mass",
+        type=float,
+        metavar="X",
+        help="in 1e10 Msun/h, for Gadget's and Arepo's catalogues if no other input gives it",
+    )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("catalogue", metavar="CATALOGUE", help="a catalogue file or output folder")
+    parser.add_argument(
+        "reference",
+        metavar="REFERENCE",
+        help="a catalogue of Rockstar, Gadget-4, Arepo or halofly; or 'fof', to find haloes in "
+        "the snapshot by particle FoF and spherical overdensity",
+    )
+    parser.add_argument(
+        "-o",
+        "--output-dir",
+        required=True,
+        metavar="DIR",
+        help="folder for scores.json and report.html",
+    )
+    parser.add_argument(
+        "--snapshot", help="adds membership, density profiles and pictures of misses"
+    )
+    add_particle_mass_flag(parser)
+    add_output_flags(parser)
+    add_snapshot_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from halofly.evaluation.evaluate import (
+        REPORT_FILE,
+        SCORES_FILE,
+        evaluate,
+    )  # scipy loads slowly.
+
+    scores = evaluate(
+        arguments.catalogue,
+        arguments.reference,
+        arguments.output_dir,
+        snapshot=arguments.snapshot,
+        particle_mass=arguments.particle_mass,
+        overwrite=arguments.overwrite,
+        **given_values(arguments),
+    )
+    say(
+        f"completeness {scores['completeness_25']:.3f} and purity {scores['purity_25']:.3f} "
+        f"against {scores['reference_25']} reference haloes of 25 particles or more"
+    )
+    say(f"wrote {Path(arguments.output_dir, REPORT_FILE)} and {SCORES_FILE}")

@@ -1,0 +1,133 @@
+"""Draw a projection with haloes circled, mass functions, or one halo's history."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from halofly.cli.evaluate import add_particle_mass_flag
+from halofly.cli.find import add_snapshot_flags, given_values
+from halofly.cli.output import add_output_flags, say
+from halofly.errors import HaloflyError
+from halofly.io.atomic import written_whole
+from halofly.io.snapshot import read_snapshot
+from halofly.io.trees import linked_catalogues
+from halofly.offline import refuse_existing
+
+# Functions import what needs matplotlib and scipy, so that other commands start fast.
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+EXAMPLES = """\
+  halofly plot projection haloes --snapshot output/snapshot_012.hdf5 --thickness 10 -o slab.png
+  halofly plot mass-function rockstar/halos_0.0.bin haloes -o masses.pdf
+  halofly plot history haloes --track 12 -o history.png
+"""
+IMAGE_FORMATS = ("png", "pdf", "svg")
+
+
+def _projection(arguments: argparse.Namespace) -> "Figure":
+    from halofly.evaluation.checks import check_snapshot
+    from halofly.evaluation.matter import Matter
+    from halofly.evaluation.pictures import Slab
+    from halofly.evaluation.plots import projection
+    from halofly.evaluation.references import read_reference
+
+    if not (arguments.thickness > 0 and math.isfinite(arguments.centre or 0)):
+        raise HaloflyError("--thickness must be positive, and --centre finite")
+    if arguments.centre is not None and arguments.thickness == math.inf:
+        raise HaloflyError("--centre places a slab; give its --thickness too")
+    snapshot, particle_mass = None, arguments.particle_mass
+    if arguments.snapshot:
+        snapshot = read_snapshot(arguments.snapshot, None, **given_values(arguments))
+        particle_mass = particle_mass or snapshot.simulation.particle_mass
+    haloes = read_reference(arguments.catalogue, particle_mass)
+    if snapshot:
+        check_snapshot(haloes, snapshot, Matter(snapshot))
+    centre = haloes.box_size / 2 if arguments.centre is None else arguments.centre
+    slab = Slab("xyz".index(arguments.axis), centre, arguments.thickness)
+    return projection(haloes, snapshot, slab, arguments.min_particles)
+
+
+def _mass_function(arguments: argparse.Namespace) -> "Figure":
+    from halofly.evaluation.plots import mass_function, redshift_label
+    from halofly.evaluation.references import read_reference
+
+    paths = arguments.catalogues
+    lists = [read_reference(path, arguments.particle_mass) for path in paths]
+    # The last two parts of a path tell runs apart, and fit in a legend.
+    names = [Path(*Path(path).parts[-2:]) for path in paths]
+    labels = [
+        f"{name}, {redshift_label(one.scale_factor)}"
+        for name, one in zip(names, lists, strict=True)
+    ]
+    return mass_function(lists, labels)
+
+
+def _history(arguments: argparse.Namespace) -> "Figure":
+    from halofly.evaluation.plots import history
+
+    return history(linked_catalogues(arguments.folder), arguments.track)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    kinds = parser.add_subparsers(title="plots", required=True, metavar="PLOT")
+
+    def add_kind(name: str, draw: object, text: str) -> argparse.ArgumentParser:
+        kind = kinds.add_parser(name, help=text, description=text)
+        kind.add_argument(
+            "-o", "--output", required=True, type=Path, metavar="FILE", help="a .png, .pdf or .svg"
+        )
+        add_output_flags(kind)
+        kind.set_defaults(draw=draw)
+        return kind
+
+    kind = add_kind("projection", _projection, "the density, with haloes circled")
+    kind.add_argument("catalogue", metavar="CATALOGUE", help="any that halofly evaluate reads")
+    kind.add_argument("--snapshot", help="the particles; without them, only circles are drawn")
+    kind.add_argument(
+        "--axis", choices=("x", "y", "z"), default="z", help="line of sight; by default z"
+    )
+    kind.add_argument(
+        "--thickness",
+        type=float,
+        default=math.inf,
+        metavar="X",
+        help="of a slab in Mpc/h; by default the whole box",
+    )
+    kind.add_argument(
+        "--centre", type=float, metavar="X", help="of the slab in Mpc/h; by default the box's"
+    )
+    kind.add_argument(
+        "--min-particles", type=int, default=0, metavar="N", help="leave out smaller haloes"
+    )
+    add_particle_mass_flag(kind)
+    add_snapshot_flags(kind)
+
+    kind = add_kind(
+        "mass-function", _mass_function, "mass functions, and their ratios to the first"
+    )
+    kind.add_argument(
+        "catalogues", nargs="+", metavar="CATALOGUE", help="any that halofly evaluate reads"
+    )
+    add_particle_mass_flag(kind)
+
+    kind = add_kind("history", _history, "one halo's mass, Vmax and motion through a run")
+    kind.add_argument("folder", metavar="DIR", help="the run's output folder")
+    kind.add_argument(
+        "--track", type=int, metavar="ID", help="its GroupTrackID; by default, the largest halo's"
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    path = arguments.output
+    image_format = path.suffix[1:].lower()
+    if image_format not in IMAGE_FORMATS:
+        raise HaloflyError(f"cannot tell how to write {path}; end its name in .png, .pdf or .svg")
+    if not arguments.overwrite:
+        refuse_existing([path])
+    figure = arguments.draw(arguments)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with written_whole(path) as partial:
+        figure.savefig(partial, format=image_format, dpi=150)
+    say(f"wrote {path}")
