@@ -12,6 +12,8 @@ SYSTEM_PACKAGES := build-essential cmake ninja-build pkg-config git python3-venv
 CORE_SOURCES := CMakeLists.txt pyproject.toml $(wildcard cmake/* include/* cpp/*/* \
   python/halofly/models/*.pt) $(shell find python -name '*.py')
 C_SOURCES := $(shell find include cpp examples tests -name '*.[ch]' -o -name '*.[ch]pp' -o -name '*.cc')
+# Ubuntu has Chromium only as a snap, so there its test skips unless you install it.
+BROWSER_PACKAGE := $(shell grep -qx ID=debian /etc/os-release && echo chromium)
 EXAMPLE := build/example/pm_simulation
 
 # Open MPI refuses root, and more ranks than cores, unless told otherwise.
@@ -57,6 +59,7 @@ test: lint $(EXAMPLE)
 	touch $@
 
 test-all: lint $(EXAMPLE) .venv/readers
+	@scripts/install-system-packages.sh $(BROWSER_PACKAGE)
 	$(BIN)/pytest -m '' $(PYTEST_ARGS)
 
 lint: build/installed

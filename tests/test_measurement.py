@@ -8,7 +8,7 @@ import pytest
 from halofly.periodic import nearest_image
 from pytest import approx
 from support.analytic import PARTICLE_MASS, SIMULATION, Nfw, with_background
-from support.boxes import assert_same_columns
+from support.boxes import assert_same_columns, take
 
 MIDDLE = (16.0, 16.0, 16.0)
 
@@ -181,3 +181,22 @@ def test_repeated_ids_warn_and_leave_the_haloes_alone(box):
         found = find(repeated, simulation=box.simulation)
     np.testing.assert_array_equal(found.membership[0], expected.membership[0])
     assert_same_columns(*({"GroupMass": one["GroupMass"]} for one in (found, expected)))
+
+
+@pytest.mark.parametrize("mesh_only", [False, True])
+def test_a_group_that_runs_right_round_the_box_finishes_and_warns(mesh_only):
+    random = np.random.default_rng(5)
+    ring = random.normal((0, 16, 16), 0.05, (20000, 3))
+    ring[:, 0] = random.uniform(0, 32, len(ring))
+    with pytest.warns(halofly.HaloflyWarning, match="runs right round the box"):
+        found = find(with_background((ring, 0 * ring)), mesh_only=mesh_only)
+    assert (found["Group_R_Mean200"] < 16).all()
+
+
+def test_equal_haloes_keep_their_order_however_the_particles_come():
+    position, velocity = Nfw(500).sample((0, 0, 0))
+    twins = with_background(*((position + centre, velocity) for centre in ((24, 8, 8), (8, 8, 8))))
+    for rows in (slice(None), slice(None, None, -1)):
+        found = find(take(twins, rows))
+        assert found["GroupMass"][0] == found["GroupMass"][1]
+        assert found["GroupPos"][:, 0] == approx([8, 24], abs=0.02)

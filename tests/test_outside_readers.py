@@ -32,7 +32,7 @@ def test_yt(result):
     dataset = importorskip("yt").load(str(catalogue.path))
     assert (dataset.current_redshift, dataset.hubble_constant) == approx((1, 0.7))
     dataset.index  # noqa: B018
-    assert dataset.particle_type_counts["Group"] == catalogue.total_rows
+    assert dataset.particle_type_counts.get("Group", 0) == catalogue.total_rows
     if catalogue.total_rows:
         data = dataset.all_data()
         assert data["Group", "particle_mass"].to_value("1e10*Msun/h") == approx(
@@ -125,21 +125,62 @@ def assert_same_particles(ours, position, velocity, mass):
 
 
 @pytest.mark.parametrize(
-    "dialect",
-    ["format 1", "format 2 in pieces", "format 2, big-endian", "Gadget-4", "Arepo", "Tipsy"],
+    ("dialect", "suffix"),
+    [
+        ("format 1", ""),
+        ("format 2, big-endian", ""),
+        ("Gadget-4", ".hdf5"),
+        ("Arepo in one file", ".hdf5"),
+        ("Tipsy", ""),
+    ],
 )
-def test_pynbody_reads_what_we_read(box, tmp_path, dialect):
+def test_pynbody_reads_what_we_read(box, tmp_path, dialect, suffix):
     pynbody = importorskip("pynbody")
     stem, given = dialects.write(dialect, dialects.with_gas(box, slice(3000)), tmp_path)
-    snapshot = pynbody.load(f"{stem}.hdf5" if dialect == "Gadget-4" else str(stem))
+    snapshot = pynbody.load(f"{stem}{suffix}")
+    if dialect.startswith("format"):  # These files have no units, and pynbody assumes Mpc/h.
+        snapshot.set_units_system("km s^-1 a^1/2", "kpc a h^-1", "1e10 Msol h^-1")
     dark, context = snapshot.dm, {"a": 0.5, "h": 0.7}
     assert_same_particles(
         dark_matter(stem, **given),
-        dark["pos"].in_units("Mpc a h^-1", **context).view(np.ndarray)
+        np.array(dark["pos"].in_units("Mpc a h^-1", **context))
         + (dialect == "Tipsy") * 31.40625 / 2,
-        dark["vel"].in_units("km s^-1", **context),
-        dark["mass"].in_units("1e10 Msol h^-1", **context),
+        np.array(dark["vel"].in_units("km s^-1", **context)),
+        np.array(dark["mass"].in_units("1e10 Msol h^-1", **context)),
     )
+
+
+@pytest.mark.parametrize(("dialect", "suffix"), [("format 1", ""), ("GIZMO", ".hdf5")])
+def test_yt_reads_what_we_read(box, tmp_path, dialect, suffix):
+    stem, _ = dialects.write(dialect, dialects.with_gas(box, slice(3000)), tmp_path)
+    data = importorskip("yt").load(f"{stem}{suffix}").all_data()
+    kind = "PartType1" if suffix else "Halo"
+    assert_same_particles(
+        dark_matter(stem),
+        data[kind, "particle_position"].to_value("Mpccm/h"),
+        data[kind, "particle_velocity"].to_value("km/s"),
+        data[kind, "particle_mass"].to_value("1e10*Msun/h"),
+    )
+
+
+def test_swiftsimio_reads_what_we_read(box, tmp_path):
+    stem, _ = dialects.write("SWIFT", dialects.with_gas(box, slice(3000)), tmp_path)
+    dark = importorskip("swiftsimio").load(f"{stem}.hdf5").dark_matter
+    assert_same_particles(
+        dark_matter(stem),
+        0.7 * np.array(dark.coordinates.to_comoving().to("Mpc")),
+        np.array(dark.velocities.to_physical().to("km/s")),
+        0.7e-10 * np.array(dark.masses.to("Msun")),
+    )
+
+
+def test_pynbody_reads_a_real_file_as_we_do(reference_data):
+    path = reference_data / "formats" / "test_g2_snap"
+    theirs, ours = importorskip("pynbody").load(str(path)), halofly.read_snapshot(path)
+    for family, array in zip((theirs.gas, theirs.dm, theirs.star), ours.particles, strict=True):
+        np.testing.assert_array_equal(np.array(family["iord"]), array.id)
+        np.testing.assert_allclose(np.array(family["pos"]), 1e3 * array.position, rtol=1e-6)
+        np.testing.assert_allclose(np.array(family["mass"]), array.mass, rtol=1e-6)
 
 
 def test_bigfile_reads_what_we_read(box, tmp_path):

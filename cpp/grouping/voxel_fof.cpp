@@ -126,6 +126,15 @@ std::vector<Edge> find_contacts(Communicator &ranks, const Tiling &tiling,
 
 }  // namespace
 
+bool spans_box(const Island &island, int64_t mesh_size) {
+  for (int axis = 0; axis < 3 && int64_t(island.size()) >= mesh_size; ++axis) {
+    std::vector<bool> met(mesh_size);
+    for (const Voxel &voxel : island) met[voxel.cell[axis]] = true;
+    if (std::ranges::count(met, false) == 0) return true;
+  }
+  return false;
+}
+
 std::vector<Island> find_islands(Team team, const Tiling &tiling, const Partition &partition,
                                  std::vector<TileVoxels> tiles, int neighbours) {
   const auto steps = steps_to(neighbours);

@@ -24,6 +24,9 @@ struct TileVoxels {
 // In the order of cell_key.
 using Island = std::vector<Voxel>;
 
+// Whether it meets every plane along some axis, as one that runs right round the box does.
+bool spans_box(const Island &island, int64_t mesh_size);
+
 // Collective. Joins voxels that share a face (6 neighbours), an edge too (18) or a corner too
 // (26). Each island ends up whole on the rank that owns its first cell.
 std::vector<Island> find_islands(Team team, const Tiling &tiling, const Partition &partition,

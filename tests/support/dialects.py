@@ -91,8 +91,9 @@ def gadget_binary(
             b"VEL ": (GADGET_SPEED * piece.joined("velocity")).astype(order + real).tobytes(),
             b"ID  ": piece.joined("id").astype(order + ids).tobytes(),
             b"MASS": np.concatenate([[], *masses]).astype(order + real).tobytes(),
-            b"U   ": np.ones(piece.count(0), order + real).tobytes(),
-        }
+        } | dict.fromkeys(
+            (b"U   ", b"RHO ", b"HSML"), np.ones(piece.count(0), order + real).tobytes()
+        )
         with open(f"{stem}.{number}" if pieces > 1 else stem, "wb") as file:
             for label, block in blocks.items():
                 label_record = label + struct.pack(order + "I", len(block) + 8)
@@ -117,6 +118,8 @@ def hdf5(box, stem, attributes, length, speed, mass=1.0, pieces=1, types=6, use_
                 file[f"PartType{kind}/Coordinates"] = values["position"] * length
                 file[f"PartType{kind}/Velocities"] = (values["velocity"] * speed).astype("f4")
                 file[f"PartType{kind}/ParticleIDs"] = values["id"].astype("u8")
+                for name in ("SmoothingLength", "Density") if kind == 0 else ():
+                    file[f"PartType0/{name}"] = np.ones(piece.count(0), "f4")
                 if not table[kind]:
                     file[f"PartType{kind}/Masses"] = (piece.masses(kind) * mass).astype("f4")
     return stem
@@ -135,15 +138,16 @@ def gadget4(box, stem, pieces=1):
     return hdf5(box, stem, attributes, 1, GADGET_SPEED, pieces=pieces, types=2)
 
 
-def arepo(box, stem):
+def arepo(box, stem, pieces=3):
     header = COSMOLOGY | units(MPC / 1e3) | {"NumPart_Total_HighWord": np.zeros(6, "u4")}
     attributes = {"Header": header, "Config": {"VORONOI": ""}}
-    return hdf5(box, stem, attributes, 1e3, GADGET_SPEED, pieces=3)
+    return hdf5(box, stem, attributes, 1e3, GADGET_SPEED, pieces=pieces)
 
 
 def gizmo(box, stem):
     header = {
-        "GIZMO_version": 2022, "Omega_Matter": OMEGA, "Omega_Lambda": 1 - OMEGA, "HubbleParam": H,
+        "GIZMO_version": 2022, "Omega_Baryon": 0.01, "Omega_Radiation": 0.0,
+        "Omega_Matter": OMEGA, "Omega_Lambda": 1 - OMEGA, "HubbleParam": H,
         "UnitLength_In_CGS": MPC / 1e3 / H, "UnitMass_In_CGS": MASS / H, "UnitVelocity_In_CGS": 1e5,
         "ComovingIntegrationOn": 1,
     }  # fmt: skip
@@ -163,18 +167,37 @@ def swift(box, stem):
         "Redshift": 1.0,
     }
     cosmology |= {"Omega_b": 0.01, "Omega_cdm": OMEGA - 0.01, "Cosmological run": 1}
+    cosmology |= {
+        "H0 [internal units]": 70.0,
+        "Omega_r": 0.0,
+        "Omega_g": 0.0,
+        "w_0": -1.0,
+        "w_a": 0.0,
+    }
+    cosmology |= {"T_CMB_0 [K]": 0.0, "Critical density [internal units]": 13.6}
     names = ("length in cgs (U_L)", "mass in cgs (U_M)", "time in cgs (U_t)")
     names += ("current in cgs (U_I)", "temperature in cgs (U_T)")
     cgs = {f"Unit {n}": [v] for n, v in zip(names, (MPC, MASS, MPC / 1e5, 1.0, 1.0), strict=True)}
     header = {"Code": np.bytes_("SWIFT"), "BoxSize": [box.side / H] * 3, "Time": [0.006]}
     header |= {"Scale-factor": [A], "NumPart_Total_HighWord": [0] * 7, "NumFilesPerSnapshot": [1]}
+    header |= {"Redshift": [1.0], "Dimension": [3]}
     attributes = {
         "Header": header,
         "Cosmology": {name: [value] for name, value in cosmology.items()},
         "Units": cgs,
         "InternalCodeUnits": cgs,
     }
-    return hdf5(box, stem, attributes, 1 / H, 1, 1 / H, types=7, use_table=False)
+    hdf5(box, stem, attributes, 1 / H, 1, 1 / H, types=7, use_table=False)
+    # Powers of length, mass, time and the scale factor.
+    powers = {"Coordinates": (1, 0, 0, 1), "Velocities": (1, 0, -1, 0), "Masses": (0, 1, 0, 0)}
+    with h5py.File(f"{stem}.hdf5", "r+") as file:
+        for dataset in (one for kind in box.types for one in file[f"PartType{kind}"].values()):
+            own = (*powers.get(dataset.name.split("/")[-1], (0, 0, 0, 0)), 0, 0, 0)
+            for unit, power in zip(
+                ("U_L", "U_M", "U_t", "a-scale", "U_I", "U_T", "h-scale"), own, strict=True
+            ):
+                dataset.attrs[f"{unit} exponent"] = [float(power)]
+    return stem
 
 
 def tipsy(box, stem, order=">", parameters=True):
@@ -246,6 +269,7 @@ DIALECTS = {
     "Gadget-4 binary": (gadget_binary, {"native4": True, "pieces": 2}, FLAT),
     "Gadget-4": (gadget4, {}, {}),
     "Arepo": (arepo, {}, {}),
+    "Arepo in one file": (arepo, {"pieces": 1}, {}),
     "GIZMO": (gizmo, {}, {}),
     "GIZMO without units": (old_gizmo, {}, {}),
     "SWIFT": (swift, {}, {}),
