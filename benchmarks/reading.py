@@ -27,9 +27,8 @@ def main() -> None:
                 halofly.read_snapshot(stem, **given)
                 seconds, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
                 tracemalloc.stop()
-            print(
-                f"{dialect:20}{count:10} particles: {1e9 * seconds / count:4.0f} ns and {peak / count:.0f} bytes each"
-            )
+            each = f"{1e9 * seconds / count:4.0f} ns and {peak / count:.0f} bytes each"
+            print(f"{dialect:20}{count:10} particles: {each}")
 
 
 if __name__ == "__main__":

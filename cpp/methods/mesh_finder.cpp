@@ -144,7 +144,8 @@ std::vector<Halo> MeshFinder::find(const Step &step, const Goal &goal) const {
                               int(step.settings.integer("Neighbours")));
   const auto spans = [&](const Island &island) { return spans_box(island, step.mesh_size()); };
   if (step.team.ranks.any(std::ranges::any_of(islands, spans))) {
-    step.log.warn("span", "a group of dense cells runs right round the box, so the centres of haloes in ",
+    step.log.warn("span",
+                  "a group of dense cells runs right round the box, so the centres of haloes in ",
                   "it may mean little; check the input, or use a larger box");
   }
   step.timings.lap("voxel FoF");
