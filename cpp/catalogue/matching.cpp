@@ -1,6 +1,7 @@
 // Finds each track's descendant, by particle IDs or by position.
 #include <bit>
 #include <tuple>
+#include <utility>
 
 #include "catalogue/tracks.hpp"
 #include "field/sphere_index.hpp"
@@ -19,51 +20,72 @@ struct Sighting {
   int64_t row;
 };
 
-// Where each member's ID is now. Open addressing, since there is an entry for every member.
+// Where each member's ID is now: hash tables small enough to fill within the cache.
 class Whereabouts {
  public:
-  explicit Whereabouts(Parcels<Sighting> sightings) : sightings_(std::move(sightings)) {
+  Whereabouts(ThreadPool &threads, std::vector<Parcels<Sighting>> sets) {
     size_t count = 0;
-    for (const auto &parcel : sightings_) count += parcel.size();
-    slots_.resize(std::bit_ceil(count * 3 / 2 + 1));
-    for (size_t r = 0; r < sightings_.size(); ++r) {
-      for (size_t i = 0; i < sightings_[r].size(); ++i) {
-        Slot &slot = slots_[slot_of(sightings_[r][i].id)];
-        if (slot.after_rank == 0) {
-          slot = {r + 1, i};
-        } else {
-          has_repeats_ = true;
-          sightings_[slot.after_rank - 1][slot.index].row = -1;
+    for (const auto &parcels : sets) {
+      for (const auto &parcel : parcels) count += parcel.size();
+    }
+    tables_.resize(std::bit_ceil(count / kEntriesPerTable + 1));
+    std::vector<Parcels<Entry>> sorted(sets.size(), Parcels<Entry>(tables_.size()));
+    threads.for_each(sets.size(), [&](int64_t set, int) {
+      for (auto &entries : sorted[set])
+        entries.reserve(count * 5 / 4 / sets.size() / tables_.size());
+      for (size_t r = 0; r < sets[set].size(); ++r) {
+        for (const auto &[id, row] : std::exchange(sets[set][r], {})) {
+          sorted[set][table_of(id)].push_back({id, row, r + 1});
         }
       }
-    }
+    });
+    threads.for_each(tables_.size(), [&](int64_t t, int) {
+      size_t size = 0;
+      for (const auto &of_set : sorted) size += of_set[t].size();
+      tables_[t].resize(size * 3 / 2 + 1);
+      for (auto &of_set : sorted) {
+        for (const Entry &entry : std::exchange(of_set[t], {})) {
+          Entry &slot = tables_[t][slot_of(tables_[t], entry.id)];
+          if (slot.after_rank == 0) {
+            slot = entry;
+          } else {
+            has_repeats_ = true;
+            slot.row = -1;
+          }
+        }
+      }
+    });
   }
 
   bool has_repeats() const { return has_repeats_; }
 
   // Nowhere, if the ID is repeated.
   Place find(uint64_t id) const {
-    const Slot slot = slots_[slot_of(id)];
-    if (slot.after_rank == 0) return {};
-    return {sightings_[slot.after_rank - 1][slot.index].row, int32_t(slot.after_rank - 1)};
+    const auto &table = tables_[table_of(id)];
+    const Entry &entry = table[slot_of(table, id)];
+    return entry.after_rank == 0 ? Place() : Place{entry.row, int32_t(entry.after_rank - 1)};
   }
 
  private:
-  struct Slot {
-    uint64_t after_rank : 24 = 0;
-    uint64_t index : 40 = 0;
+  static constexpr size_t kEntriesPerTable = 1 << 14;
+  struct Entry {
+    uint64_t id = 0;
+    int64_t row : 40 = 0;
+    uint64_t after_rank : 24 = 0;  // 0 in an empty slot.
   };
 
-  size_t slot_of(uint64_t id) const {
-    for (size_t at = scramble(id) >> 24;; ++at) {
-      const Slot slot = slots_[at &= slots_.size() - 1];
-      if (slot.after_rank == 0 || sightings_[slot.after_rank - 1][slot.index].id == id) return at;
-    }
+  // IDs came to this rank by their first hash, so these take a second.
+  static uint64_t hash(uint64_t id) { return scramble(~id); }
+  size_t table_of(uint64_t id) const { return hash(id) & (tables_.size() - 1); }
+  static size_t slot_of(const std::vector<Entry> &table, uint64_t id) {
+    size_t at = (hash(id) >> 32) * table.size() >> 32;
+    while (table[at].after_rank != 0 && table[at].id != id)
+      at = at + 1 == table.size() ? 0 : at + 1;
+    return at;
   }
 
-  Parcels<Sighting> sightings_;
-  std::vector<Slot> slots_;
-  bool has_repeats_ = false;
+  Parcels<Entry> tables_;
+  std::atomic<bool> has_repeats_ = false;
 };
 
 struct Vote {
@@ -106,16 +128,12 @@ void cast(std::vector<Vote> &votes, const Vote &vote) {
 Matches match_by_ids(Team team, const History &history, const Present &present) {
   Communicator &ranks = team.ranks;
   const HaloList &list = present.list;
-  size_t member_count = 0;
-  for (const Members &members : list.members) member_count += members.size();
-  Parcels<Sighting> sightings(ranks.size());
-  for (auto &parcel : sightings) parcel.reserve(member_count * 11 / 10 / ranks.size());
-  for (size_t h = 0; h < list.members.size(); ++h) {
-    for (const Member &member : list.members[h]) {
-      sightings[home_rank(member.id, ranks)].push_back({member.id, present.first_row + int64_t(h)});
-    }
-  }
-  const Whereabouts now(ranks.exchange(std::move(sightings)));
+  const Whereabouts now(
+      team.threads,
+      send_for_members<Sighting>(team, list.members, [&](size_t h, size_t, const Member &member) {
+        return std::pair(home_rank(member.id, ranks),
+                         Sighting{member.id, present.first_row + int64_t(h)});
+      }));
 
   struct Question {
     uint64_t id;
@@ -134,8 +152,14 @@ Matches match_by_ids(Team team, const History &history, const Present &present) 
   questions = ranks.exchange(std::move(questions));
   Parcels<Vote> of_tracks(ranks.size()), of_haloes(ranks.size());
   for (int r = 0; r < ranks.size(); ++r) {
-    for (const auto &[id, track, row] : questions[r]) {
-      const Place place = now.find(id);
+    if (questions[r].empty()) continue;
+    std::vector<Place> places(questions[r].size());
+    team.threads.for_ranges(places.size(), 4096, [&](int64_t first, int64_t end, int) {
+      for (int64_t q = first; q < end; ++q) places[q] = now.find(questions[r][q].id);
+    });
+    for (size_t q = 0; q < places.size(); ++q) {
+      const auto &[id, track, row] = questions[r][q];
+      const Place place = places[q];
       if (place.row < 0) continue;
       if (track >= 0) cast(of_tracks[r], {track, place.row, place.rank, 1});
       if (row >= 0)

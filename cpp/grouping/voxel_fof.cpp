@@ -22,7 +22,12 @@ std::vector<Step> steps_to(int neighbours) {
 }
 
 uint64_t key_of(const Voxel &voxel) { return cell_key(voxel.cell); }
-uint64_t label_of(const Island &island) { return key_of(island.front()); }
+
+// A piece's first cell, under 16 pseudo-random bits. An island goes to the owner of its lowest
+// label, and without those bits the lower of two ranks would get all that they share.
+uint64_t label_of(const Island &island) {
+  return scramble(key_of(island.front())) << 48 | key_of(island.front());
+}
 
 // A cell, and the label of the piece that holds it or touches it.
 struct Contact {
@@ -95,9 +100,9 @@ Pieces label_tile(const Tiling &tiling, TileVoxels tile, const std::vector<Step>
 }
 
 // Collective. The pairs of pieces that touch, on the ranks of both.
-std::vector<Edge> find_contacts(Communicator &ranks, const Tiling &tiling,
-                                const Partition &partition,
+std::vector<Edge> find_contacts(Team team, const Tiling &tiling, const Partition &partition,
                                 const std::unordered_map<int64_t, Pieces *> &pieces_of_tile) {
+  Communicator &ranks = team.ranks;
   Parcels<Contact> probes(ranks.size());
   for (const auto &[tile, pieces] : pieces_of_tile) {
     for (const Contact &probe : pieces->beyond_faces) {
@@ -105,23 +110,42 @@ std::vector<Edge> find_contacts(Communicator &ranks, const Tiling &tiling,
     }
   }
   probes = ranks.exchange(std::move(probes));
-  std::vector<Edge> edges;
-  Parcels<Edge> replies(ranks.size());
+  Parcels<Edge> found(ranks.size());
   for (int r = 0; r < ranks.size(); ++r) {
-    for (const Contact &probe : probes[r]) {
-      const auto tile = pieces_of_tile.find(tiling.tile_of(key_cell(probe.cell)));
-      if (tile == pieces_of_tile.end()) continue;
-      const auto &faces = tile->second->on_faces;
-      const auto met = std::ranges::lower_bound(faces, probe.cell, {}, &Contact::cell);
-      if (met == faces.end() || met->cell != probe.cell) continue;
-      if (edges.empty() || edges.back().a != probe.label || edges.back().b != met->label) {
-        edges.push_back({probe.label, met->label});
-        if (r != ranks.rank()) replies[r].push_back(edges.back());
+    if (probes[r].empty()) continue;
+    Parcels<Edge> of_threads(team.threads.size());
+    team.threads.for_ranges(probes[r].size(), 4096, [&](int64_t first, int64_t end, int thread) {
+      std::vector<Edge> edges;
+      for (const Contact &probe : std::span(probes[r]).subspan(first, end - first)) {
+        const auto tile = pieces_of_tile.find(tiling.tile_of(key_cell(probe.cell)));
+        if (tile == pieces_of_tile.end()) continue;
+        const auto &faces = tile->second->on_faces;
+        const auto met = std::ranges::lower_bound(faces, probe.cell, {}, &Contact::cell);
+        if (met != faces.end() && met->cell == probe.cell)
+          edges.push_back({probe.label, met->label});
       }
-    }
+      std::ranges::sort(edges);
+      std::ranges::unique_copy(edges, std::back_inserter(of_threads[thread]));
+    });
+    found[r] = Communicator::joined(std::move(of_threads));
   }
-  for (const Edge &edge : ranks.exchange_joined(std::move(replies))) edges.push_back(edge);
+  auto edges = Communicator::joined(found);
+  found[ranks.rank()].clear();
+  for (const Edge &edge : ranks.exchange_joined(std::move(found))) edges.push_back(edge);
   return edges;
+}
+
+// Each piece is in order already.
+Island merged(std::vector<Island> pieces) {
+  std::ranges::sort(pieces, {}, &Island::size);
+  Island island;
+  for (const Island &piece : pieces) {
+    Island both;
+    both.reserve(island.size() + piece.size());
+    std::ranges::merge(island, piece, std::back_inserter(both), {}, key_of, key_of);
+    island = std::move(both);
+  }
+  return island;
 }
 
 }  // namespace
@@ -145,37 +169,43 @@ std::vector<Island> find_islands(Team team, const Tiling &tiling, const Partitio
   team.threads.for_each(tiles.size(), [&](int64_t t, int thread) {
     pieces[t] = label_tile(tiling, std::move(tiles[t]), steps, grids[thread]);
   });
-  const auto joined = lowest_joined_labels(
-      team.ranks, find_contacts(team.ranks, tiling, partition, pieces_of_tile));
+  const auto joined =
+      lowest_joined_labels(team.ranks, find_contacts(team, tiling, partition, pieces_of_tile));
 
-  struct Moved {
-    uint64_t label;
-    Voxel voxel;
-  };
   std::vector<Island> islands;
-  Parcels<Moved> moved(team.ranks.size());
+  std::unordered_map<uint64_t, std::vector<Island>> pieces_of_label;
+  struct Header {
+    uint64_t label;
+    size_t size;
+  };
+  Parcels<Header> headers(team.ranks.size());
+  Parcels<Voxel> moved(team.ranks.size());
   for (Pieces &of_tile : pieces) {
     for (Island &piece : std::exchange(of_tile.islands, {})) {
       const auto entry = joined.find(label_of(piece));
       if (entry == joined.end()) {
         islands.push_back(std::move(piece));
-        continue;
+      } else if (const int owner = partition.owner(tiling.tile_of(key_cell(entry->second)));
+                 owner == team.ranks.rank()) {
+        pieces_of_label[entry->second].push_back(std::move(piece));
+      } else {
+        headers[owner].push_back({entry->second, piece.size()});
+        moved[owner].insert(moved[owner].end(), piece.begin(), piece.end());
       }
-      auto &parcel = moved[partition.owner(tiling.tile_of(key_cell(entry->second)))];
-      for (const Voxel &voxel : piece) parcel.push_back({entry->second, voxel});
     }
   }
+  const auto arrived = team.ranks.exchange_joined(std::move(moved));
+  auto next = arrived.begin();
+  for (const auto &[label, size] : team.ranks.exchange_joined(std::move(headers))) {
+    pieces_of_label[label].emplace_back(next, next + size);
+    next += size;
+  }
+  std::vector<std::vector<Island> *> split;
+  for (auto &[label, of_label] : pieces_of_label) split.push_back(&of_label);
   const size_t whole = islands.size();
-  std::unordered_map<uint64_t, size_t> island_of_label;
-  for (const auto &parcel : team.ranks.exchange(std::move(moved))) {
-    for (const auto &[label, voxel] : parcel) {
-      const auto [entry, is_new] = island_of_label.try_emplace(label, islands.size());
-      if (is_new) islands.emplace_back();
-      islands[entry->second].push_back(voxel);
-    }
-  }
-  team.threads.for_each(islands.size() - whole,
-                        [&](int64_t i, int) { std::ranges::sort(islands[whole + i], {}, key_of); });
+  islands.resize(whole + split.size());
+  team.threads.for_each(split.size(),
+                        [&](int64_t i, int) { islands[whole + i] = merged(std::move(*split[i])); });
   return islands;
 }
 

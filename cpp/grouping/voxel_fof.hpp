@@ -28,7 +28,7 @@ using Island = std::vector<Voxel>;
 bool spans_box(const Island &island, int64_t mesh_size);
 
 // Collective. Joins voxels that share a face (6 neighbours), an edge too (18) or a corner too
-// (26). Each island ends up whole on the rank that owns its first cell.
+// (26). Each island ends up whole on a rank that owns part of it.
 std::vector<Island> find_islands(Team team, const Tiling &tiling, const Partition &partition,
                                  std::vector<TileVoxels> tiles, int neighbours);
 

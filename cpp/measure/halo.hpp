@@ -65,4 +65,28 @@ struct HaloList {
   std::vector<Members> members;
 };
 
+// Collective. Sends `address(halo's index, member's index, member)`, a pair of a rank and a record,
+// for every member. Each thread packs its own parcels, so there is one set for each thread.
+template <class Record, class Address>
+std::vector<Parcels<Record>> send_for_members(Team team, const std::vector<Members> &members,
+                                              Address address) {
+  size_t count = 0;
+  for (const Members &of_halo : members) count += of_halo.size();
+  const size_t shares = team.threads.size();
+  std::vector<Parcels<Record>> sets(shares, Parcels<Record>(team.ranks.size()));
+  team.threads.for_each(shares, [&](size_t share, int) {
+    Parcels<Record> parcels(team.ranks.size());
+    for (auto &parcel : parcels) parcel.reserve(count * 5 / 4 / shares / parcels.size());
+    for (size_t h = share; h < members.size(); h += shares) {
+      for (size_t m = 0; m < members[h].size(); ++m) {
+        const auto [rank, record] = address(h, m, members[h][m]);
+        parcels[rank].push_back(record);
+      }
+    }
+    sets[share] = std::move(parcels);
+  });
+  for (auto &parcels : sets) parcels = team.ranks.exchange(std::move(parcels));
+  return sets;
+}
+
 }  // namespace halofly

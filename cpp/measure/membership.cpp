@@ -41,6 +41,11 @@ HaloList sort_haloes(Communicator &ranks, HaloList list, bool has_members) {
   Parcels<Halo> haloes(ranks.size());
   Parcels<Member> members(ranks.size());
   std::vector<Members> staying;
+  std::vector<size_t> leaving(ranks.size());
+  for (size_t h = 0; h < list.members.size(); ++h) {
+    if (destinations[h] != ranks.rank()) leaving[destinations[h]] += list.members[h].size();
+  }
+  for (int r = 0; r < ranks.size(); ++r) members[r].reserve(leaving[r]);
   for (size_t h = 0; h < list.haloes.size(); ++h) {
     const int to = destinations[h];
     haloes[to].push_back(list.haloes[h]);
@@ -78,40 +83,44 @@ HaloList sort_haloes(Communicator &ranks, HaloList list, bool has_members) {
 std::vector<int64_t> settle_membership(Team team, HaloList &sorted, int64_t particle_count) {
   Communicator &ranks = team.ranks;
   const int64_t first_row = ranks.sum_before(sorted.haloes.size());
-  Parcels<Claim> claims(ranks.size());
-  std::vector<size_t> counts(ranks.size());
-  for (const Members &members : sorted.members) {
-    for (const Member &member : members) ++counts[member.origin.rank];
-  }
-  for (int r = 0; r < ranks.size(); ++r) claims[r].reserve(counts[r]);
-  for (size_t h = 0; h < sorted.members.size(); ++h) {
-    uint32_t place = 0;
-    for (const Member &member : sorted.members[h]) {
-      claims[member.origin.rank].push_back(
-          {int64_t(member.origin.index), first_row + int64_t(h), member.claim, place++});
-    }
-  }
-  claims = ranks.exchange(std::move(claims));
+  const auto claims =
+      send_for_members<Claim>(team, sorted.members, [&](size_t h, size_t m, const Member &member) {
+        return std::pair(
+            int(member.origin.rank),
+            Claim{int64_t(member.origin.index), first_row + int64_t(h), member.claim, uint32_t(m)});
+      });
 
   // Few particles are claimed twice, so only those are looked at again.
   constexpr int64_t kDisputed = -2;
   std::vector<int64_t> rows(particle_count, -1);
-  for (const auto &parcel : claims) {
-    for (const Claim &claim : parcel) {
-      rows[claim.particle] = rows[claim.particle] == -1 ? claim.row : kDisputed;
-    }
-  }
+  // Each thread takes a range of particles, and so writes where no other does.
+  Parcels<std::pair<Claim, int>> disputes(team.threads.size());
+  team.threads.for_each(disputes.size(), [&](int64_t share, int) {
+    const int64_t first = particle_count * share / disputes.size(),
+                  end = particle_count * (share + 1) / disputes.size();
+    const auto for_own_claims = [&](auto visit) {
+      for (const auto &parcels : claims) {
+        for (int r = 0; r < ranks.size(); ++r) {
+          for (const Claim &claim : parcels[r]) {
+            if (claim.particle >= first && claim.particle < end)
+              visit(claim, r, rows[claim.particle]);
+          }
+        }
+      }
+    };
+    for_own_claims(
+        [](const Claim &claim, int, int64_t &row) { row = row == -1 ? claim.row : kDisputed; });
+    for_own_claims([&](const Claim &claim, int r, int64_t row) {
+      if (row == kDisputed) disputes[share].emplace_back(claim, r);
+    });
+  });
   std::unordered_map<int64_t, std::pair<Claim, int>> winners;
   Parcels<Claim> lost(ranks.size());
-  for (int r = 0; r < ranks.size(); ++r) {
-    for (const Claim &claim : claims[r]) {
-      if (rows[claim.particle] != kDisputed) continue;
-      std::pair contender(claim, r);
-      const auto [entry, is_first] = winners.try_emplace(claim.particle, contender);
-      if (is_first) continue;
-      if (claim.beats(entry->second.first)) std::swap(contender, entry->second);
-      lost[contender.second].push_back(contender.first);
-    }
+  for (auto contender : Communicator::joined(std::move(disputes))) {
+    const auto [entry, is_first] = winners.try_emplace(contender.first.particle, contender);
+    if (is_first) continue;
+    if (contender.first.beats(entry->second.first)) std::swap(contender, entry->second);
+    lost[contender.second].push_back(contender.first);
   }
   for (const auto &[particle, winner] : winners) rows[particle] = winner.first.row;
 

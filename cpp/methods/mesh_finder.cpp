@@ -161,8 +161,10 @@ std::vector<Halo> MeshFinder::find(const Step &step, const Goal &goal) const {
     rules.exclusion *= kCandidateExclusion;
     least_mass *= kCandidateMass;
   }
+  // Largest first, so that threads finish together.
+  std::ranges::sort(islands, std::greater(), &Island::size);
   Parcels<Basin> basins(islands.size());
-  step.team.threads.for_ranges(islands.size(), 16, [&](int64_t first, int64_t end, int) {
+  step.team.threads.for_ranges(islands.size(), 2, [&](int64_t first, int64_t end, int) {
     for (int64_t i = first; i < end; ++i)
       basins[i] = split_island(Island(std::move(islands[i])), rules);
   });

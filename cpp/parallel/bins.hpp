@@ -79,6 +79,13 @@ std::vector<OwnedBin<T>> deliver(Communicator &ranks, const Partition &partition
   std::map<int64_t, std::vector<std::vector<T>>> owned;
   Parcels<Partition::Load> headers(ranks.size());
   Parcels<T> payloads(ranks.size());
+  std::vector<size_t> counts(ranks.size());
+  for (auto &of_thread : bins) {
+    for (const auto &[bin, records] : of_thread.all())
+      counts[partition.owner(bin)] += records.size();
+  }
+  counts[ranks.rank()] = 0;
+  for (int r = 0; r < ranks.size(); ++r) payloads[r].reserve(counts[r]);
   for (auto &of_thread : bins) {
     for (auto &[bin, records] : of_thread.all()) {
       const int owner = partition.owner(bin);

@@ -34,6 +34,7 @@ class UnionFind {
 
 struct Edge {
   uint64_t a, b;
+  auto operator<=>(const Edge &) const = default;
 };
 
 // Collective. For each label in this rank's edges, the lowest label that any ranks' edges join it
