@@ -8,14 +8,14 @@ import os
 import re
 import shutil
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import h5py
 import halofly
 import numpy as np
 import pytest
-from halofly.evaluation.haloes import Haloes, from_catalogue, radius_of
+from halofly.evaluation.haloes import from_catalogue, radius_of
 from halofly.evaluation.matching import match, scores
 from halofly.io.catalogue_file import catalogue_files
 from support.boxes import ROOT, assert_same_columns, stored_datasets
@@ -306,7 +306,7 @@ def test_the_last_catalogue_agrees_with_gadgets_own(hooked):
         }
     for name, (position, size) in references.items():
         radius = radius_of(size, BOX_SIZE / PARTICLES_A_SIDE)
-        agreement = scores(ours, Haloes(BOX_SIZE, position, size, radius))
+        agreement = scores(ours, replace(ours, position=position, size=size, radius=radius))
         print(name, {key: round(value, 3) for key, value in agreement.items()})
         assert agreement["completeness_60"] >= 0.85
         assert agreement["purity_60"] >= 0.85

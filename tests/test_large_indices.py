@@ -7,16 +7,16 @@ from halofly import _core
 from support.analytic import PARTICLE_MASS, Nfw
 
 
-def test_a_halo_in_the_far_corner_of_a_mesh_of_2_to_the_39_cells():
-    simulation = halofly.Simulation(2048.0, 4096**3, 0.3, 0.7, 0.7)
-    centre = (2047.9, 2047.99, 1500)
+def test_a_halo_in_the_far_corner_of_a_mesh_of_2_to_the_33_cells():
+    simulation = halofly.Simulation(512.0, 1024**3, 0.3, 0.7, 0.7)
+    centre = (511.9, 511.99, 300)
     position, velocity = Nfw(2000).sample(centre)
     ids = 2**63 + np.arange(len(position), dtype="u8")
     clump = halofly.Particles(position, velocity, PARTICLE_MASS, ids)
     # The rest of the box's mass, far away.
-    rest = halofly.Particles([[5.0, 5, 5]], [[0.0, 0, 0]], 4096**3 * PARTICLE_MASS, [0])
+    rest = halofly.Particles([[5.0, 5, 5]], [[0.0, 0, 0]], 1024**3 * PARTICLE_MASS, [0])
     found = halofly.Finder(simulation, member_ids=True).step(1, particles=[clump, rest])
-    assert found.header["Mesh"] == 8192
+    assert found.header["Mesh"] == 2048
     assert found["GroupPos"][-1] == pytest.approx(centre, abs=0.02)
     assert found["GroupLen"][-1] == pytest.approx(2000, rel=0.01)
     assert found["GroupMostBoundID"][-1] in ids

@@ -60,6 +60,8 @@ void measure_motion(std::span<const Orbit> inside, const Epoch &epoch, Halo &hal
 }
 
 // Positions in units of the halo's radius, and mass fractions, as arrays that vectorise.
+// They are padded with points outside the halo.
+constexpr size_t kLanes = 16;
 struct Points {
   std::vector<float> x, y, z, mass;
 };
@@ -72,27 +74,35 @@ HALOFLY_VECTORISED std::array<float, 7> reduced_inertia(const Points &points,
   const float mxy = 2 * metric(0, 1), mxz = 2 * metric(0, 2), myz = 2 * metric(1, 2);
   const float *xs = points.x.data(), *ys = points.y.data(), *zs = points.z.data(),
               *masses = points.mass.data();
-  float xx = 0, yy = 0, zz = 0, xy = 0, xz = 0, yz = 0, count = 0;
-#pragma omp simd reduction(+ : xx, yy, zz, xy, xz, yz, count)
-  for (size_t i = 0; i < points.x.size(); ++i) {
-    const float x = xs[i], y = ys[i], z = zs[i];
-    const float distance =
-        x * (mxx * x + mxy * y + mxz * z) + y * (myy * y + myz * z) + mzz * z * z;
-    const float inside = distance <= 1 ? 1.0f : 0.0f,
-                weight = inside * masses[i] / (distance + 1e-6f);
-    xx += weight * x * x, yy += weight * y * y, zz += weight * z * z;
-    xy += weight * x * y, xz += weight * x * z, yz += weight * y * z;
-    count += inside;
+  // A sum for each lane, so that every compiler and instruction set adds in the same order.
+  float sums[7][kLanes] = {};
+  for (size_t first = 0; first < points.x.size(); first += kLanes) {
+#pragma omp simd
+    for (size_t lane = 0; lane < kLanes; ++lane) {
+      const float x = xs[first + lane], y = ys[first + lane], z = zs[first + lane];
+      const float distance =
+          x * (mxx * x + mxy * y + mxz * z) + y * (myy * y + myz * z) + mzz * z * z;
+      const float inside = distance <= 1 ? 1.0f : 0.0f;
+      const float weight = inside * masses[first + lane] / (distance + 1e-6f);
+      sums[0][lane] += weight * x * x, sums[1][lane] += weight * y * y,
+          sums[2][lane] += weight * z * z;
+      sums[3][lane] += weight * x * y, sums[4][lane] += weight * x * z,
+          sums[5][lane] += weight * y * z;
+      sums[6][lane] += inside;
+    }
   }
-  return {xx, yy, zz, xy, xz, yz, count};
+  std::array<float, 7> totals;
+  for (int term = 0; term < 7; ++term)
+    totals[term] = std::accumulate(sums[term], sums[term] + kLanes, 0.0f);
+  return totals;
 }
 
 // The reduced inertia tensor in an ellipsoid that adapts to the halo (Allgood et al. 2006).
 void measure_shape(std::span<const Orbit> inside, Halo &halo) {
   constexpr int kMostRounds = 10;
   constexpr float kLeastParticles = 8;
-  const std::vector<float> zeros(inside.size());
-  Points points{zeros, zeros, zeros, zeros};
+  const std::vector<float> outside(round_up(inside.size(), kLanes), 2);
+  Points points{outside, outside, outside, outside};
   const float per_radius = float(1 / halo.radius), per_mass = float(1 / halo.mass);
   for (size_t i = 0; i < inside.size(); ++i) {
     points.x[i] = inside[i].offset[0] * per_radius;

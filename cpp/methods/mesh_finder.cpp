@@ -14,6 +14,8 @@ constexpr double kCandidateScore = 0.12;
 constexpr double kCandidateReach = 0.7;
 constexpr double kCandidateExclusion = 0.7;
 constexpr double kCandidateMass = 0.4;
+// Under mesh gravity our haloes stand for FoF groups, which take in close neighbours.
+constexpr double kMeshGravityExclusion = 1.4;
 // A peak's own guess counts only the 27 cells around it.
 constexpr double kPeakTrustedMass = 10;
 
@@ -160,6 +162,8 @@ std::vector<Halo> MeshFinder::find(const Step &step, const Goal &goal) const {
     rules.vote_reach *= kCandidateReach;
     rules.exclusion *= kCandidateExclusion;
     least_mass *= kCandidateMass;
+  } else if (step.settings.word("Gravity") == "pm") {
+    rules.exclusion *= kMeshGravityExclusion;
   }
   // Largest first, so that threads finish together.
   std::ranges::sort(islands, std::greater(), &Island::size);

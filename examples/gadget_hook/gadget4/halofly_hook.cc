@@ -102,7 +102,7 @@ void start(simparticles &particles, MPI_Comm communicator) {
       HALOFLY_OK) {
     return say("off for this run: %s", halofly_last_error());
   }
-  run.passes_particles = !on_all_ranks(!finder_uses_particles();
+  run.passes_particles = finder_uses_particles();
   say("version %s, %s settings, given the mesh %s", halofly_version(),
       settings_file ? settings_file : "default", run.passes_particles ? "and particles" : "only");
   run.own_seconds = MPI_Wtime() - run.start_time;

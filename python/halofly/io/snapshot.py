@@ -142,7 +142,7 @@ def _describe(layout: Layout, simulation: Simulation, scale_factor: float) -> st
         f"a = {scale_factor:.4g}, omega_matter = {simulation.omega_matter:.4g}, "
         f"omega_lambda = {simulation.omega_lambda:.4g}, h = {simulation.hubble:.4g}"
     )
-    return "\n  ".join([summary, *layout.notes])
+    return "\n  ".join([summary, *dict.fromkeys(layout.notes)])
 
 
 def _simulation(values: dict[str, float], factors: Factors) -> Simulation:

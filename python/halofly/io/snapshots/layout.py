@@ -69,7 +69,12 @@ class Hdf5Column:
     def read(self, first: int, end: int) -> NDArray[Any]:
         with reading(self.path), h5py.File(self.path) as file:
             dataset = file[self.name]
-            return np.asarray(dataset.astype(readable_type(dataset))[first:end])
+            rows = np.empty((end - first, *dataset.shape[1:]), readable_type(dataset))
+            if len(rows):
+                stored = dataset.id.get_space()
+                stored.select_hyperslab((first, 0, 0)[: rows.ndim], rows.shape)
+                dataset.id.read(h5py.h5s.create_simple(rows.shape), stored, rows)
+            return rows
 
 
 @dataclass(frozen=True)
