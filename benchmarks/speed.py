@@ -18,6 +18,7 @@ from cases import SNAPSHOT, Case, host_order, tiled
 from halofly import _core
 from matplotlib.figure import Figure
 from rockstar import peer_seconds
+from tqdm import tqdm
 
 Result = dict[str, Any]
 
@@ -34,7 +35,7 @@ def all_cases(largest: int) -> Iterator[Case]:
         for precision in ["float32"] + ["bfloat16"] * _core.cpu_has_bfloat16():
             yield Case(particles=particles, precision=precision, repeats=20)
         for copies in range(2, largest + 1, 2):
-            yield Case(copies, particles, repeats=7 if copies == 2 else 3)
+            yield Case(copies, particles, repeats=7 if copies == 2 else 2)
         if largest > 1:
             yield Case(2, particles, threads=2)
             yield Case(2, particles, ranks=2)
@@ -96,19 +97,27 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-o", "--output-dir", type=Path, required=True)
     parser.add_argument("--quick", action="store_true", help="only the 128^3 mesh")
+    parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     largest = 1 if arguments.quick else 4
     cpu = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text() + "model name: ?")[0]
     print(f"CPU: {cpu}; bfloat16: {'yes' if _core.cpu_has_bfloat16() else 'no'}")
 
     snapshot = host_order(halofly.read_snapshot(SNAPSHOT))
-    peer_times = {}
-    for copies, repeats in ((1, 5), (2, 2))[:largest]:
-        peer, peer_times[copies] = peer_seconds(tiled(snapshot, copies), repeats)
-        print(f"{peer}, {64 * copies}^3 particles: {1e3 * peer_times[copies]:.0f} ms", flush=True)
+    # A shared machine has slow spells, so everything is timed in each round and the best is kept.
+    peer_times: dict[int, float] = {}
+    best: dict[Case, Result] = {}
+    for _ in tqdm(range(arguments.rounds), "rounds", disable=None):
+        for copies, repeats in ((1, 4), (2, 1))[:largest]:
+            peer, seconds = peer_seconds(tiled(snapshot, copies), repeats)
+            peer_times[copies] = min(seconds, peer_times.get(copies, seconds))
+        for case in all_cases(largest):
+            result = run_case(case)
+            best[case] = min(result, best.get(case, result), key=lambda one: one["seconds"])
+    for copies, seconds in peer_times.items():
+        print(f"{peer}, {64 * copies}^3 particles: {1e3 * seconds:.0f} ms")
     results = []
-    for case in all_cases(largest):
-        result = run_case(case)
+    for case, result in best.items():
         if case.copies in peer_times and not case.giant:
             result["peer_seconds"] = peer_times[case.copies]
             result["speed_ratio"] = result["peer_seconds"] / result["seconds"]

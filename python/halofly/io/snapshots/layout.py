@@ -50,7 +50,7 @@ class BinaryColumn:
         offset = self.offset + first * self.dtype.itemsize
         with reading(self.path):
             rows = np.fromfile(self.path, self.dtype, end - first, offset=offset)
-        return rows[self.part] if self.part else rows
+        return rows[self.part].copy() if self.part else rows
 
 
 def readable_type(dataset: h5py.Dataset) -> np.dtype[Any]:
