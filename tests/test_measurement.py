@@ -193,6 +193,11 @@ def test_a_group_that_runs_right_round_the_box_finishes_and_warns(mesh_only):
     assert (found["Group_R_Mean200"] < 16).all()
 
 
+@pytest.mark.filterwarnings("error")
+def test_an_ordinary_box_on_a_coarse_mesh_does_not_warn(box):
+    assert find(box.particles, simulation=box.simulation, mesh=64).total_rows > 300
+
+
 def test_equal_haloes_keep_their_order_however_the_particles_come():
     position, velocity = Nfw(500).sample((0, 0, 0))
     twins = with_background(*((position + centre, velocity) for centre in ((24, 8, 8), (8, 8, 8))))

@@ -150,10 +150,12 @@ Island merged(std::vector<Island> pieces) {
 
 }  // namespace
 
-bool spans_box(const Island &island, int64_t mesh_size) {
+bool spans_box(const Island &island, int64_t mesh_size, double least_mass) {
   for (int axis = 0; axis < 3 && int64_t(island.size()) >= mesh_size; ++axis) {
     std::vector<bool> met(mesh_size);
-    for (const Voxel &voxel : island) met[voxel.cell[axis]] = true;
+    for (const Voxel &voxel : island) {
+      if (voxel.mass > least_mass) met[voxel.cell[axis]] = true;
+    }
     if (std::ranges::count(met, false) == 0) return true;
   }
   return false;

@@ -24,8 +24,9 @@ struct TileVoxels {
 // In the order of cell_key.
 using Island = std::vector<Voxel>;
 
-// Whether it meets every plane along some axis, as one that runs right round the box does.
-bool spans_box(const Island &island, int64_t mesh_size);
+// Whether its cells above `least_mass` meet every plane along some axis. On a coarse mesh, the thin
+// outskirts of ordinary haloes do.
+bool spans_box(const Island &island, int64_t mesh_size, double least_mass);
 
 // Collective. Joins voxels that share a face (6 neighbours), an edge too (18) or a corner too
 // (26). Each island ends up whole on a rank that owns part of it.

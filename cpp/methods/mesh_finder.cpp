@@ -144,7 +144,10 @@ std::vector<Halo> MeshFinder::find(const Step &step, const Goal &goal) const {
   step.timings.lap("network");
   auto islands = find_islands(step.team, density.tiling, density.partition, std::move(marked),
                               int(step.settings.integer("Neighbours")));
-  const auto spans = [&](const Island &island) { return spans_box(island, step.mesh_size()); };
+  const double halo_density = kHaloOverdensity / std::pow(step.resolution(), 3);
+  const auto spans = [&](const Island &island) {
+    return spans_box(island, step.mesh_size(), halo_density);
+  };
   if (step.team.ranks.any(std::ranges::any_of(islands, spans))) {
     step.log.warn("span",
                   "a group of dense cells runs right round the box, so the centres of haloes in ",
@@ -154,7 +157,7 @@ std::vector<Halo> MeshFinder::find(const Step &step, const Goal &goal) const {
 
   SplitRules rules = rules_;
   rules.mesh_size = step.mesh_size();
-  rules.halo_density = kHaloOverdensity / std::pow(step.resolution(), 3);
+  rules.halo_density = halo_density;
   if (!goal.by_network) rules.trusted_mass = kPeakTrustedMass;
   double least_mass = step.least_mass();
   if (goal.candidates) {
