@@ -22,7 +22,6 @@ class Finder {
   bool wants_step(double scale_factor);
   int64_t estimate_memory(int64_t mesh_size, int64_t own_particles) const;
 
-  bool has_catalogue() const { return catalogue_.has_value(); }
   // Throws unless the last step succeeded.
   const Catalogue &catalogue() const;
   const Settings &settings() const { return settings_; }

@@ -68,8 +68,6 @@ class BoundFinder {
     return bytes;
   }
 
-  bool has_catalogue() const { return handle_->finder->has_catalogue(); }
-
   // (name, first row, total rows, {column: (values, units)}) for each table.
   py::list tables() const {
     py::list tables;
@@ -132,7 +130,6 @@ void bind_finder(py::module_ &module) {
       .def("step", &BoundFinder::step)
       .def("wants_step", &BoundFinder::wants_step)
       .def("estimate_memory", &BoundFinder::estimate_memory)
-      .def("has_catalogue", &BoundFinder::has_catalogue)
       .def("tables", &BoundFinder::tables)
       .def("attributes", &BoundFinder::attributes)
       .def("path", &BoundFinder::path)
