@@ -24,7 +24,7 @@ find_package(Eigen3 REQUIRED NO_MODULE)
 find_package(Threads REQUIRED)
 include(cmake/LibTorch.cmake)
 
-file(GLOB core_sources CONFIGURE_DEPENDS cpp/*/*.cpp)
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/*.cpp)
 list(FILTER core_sources EXCLUDE REGEX "cpp/bindings/[^/]*$")
 add_library(halofly_core OBJECT ${core_sources})
 target_include_directories(halofly_core PUBLIC include cpp)

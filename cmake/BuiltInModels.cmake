@@ -1,4 +1,4 @@
-# Lists the shipped models for cpp/network/built_in.cpp, which embeds them.
+# Lists the shipped models for cpp/nn/built_in.cpp, which embeds them.
 file(GLOB models CONFIGURE_DEPENDS python/halofly/models/*)
 set(entries "")
 foreach(model IN LISTS models)
@@ -7,6 +7,6 @@ foreach(model IN LISTS models)
   string(APPEND entries "BUILT_IN(${symbol}, \"${name}\", \"${model}\")\n")
 endforeach()
 file(CONFIGURE OUTPUT generated/built_in_files.inc CONTENT "${entries}")
-set_source_files_properties(cpp/network/built_in.cpp PROPERTIES
+set_source_files_properties(cpp/nn/built_in.cpp PROPERTIES
   INCLUDE_DIRECTORIES ${PROJECT_BINARY_DIR}/generated
   OBJECT_DEPENDS "${models}")

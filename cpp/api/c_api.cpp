@@ -3,8 +3,8 @@
 #include <cfenv>
 #include <cstdio>
 
-#include "api/arguments.hpp"
-#include "api/finder.hpp"
+#include "input/host_structs.hpp"
+#include "run/finder.hpp"
 
 using namespace halofly;
 

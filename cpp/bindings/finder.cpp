@@ -1,5 +1,5 @@
 // The C API for Python, which goes through the same calls as any host.
-#include "api/finder.hpp"
+#include "run/finder.hpp"
 
 #include "bindings/arrays.hpp"
 #include "support/encoding.hpp"

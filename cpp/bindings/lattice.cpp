@@ -1,9 +1,9 @@
 // The input of the two networks on the initial lattice, for training and evaluation.
-#include "methods/lattice.hpp"
+#include "methods/lattice/lattice.hpp"
 
-#include "api/arguments.hpp"
 #include "bindings/arrays.hpp"
-#include "methods/protohaloes.hpp"
+#include "input/host_structs.hpp"
+#include "methods/protohaloes/protohaloes.hpp"
 
 namespace halofly::bindings {
 namespace {

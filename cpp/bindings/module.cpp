@@ -1,9 +1,9 @@
-#include "api/dump.hpp"
 #include "bindings/arrays.hpp"
-#include "catalogue/fields_file.hpp"
 #include "catalogue/gadget_layout.hpp"
-#include "network/fit_file.hpp"
-#include "network/network.hpp"
+#include "io/dump.hpp"
+#include "io/fields_file.hpp"
+#include "methods/painting/fit_file.hpp"
+#include "nn/network.hpp"
 #include "parallel/communicator.hpp"
 
 namespace py = pybind11;

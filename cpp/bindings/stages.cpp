@@ -4,10 +4,10 @@
 #include <numeric>
 
 #include "bindings/arrays.hpp"
-#include "field/deposit.hpp"
-#include "field/fine_wiring.hpp"
 #include "grouping/particle_fof.hpp"
-#include "methods/mesh_finder.hpp"
+#include "input/deposit.hpp"
+#include "methods/haloes/mesh_finder.hpp"
+#include "methods/substructure/fine_wiring.hpp"
 
 namespace halofly::bindings {
 namespace {

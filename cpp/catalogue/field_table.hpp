@@ -4,7 +4,7 @@
 #include <algorithm>
 
 #include "catalogue/catalogue.hpp"
-#include "field/slabs.hpp"
+#include "input/slabs.hpp"
 
 namespace halofly {
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "catalogue/catalogue.hpp"
+#include "config/cosmology.hpp"
 #include "measure/halo.hpp"
-#include "support/cosmology.hpp"
 #include "support/files.hpp"
 
 namespace halofly {

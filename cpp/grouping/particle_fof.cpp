@@ -4,7 +4,7 @@
 #include <bit>
 #include <utility>
 
-#include "field/tiling.hpp"
+#include "input/tiling.hpp"
 #include "parallel/union_find.hpp"
 #include "support/radix_sort.hpp"
 

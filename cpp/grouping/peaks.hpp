@@ -1,8 +1,8 @@
 // The control with no network: marks from a density threshold and the density's local maxima.
 #pragma once
 
-#include "field/wiring.hpp"
-#include "network/marks.hpp"
+#include "nn/marks.hpp"
+#include "nn/wiring.hpp"
 
 namespace halofly {
 

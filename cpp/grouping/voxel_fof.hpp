@@ -3,8 +3,8 @@
 
 #include <vector>
 
-#include "field/tiling.hpp"
-#include "network/marks.hpp"
+#include "input/tiling.hpp"
+#include "nn/marks.hpp"
 #include "parallel/team.hpp"
 
 namespace halofly {

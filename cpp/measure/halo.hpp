@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "field/particle_view.hpp"
+#include "input/particle_view.hpp"
 
 namespace halofly {
 

@@ -1,6 +1,6 @@
 #include "measure/hierarchy.hpp"
 
-#include "field/sphere_index.hpp"
+#include "parallel/sphere_index.hpp"
 
 namespace halofly {
 

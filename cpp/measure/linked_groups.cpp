@@ -2,8 +2,8 @@
 
 #include <numeric>
 
-#include "field/tiling.hpp"
 #include "grouping/particle_fof.hpp"
+#include "input/tiling.hpp"
 
 namespace halofly {
 namespace {

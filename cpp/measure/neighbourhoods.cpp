@@ -1,6 +1,6 @@
 #include "measure/neighbourhoods.hpp"
 
-#include "field/sphere_index.hpp"
+#include "parallel/sphere_index.hpp"
 
 namespace halofly {
 namespace {

@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "catalogue/catalogue.hpp"
-#include "methods/audit.hpp"
+#include "methods/haloes/audit.hpp"
 
 namespace halofly {
 

@@ -1,7 +1,7 @@
 #include "methods/method.hpp"
 
-#include "methods/lattice.hpp"
-#include "methods/protohaloes.hpp"
+#include "methods/lattice/lattice.hpp"
+#include "methods/protohaloes/protohaloes.hpp"
 
 namespace halofly {
 

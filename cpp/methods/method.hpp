@@ -1,8 +1,8 @@
 // The method that the settings name, with its models.
 #pragma once
 
-#include "methods/haloes.hpp"
-#include "methods/substructure.hpp"
+#include "methods/haloes/haloes.hpp"
+#include "methods/substructure/substructure.hpp"
 
 namespace halofly {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "methods/step.hpp"
-#include "network/network.hpp"
+#include "nn/network.hpp"
 
 namespace halofly {
 

@@ -1,9 +1,9 @@
 // What a method gets for one step.
 #pragma once
 
-#include "field/mesh_view.hpp"
+#include "config/settings.hpp"
+#include "input/mesh_view.hpp"
 #include "measure/halo.hpp"
-#include "methods/settings.hpp"
 #include "support/log.hpp"
 #include "support/timings.hpp"
 

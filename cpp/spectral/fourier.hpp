@@ -1,8 +1,8 @@
 // A distributed real FFT with one transposition, which gives the same bits on any ranks.
 #pragma once
 
-#include "field/slabs.hpp"
-#include "network/plane_transforms.hpp"
+#include "input/slabs.hpp"
+#include "nn/plane_transforms.hpp"
 #include "support/geometry.hpp"
 
 namespace halofly {

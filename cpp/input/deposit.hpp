@@ -1,0 +1,14 @@
+// Cloud-in-cell deposit, for hosts and snapshots that bring no mesh.
+#pragma once
+
+#include "input/particle_view.hpp"
+#include "input/tiling.hpp"
+
+namespace halofly {
+
+// Collective. Scales the masses to total `particle_count`, and passes on the cells above `floor`.
+// Sums are in fixed point, so they do not depend on the particles' order or ranks.
+void deposit_heavy_cells(Team team, const ParticleView &particles, int64_t mesh_size,
+                         double particle_count, float floor, TileFiller &tiles);
+
+}  // namespace halofly

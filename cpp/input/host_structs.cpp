@@ -1,0 +1,103 @@
+#include "input/host_structs.hpp"
+
+#include <cstddef>
+
+// A struct's size up to the end of its last field of the first release.
+#define FIRST_SIZE(type, last) (offsetof(type, last) + sizeof(type::last))
+
+namespace halofly {
+namespace {
+
+void require(bool holds, const char *field, double value, const char *fix) {
+  if (!holds) throw Error(HALOFLY_ERROR_ARGUMENT, field, " is ", value, "; ", fix);
+}
+
+void require_positive(const char *field, double value) {
+  require(std::isfinite(value) && value > 0, field, value, "give a positive, finite value");
+}
+
+}  // namespace
+
+halofly_simulation read_simulation(const halofly_simulation *given) {
+  const auto simulation = read_struct<halofly_simulation>(
+      given, HALOFLY_SIMULATION_INIT, FIRST_SIZE(halofly_simulation, log_context),
+      "halofly_simulation");
+  require(simulation.periodic, "periodic", 0, "halofly works only in a periodic box");
+  require(std::isfinite(simulation.box_size) && simulation.box_size > 0, "box_size",
+          simulation.box_size, "halofly works only in a periodic box, so give its side");
+  require_positive("particle_count", double(simulation.particle_count));
+  require_positive("omega_matter", simulation.omega_matter);
+  require(std::isfinite(simulation.omega_lambda), "omega_lambda", simulation.omega_lambda,
+          "give a finite value");
+  require(simulation.hubble > 0 && simulation.hubble < 5, "hubble", simulation.hubble,
+          "give h, such as 0.7");
+  require_positive("length_unit_cm", simulation.length_unit_cm);
+  require_positive("mass_unit_g", simulation.mass_unit_g);
+  require_positive("velocity_unit_cm_per_s", simulation.velocity_unit_cm_per_s);
+  return simulation;
+}
+
+Units units_of(const halofly_simulation &simulation) {
+  const double h = simulation.units_have_h ? 1 : simulation.hubble;
+  return {simulation.length_unit_cm / kMegaparsecInCm * h,
+          simulation.mass_unit_g / kMassUnitInGrams * h,
+          simulation.velocity_unit_cm_per_s / kVelocityUnitInCmPerS};
+}
+
+Universe universe_of(Communicator &ranks, const halofly_simulation &simulation) {
+  const Units units = units_of(simulation);
+  const Universe universe{simulation.box_size * units.length, simulation.particle_count,
+                          simulation.omega_matter, simulation.omega_lambda, simulation.hubble};
+  const double shared[] = {universe.box_size,     double(universe.particle_count),
+                           universe.omega_matter, universe.omega_lambda,
+                           universe.hubble,       units.mass,
+                           units.velocity};
+  if (!ranks.same_everywhere(shared)) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "the ranks differ in halofly_simulation; describe the ",
+                "whole simulation on each, with the total particle_count");
+  }
+  return universe;
+}
+
+halofly_frame read_frame(Communicator &ranks, const halofly_frame *given) {
+  const auto frame = read_struct<halofly_frame>(given, HALOFLY_FRAME_INIT,
+                                                FIRST_SIZE(halofly_frame, number), "halofly_frame");
+  require_positive("scale_factor", frame.scale_factor);
+  for (const double shift : frame.shift) {
+    require(std::isfinite(shift), "shift", shift, "give a finite value");
+  }
+  require(frame.number >= -1, "number", double(frame.number), "give 0 or more, or -1 to count on");
+  const double shared[] = {frame.scale_factor, frame.shift[0], frame.shift[1], frame.shift[2],
+                           double(frame.number)};
+  if (!ranks.same_everywhere(shared)) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "the ranks differ in halofly_frame; give each the same ",
+                "scale_factor, shift and number");
+  }
+  return frame;
+}
+
+halofly_mesh read_mesh(const halofly_mesh *given) {
+  return read_struct<halofly_mesh>(given, HALOFLY_MESH_INIT,
+                                   FIRST_SIZE(halofly_mesh, sample_offset), "halofly_mesh");
+}
+
+std::vector<halofly_particles> read_arrays(const halofly_particles *given, int32_t count) {
+  require(count >= 0, "array_count", count, "give 0 or more");
+  std::vector<halofly_particles> arrays;
+  for (int32_t i = 0; i < count; ++i) {
+    arrays.push_back(read_struct<halofly_particles>(
+        given, HALOFLY_PARTICLES_INIT, FIRST_SIZE(halofly_particles, subhalo_membership),
+        "halofly_particles"));
+    // The host's structs may be shorter than ours.
+    given = reinterpret_cast<const halofly_particles *>(reinterpret_cast<const char *>(given) +
+                                                        given->struct_size);
+  }
+  return arrays;
+}
+
+void check_column(const halofly_column *given) {
+  read_struct<halofly_column>(given, HALOFLY_COLUMN_INIT, FIRST_SIZE(halofly_column, units),
+                              "halofly_column");
+}
+
+}  // namespace halofly

@@ -1,0 +1,255 @@
+#include "input/mesh_view.hpp"
+
+#include <algorithm>
+
+namespace halofly {
+namespace {
+
+constexpr int64_t kLinesPerTask = 512;
+
+template <class... Parts>
+Error bad_mesh(const Parts &...parts) {
+  return Error(HALOFLY_ERROR_ARGUMENT, "halofly_mesh: ", parts...);
+}
+
+struct Sums {
+  double plain = 0, absolute = 0;
+};
+
+template <class T>
+HALOFLY_VECTORISED Sums sum_line(const T *values, int64_t count, int64_t stride, double add) {
+  double plain = 0, absolute = 0;
+  if (stride == 1) {
+#pragma omp simd reduction(+ : plain, absolute)
+    for (int64_t i = 0; i < count; ++i) {
+      plain += values[i] + add;
+      absolute += std::fabs(values[i] + add);
+    }
+  } else {
+    for (int64_t i = 0; i < count; ++i) {
+      plain += values[i * stride] + add;
+      absolute += std::fabs(values[i * stride] + add);
+    }
+  }
+  return {plain, absolute};
+}
+
+// Cell (x, y, z) weighs the product of three of these, so a box's weight is cheap to sum.
+uint64_t weight_of_run(int axis, int64_t first, int64_t count) {
+  uint64_t sum = 0;
+  for (int64_t i = first; i < first + count; ++i) sum += scramble(3 * i + axis) | 1;
+  return sum;
+}
+
+}  // namespace
+
+MeshView::MeshView(Communicator &ranks, const halofly_mesh &mesh) : mesh_(mesh) {
+  if (mesh.size[1] != size() || mesh.size[2] != size() || size() < 4 || size() > kLargestMesh) {
+    throw bad_mesh("size is ", size(), " x ", mesh.size[1], " x ", mesh.size[2],
+                   "; give the whole mesh, a cube of 4 to ", kLargestMesh, " cells a side");
+  }
+  if (mesh.type != HALOFLY_FLOAT32 && mesh.type != HALOFLY_FLOAT64) {
+    throw bad_mesh("type is ", mesh.type, "; use HALOFLY_FLOAT32 or HALOFLY_FLOAT64");
+  }
+  if (mesh.content != HALOFLY_MESH_DENSITY && mesh.content != HALOFLY_MESH_DELTA) {
+    throw bad_mesh("content is ", mesh.content, "; use HALOFLY_MESH_DENSITY or _DELTA");
+  }
+  if (mesh.assignment < HALOFLY_NGP || mesh.assignment > HALOFLY_PCS) {
+    throw bad_mesh("assignment is ", mesh.assignment, "; use HALOFLY_NGP, _CIC, _TSC or _PCS");
+  }
+  if (!(std::fabs(mesh.sample_offset) <= 1)) {
+    throw bad_mesh("sample_offset is ", mesh.sample_offset, "; it is in cells, mostly 0 or 0.5");
+  }
+  if (mesh.layout == HALOFLY_MESH_REPLICATED) {
+    std::fill_n(mesh_.start, 3, 0);
+    std::fill_n(mesh_.count, 3, size());
+  } else if (mesh.layout != HALOFLY_MESH_BOX && mesh.layout != HALOFLY_MESH_ROWS) {
+    throw bad_mesh("layout is ", mesh.layout, "; use HALOFLY_MESH_BOX, _ROWS or _REPLICATED");
+  }
+  mesh.layout == HALOFLY_MESH_ROWS ? describe_rows() : describe_box();
+  if (line_count_ > 0 && !mesh.data) throw bad_mesh("data is NULL, but the part is not empty");
+  if (mesh.layout == HALOFLY_MESH_REPLICATED) {
+    mesh_.first_row = line_count_ * ranks.rank() / ranks.size();
+    line_count_ = line_count_ * (ranks.rank() + 1) / ranks.size() - mesh_.first_row;
+  }
+  const double shared[] = {double(size()), double(mesh.content), double(mesh.assignment),
+                           mesh.sample_offset, double(mesh.layout == HALOFLY_MESH_REPLICATED)};
+  if (!ranks.same_everywhere(shared)) {
+    throw bad_mesh("the ranks differ in size, layout, content, assignment or sample_offset; ",
+                   "set these alike on all, empty ranks too");
+  }
+  check_cover(ranks);
+}
+
+void MeshView::describe_box() {
+  const int64_t *count = mesh_.count;
+  int64_t *stride = mesh_.stride;
+  mesh_.first_row = 0;
+  if (std::ranges::count(mesh_.count, 0) > 0) return;
+  for (int axis = 0; axis < 3; ++axis) {
+    if (count[axis] < 0 || mesh_.start[axis] < 0 || mesh_.start[axis] > size() - count[axis]) {
+      throw bad_mesh("start ", mesh_.start[axis], " and count ", count[axis], " on axis ", axis,
+                     " lie outside the size ", size(), "; leave padding out of count");
+    }
+  }
+  if (std::ranges::count(mesh_.stride, 0) == 3) {
+    stride[0] = count[1] * count[2];
+    stride[1] = count[2];
+    stride[2] = 1;
+  }
+  for (int axis = 0; axis < 3; ++axis) {
+    if (stride[axis] == 0 && count[axis] > 1) {
+      throw bad_mesh("stride on axis ", axis, " is 0; give all three strides, or none");
+    }
+  }
+  std::ranges::stable_sort(axes_, std::greater(), [&](int axis) {
+    return count[axis] == 1 ? INT64_MAX : std::abs(stride[axis]);
+  });
+  line_count_ = count[axes_[0]] * count[axes_[1]];
+  line_length_ = count[axes_[2]];
+}
+
+void MeshView::describe_rows() {
+  if (mesh_.row_count == 0) return;
+  if (mesh_.row_count < 0 || mesh_.first_row < 0 ||
+      mesh_.first_row > size() * size() - mesh_.row_count) {
+    throw bad_mesh("first_row ", mesh_.first_row, " and row_count ", mesh_.row_count,
+                   " lie outside the mesh's ", size() * size(), " rows");
+  }
+  if (mesh_.row_stride == 0) mesh_.row_stride = size();
+  if (mesh_.row_stride < size()) {
+    throw bad_mesh("row_stride ", mesh_.row_stride, " is shorter than a row; count it in elements");
+  }
+  std::fill_n(mesh_.start, 3, 0);
+  std::fill_n(mesh_.count, 3, size());
+  mesh_.stride[2] = 1;
+  line_count_ = mesh_.row_count;
+  line_length_ = size();
+}
+
+MeshView::Line MeshView::line(int64_t index) const {
+  const auto [slow, middle, fast] = axes_;
+  const int64_t plane = (mesh_.first_row + index) / mesh_.count[middle];
+  const int64_t row = (mesh_.first_row + index) % mesh_.count[middle];
+  Line result;
+  result.first[slow] = uint16_t(mesh_.start[slow] + plane);
+  result.first[middle] = uint16_t(mesh_.start[middle] + row);
+  result.first[fast] = uint16_t(mesh_.start[fast]);
+  result.offset = mesh_.layout == HALOFLY_MESH_ROWS
+                      ? index * mesh_.row_stride
+                      : plane * mesh_.stride[slow] + row * mesh_.stride[middle];
+  return result;
+}
+
+std::vector<double> MeshView::raw_cells() const {
+  std::vector<double> cells;
+  cells.reserve(cell_count());
+  for (int64_t index = 0; index < line_count_; ++index) {
+    int64_t at = line(index).offset;
+    for (int64_t i = 0; i < line_length_; ++i, at += mesh_.stride[line_axis()]) {
+      cells.push_back(mesh_.type == HALOFLY_FLOAT32 ? static_cast<const float *>(mesh_.data)[at]
+                                                    : static_cast<const double *>(mesh_.data)[at]);
+    }
+  }
+  return cells;
+}
+
+// The cells' count and their sum of pseudo-random weights must both be those of the whole mesh.
+void MeshView::check_cover(Communicator &ranks) const {
+  const auto [slow, middle, fast] = axes_;
+  uint64_t covered[2] = {uint64_t(cell_count()), 0};
+  for (int64_t index = 0; index < line_count_; ++index) {
+    const Cell first = line(index).first;
+    covered[1] += weight_of_run(slow, first[slow], 1) * weight_of_run(middle, first[middle], 1);
+  }
+  if (line_count_ > 0) covered[1] *= weight_of_run(fast, mesh_.start[fast], line_length_);
+  ranks.reduce(covered, Reduce::kSum);
+  const uint64_t cells = size() * size() * size();
+  const uint64_t weight =
+      weight_of_run(0, 0, size()) * weight_of_run(1, 0, size()) * weight_of_run(2, 0, size());
+  if (covered[0] == cells && covered[1] == weight) return;
+  throw bad_mesh("the ranks' pieces ",
+                 covered[0] > cells   ? "overlap"
+                 : covered[0] < cells ? "leave a gap"
+                                      : "overlap and leave a gap",
+                 ": they hold ", covered[0], " cells of ", cells,
+                 "; check start and count, or use HALOFLY_MESH_REPLICATED for full copies");
+}
+
+template <class T>
+double MeshView::total(Team team) const {
+  const int64_t stride = mesh_.stride[axes_[2]];
+  const double add = is_delta();
+  std::vector<Sums> partial((line_count_ + kLinesPerTask - 1) / kLinesPerTask);
+  team.threads.for_ranges(line_count_, kLinesPerTask, [&](int64_t first, int64_t end, int) {
+    Sums sums;
+    for (int64_t index = first; index < end; ++index) {
+      auto [cell, offset] = line(index);
+      const T *values = static_cast<const T *>(mesh_.data) + offset;
+      const Sums of_line = sum_line(values, line_length_, stride, add);
+      for (int64_t i = 0; !std::isfinite(of_line.absolute) && i < line_length_; ++i) {
+        if (std::isfinite(values[i * stride])) continue;
+        cell[axes_[2]] += uint16_t(i);
+        throw Error(HALOFLY_ERROR_DATA, "the mesh holds ",
+                    std::isnan(values[i * stride]) ? "NaN" : "infinity", " in cell (", cell[0],
+                    ", ", cell[1], ", ", cell[2], "); check the deposit, the type and the strides");
+      }
+      sums.plain += of_line.plain;
+      sums.absolute += of_line.absolute;
+    }
+    partial[first / kLinesPerTask] = sums;
+  });
+  double sums[2] = {0, 0};
+  for (const Sums &part : partial) {
+    sums[0] += part.plain;
+    sums[1] += part.absolute;
+  }
+  team.ranks.reduce(sums, Reduce::kSum);
+  const auto [plain, absolute] = sums;
+  // Some painters leave a few negative cells, so only a large share of them is an error.
+  if (!(plain > 0 && absolute < 2 * plain && std::isfinite(absolute))) {
+    throw Error(HALOFLY_ERROR_DATA, "the mesh sums to ", plain, " and its magnitudes to ", absolute,
+                ", so it is no density; pass it before the FFT, or if it holds the density ",
+                "contrast, say so in its content");
+  }
+  const double mean = plain / (double(size()) * size() * size());
+  if (add != 0 && std::fabs(mean - 1) > 0.01) {
+    throw Error(HALOFLY_ERROR_DATA, "the mesh has mean ", mean - 1, ", so it is no density ",
+                "contrast; pass mass, density or 1 + delta as a density");
+  }
+  return forget_round_off(plain);
+}
+
+template <class T>
+void MeshView::keep(Team team, int64_t particle_count, float floor, TileFiller &tiles) const {
+  const double scale = double(particle_count) / total<T>(team);
+  const double add = is_delta();
+  const double threshold = floor / scale - add;
+  const int fast = axes_[2];
+  const int64_t stride = mesh_.stride[fast], length = line_length_;
+  team.threads.for_ranges(line_count_, kLinesPerTask, [&](int64_t first, int64_t end, int thread) {
+    std::vector<int32_t> heavy(length);
+    for (int64_t index = first; index < end; ++index) {
+      const auto [start, offset] = line(index);
+      const T *values = static_cast<const T *>(mesh_.data) + offset;
+      int32_t count = 0;
+      for (int32_t i = 0; i < length; ++i) {  // No branch: heavy cells are rare and scattered.
+        heavy[count] = i;
+        count += values[i * stride] > threshold;
+      }
+      Cell cell = start;
+      for (const int32_t i : std::span(heavy).first(count)) {
+        cell[fast] = uint16_t(start[fast] + i);
+        tiles.add(thread, cell, float((values[i * stride] + add) * scale));
+      }
+    }
+  });
+}
+
+void MeshView::keep_heavy_cells(Team team, int64_t particle_count, float floor,
+                                TileFiller &tiles) const {
+  mesh_.type == HALOFLY_FLOAT32 ? keep<float>(team, particle_count, floor, tiles)
+                                : keep<double>(team, particle_count, floor, tiles);
+}
+
+}  // namespace halofly

@@ -1,0 +1,52 @@
+// A rank's part of the host's mesh, as lines of cells along its fastest axis.
+#pragma once
+
+#include "halofly.h"
+#include "input/tiling.hpp"
+#include "parallel/team.hpp"
+
+namespace halofly {
+
+class MeshView {
+ public:
+  struct Line {
+    Cell first;
+    int64_t offset;  // In elements.
+  };
+
+  // Collective. Checks the description, and that the ranks' parts cover the mesh exactly once.
+  MeshView(Communicator &ranks, const halofly_mesh &mesh);
+
+  int64_t size() const { return mesh_.size[0]; }
+  int64_t cell_count() const { return line_count_ * line_length_; }
+  int32_t assignment() const { return mesh_.assignment; }
+  double sample_offset() const { return mesh_.sample_offset; }
+
+  bool is_delta() const { return mesh_.content == HALOFLY_MESH_DELTA; }
+
+  int64_t line_count() const { return line_count_; }
+  int64_t line_length() const { return line_length_; }
+  int line_axis() const { return axes_[2]; }
+  Line line(int64_t index) const;
+  // Line after line.
+  std::vector<double> raw_cells() const;
+
+  // Collective. Scales the mesh to hold `particle_count`, and passes on the cells above `floor`.
+  void keep_heavy_cells(Team team, int64_t particle_count, float floor, TileFiller &tiles) const;
+
+ private:
+  void describe_box();
+  void describe_rows();
+  void check_cover(Communicator &ranks) const;
+  template <class T>
+  double total(Team team) const;
+  template <class T>
+  void keep(Team team, int64_t particle_count, float floor, TileFiller &tiles) const;
+
+  halofly_mesh mesh_;
+  std::array<int, 3> axes_ = {0, 1, 2};  // From slowest to fastest.
+  int64_t line_count_ = 0;
+  int64_t line_length_ = 0;
+};
+
+}  // namespace halofly

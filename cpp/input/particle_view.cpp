@@ -1,0 +1,260 @@
+#include "input/particle_view.hpp"
+
+#include <bit>
+#include <cfloat>
+#include <cstring>
+#include <numeric>
+
+namespace halofly {
+namespace {
+
+// Calls `work` with a value of the C++ type that `type` names.
+template <class Work>
+void with_type(int32_t type, Work work) {
+  switch (type) {
+    case HALOFLY_FLOAT32:
+      return work(float());
+    case HALOFLY_FLOAT64:
+      return work(double());
+    case HALOFLY_INT8:
+      return work(int8_t());
+    case HALOFLY_UINT8:
+      return work(uint8_t());
+    case HALOFLY_INT32:
+      return work(int32_t());
+    case HALOFLY_UINT32:
+      return work(uint32_t());
+    case HALOFLY_INT64:
+      return work(int64_t());
+    case HALOFLY_UINT64:
+      return work(uint64_t());
+  }
+}
+
+// Calls `take(i, axis, value)` for each component of each of the batch's particles.
+template <int kComponents, class Take>
+void read(const halofly_field field, const ParticleView::Batch &batch, Take take) {
+  with_type(field.type, [&](auto value) {
+    for (int i = 0, count = batch.count; i < count; ++i) {
+      const char *record = static_cast<const char *>(field.data) + batch.rows[i] * field.stride;
+      for (int axis = 0; axis < kComponents; ++axis) {
+        // Hosts pack their structs, so values need not be aligned.
+        std::memcpy(&value, record + axis * field.component_stride, sizeof value);
+        take(i, axis, value);
+      }
+    }
+  });
+}
+
+enum FieldKind { kFloating, kInteger, kCoordinate };
+
+void complete(halofly_field &field, const char *name, FieldKind kind, int components) {
+  if (!field.data) return;
+  int64_t bytes = 0;
+  with_type(field.type, [&](auto value) { bytes = sizeof value; });
+  const bool floating = field.type == HALOFLY_FLOAT32 || field.type == HALOFLY_FLOAT64;
+  const bool fixed = field.type == HALOFLY_UINT32 || field.type == HALOFLY_UINT64;
+  const bool suits = kind == kInteger ? !floating : floating || (kind == kCoordinate && fixed);
+  if (bytes == 0 || !suits) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "halofly_particles: ", name, ".type is ", field.type,
+                "; use ", kind == kInteger ? "an integer type" : "HALOFLY_FLOAT32 or _FLOAT64",
+                kind == kCoordinate ? ", or _UINT32 or _UINT64" : "");
+  }
+  if (field.component_stride == 0) field.component_stride = bytes;
+  if (field.stride == 0)
+    field.stride = field.component_stride == bytes ? components * bytes : bytes;
+  if (std::abs(field.stride) < bytes || std::abs(field.component_stride) < bytes) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "halofly_particles: a stride of ", name,
+                " is shorter than one value; count strides in bytes");
+  }
+}
+
+halofly_particles completed(halofly_particles array, const Universe &universe, const Units &units) {
+  if (array.count < 0 || (array.count > 0 && !array.position.data)) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "halofly_particles: count is ", array.count,
+                "; give a count of 0 or more, and the positions");
+  }
+  if (array.count == 0) return array;
+  complete(array.position, "position", kCoordinate, 3);
+  complete(array.velocity, "velocity", kFloating, 3);
+  complete(array.mass, "mass", kFloating, 1);
+  complete(array.id, "id", kInteger, 1);
+  complete(array.type, "type", kInteger, 1);
+  complete(array.skip, "skip", kInteger, 1);
+  complete(array.site, "site", kInteger, 1);
+  for (const double value : {array.position_scale, array.velocity_scale, array.constant_mass}) {
+    if (std::isfinite(value) && value >= 0 && array.velocity_scale > 0) continue;
+    throw Error(HALOFLY_ERROR_ARGUMENT, "halofly_particles: position_scale is ",
+                array.position_scale, ", velocity_scale ", array.velocity_scale,
+                " and constant_mass ", array.constant_mass, "; make them positive and finite");
+  }
+  // From here on, position_scale gives fractions of the box.
+  const double to_box = units.length / universe.box_size;
+  array.position_scale = array.position_scale != 0               ? array.position_scale * to_box
+                         : array.position.type == HALOFLY_UINT32 ? 0x1p-32
+                         : array.position.type == HALOFLY_UINT64 ? 0x1p-64
+                                                                 : to_box;
+  array.velocity_scale *= units.velocity;
+  array.constant_mass =
+      array.constant_mass != 0 ? array.constant_mass * units.mass : universe.particle_mass();
+  return array;
+}
+
+[[noreturn]] void refuse(const ParticleView::Batch &batch, int i, const char *what, double value) {
+  throw Error(HALOFLY_ERROR_DATA, "particle ", batch.rows[i], " of array ", batch.array, " has ",
+              what, " ", value, "; mend it or mark it in skip, and check types and strides");
+}
+
+HALOFLY_VECTORISED void convert_to_ticks(const double *fractions, int count, uint32_t *ticks) {
+  for (int i = 0; i < count; ++i) {
+    // Adding 2^52 leaves the rounded number of ticks in the mantissa's low bits.
+    const double shifted = (fractions[i] - std::floor(fractions[i])) * kTicksPerBox + 0x1p52;
+    ticks[i] = uint32_t(std::bit_cast<uint64_t>(shifted));
+  }
+}
+
+template <class T, int kComponents>
+std::vector<T> raw_values(std::span<const halofly_particles> arrays,
+                          halofly_field halofly_particles::*field) {
+  std::vector<T> values;
+  ParticleView::Batch batch;
+  for (const halofly_particles &array : arrays) {
+    for (int64_t first = 0; first < array.count; first += batch.count) {
+      batch.count = int(std::min<int64_t>(batch.kSize, array.count - first));
+      std::iota(batch.rows.begin(), batch.rows.end(), first);
+      const size_t done = values.size();
+      values.resize(done + batch.count * kComponents);
+      if (!(array.*field).data) continue;
+      read<kComponents>(array.*field, batch, [&](int i, int axis, auto value) {
+        values[done + i * kComponents + axis] = T(value);
+      });
+    }
+  }
+  return values;
+}
+
+}  // namespace
+
+ParticleView::ParticleView(Communicator &ranks, std::span<const halofly_particles> arrays,
+                           const Universe &universe, const Units &units)
+    : mass_unit_(units.mass) {
+  int64_t seen[5] = {};  // Arrays with and without velocities, the same for IDs, and with sites.
+  for (const halofly_particles &given : arrays) {
+    arrays_.push_back(completed(given, universe, units));
+    first_index_.push_back(size() + given.count);
+    if (given.count == 0) continue;
+    ++seen[given.velocity.data ? 0 : 1];
+    ++seen[given.id.data ? 2 : 3];
+    seen[4] += given.site.data != nullptr;
+  }
+  ranks.reduce(seen, Reduce::kSum);
+  if ((seen[0] && seen[1]) || (seen[2] && seen[3])) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "halofly_particles: only some arrays have ",
+                seen[0] && seen[1] ? "velocities" : "IDs", "; give them for all or for none");
+  }
+  has_velocities_ = seen[0] > 0;
+  has_ids_ = seen[2] > 0;
+  has_sites_ = seen[4] > 0;
+}
+
+void ParticleView::check_values(Team team) {
+  std::vector<double> masses(team.threads.size());
+  for_batches(team.threads,
+              [&](const Batch &batch, int thread) { masses[thread] += check_batch(batch); });
+  for (const double mass : masses) total_mass_ += mass;
+  total_mass_ = forget_round_off(team.ranks.reduced(total_mass_, Reduce::kSum));
+}
+
+void ParticleView::load(int array, int64_t first, int64_t end, Batch &batch) const {
+  const halofly_particles &source = arrays_[array];
+  batch.array = array;
+  batch.count = int(end - first);
+  for (int i = 0; i < batch.count; ++i) batch.rows[i] = first + i;
+  if (source.skip.data) {
+    int kept = 0;
+    read<1>(source.skip, batch, [&](int i, int, auto skip) {
+      if (skip == 0) batch.rows[kept++] = batch.rows[i];
+    });
+    batch.count = kept;
+  }
+  double fractions[3 * Batch::kSize];
+  read<3>(source.position, batch, [&, scale = source.position_scale](int i, int axis, auto value) {
+    fractions[3 * i + axis] = double(value) * scale;
+  });
+  convert_to_ticks(fractions, 3 * batch.count, reinterpret_cast<uint32_t *>(&batch.positions));
+}
+
+// Returns the batch's mass.
+double ParticleView::check_batch(const Batch &batch) const {
+  const halofly_particles &source = arrays_[batch.array];
+  const auto check_finite = [&](const halofly_field &field, const char *what) {
+    read<3>(field, batch, [&](int i, int, auto value) {
+      if (!(std::fabs(double(value)) <= FLT_MAX)) refuse(batch, i, what, double(value));
+    });
+  };
+  check_finite(source.position, "position");
+  if (source.velocity.data) check_finite(source.velocity, "velocity");
+  const auto check_type = [&](int i, int, auto type) {
+    if (uint64_t(type) >= kParticleTypes) refuse(batch, i, "a type outside 0 to 5:", double(type));
+  };
+  if (source.type.data) {
+    read<1>(source.type, batch, check_type);
+  } else if (batch.count > 0) {
+    check_type(0, 0, source.constant_type);
+  }
+  if (!source.mass.data) return source.constant_mass * batch.count;
+  double sum = 0;
+  read<1>(source.mass, batch, [&](int i, int, auto value) {
+    const double mass = double(value) * mass_unit_;
+    if (!(mass >= 0 && mass <= FLT_MAX)) refuse(batch, i, "mass", double(value));
+    sum += mass;
+  });
+  return sum;
+}
+
+std::vector<double> ParticleView::raw_reals(halofly_field halofly_particles::*field,
+                                            int components) const {
+  return components == 3 ? raw_values<double, 3>(arrays_, field)
+                         : raw_values<double, 1>(arrays_, field);
+}
+
+std::vector<uint64_t> ParticleView::raw_integers(halofly_field halofly_particles::*field) const {
+  return raw_values<uint64_t, 1>(arrays_, field);
+}
+
+void ParticleView::load_masses(const Batch &batch, float *masses) const {
+  const halofly_particles &source = arrays_[batch.array];
+  if (!source.mass.data) {
+    std::fill_n(masses, batch.count, float(source.constant_mass));
+    return;
+  }
+  read<1>(source.mass, batch, [&](int i, int, auto mass) { masses[i] = float(mass * mass_unit_); });
+}
+
+void ParticleView::load_sites(const Batch &batch, uint64_t *sites) const {
+  const halofly_field &field = arrays_[batch.array].site;
+  std::fill_n(sites, batch.count, UINT64_MAX);
+  if (field.data) read<1>(field, batch, [&](int i, int, auto site) { sites[i] = uint64_t(site); });
+}
+
+void ParticleView::load_particles(const Batch &batch, Particle *particles) const {
+  const halofly_particles &source = arrays_[batch.array];
+  float masses[Batch::kSize];
+  load_masses(batch, masses);
+  for (int i = 0; i < batch.count; ++i) {
+    particles[i] = {batch.positions[i], {}, 0, masses[i], source.constant_type};
+  }
+  if (source.velocity.data) {
+    read<3>(source.velocity, batch, [&](int i, int axis, auto value) {
+      particles[i].velocity[axis] = float(value * source.velocity_scale);
+    });
+  }
+  if (source.id.data) {
+    read<1>(source.id, batch, [&](int i, int, auto id) { particles[i].id = uint64_t(id); });
+  }
+  if (source.type.data) {
+    read<1>(source.type, batch, [&](int i, int, auto type) { particles[i].type = int32_t(type); });
+  }
+}
+
+}  // namespace halofly

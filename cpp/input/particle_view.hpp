@@ -1,0 +1,98 @@
+// The host's particle arrays, read in batches and converted to our units.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "config/cosmology.hpp"
+#include "halofly.h"
+#include "parallel/team.hpp"
+#include "support/geometry.hpp"
+
+namespace halofly {
+
+inline constexpr int kParticleTypes = 6;
+inline constexpr int kDarkMatter = 1, kStars = 4;
+
+// Factors from the host's units to ours.
+struct Units {
+  double length = 1, mass = 1, velocity = 1;
+};
+
+struct Particle {
+  Position position;  // In the host's shifted frame, like the mesh.
+  std::array<float, 3> velocity;
+  uint64_t id;
+  float mass;
+  int32_t type;
+};
+
+// Where the host holds a particle, in 64 bits.
+struct Origin {
+  uint64_t rank : 24;
+  uint64_t index : 40;
+};
+
+class ParticleView {
+ public:
+  // A run of one array's particles, without those that the host marks to be skipped.
+  struct Batch {
+    static constexpr int kSize = 1024;
+    int array;
+    int count;
+    std::array<int64_t, kSize> rows;  // In that array.
+    std::array<Position, kSize> positions;
+  };
+
+  // Collective. Checks the descriptions.
+  ParticleView(Communicator &ranks, std::span<const halofly_particles> arrays,
+               const Universe &universe, const Units &units);
+
+  // Collective, and needed before anything is loaded. Checks every particle, and sums the masses.
+  void check_values(Team team);
+
+  int64_t size() const { return first_index_.back(); }
+  // Counts through all of this rank's arrays.
+  int64_t index(int array, int64_t row) const { return first_index_[array] + row; }
+  // These four hold for all ranks.
+  double total_mass() const { return total_mass_; }
+  bool has_velocities() const { return has_velocities_; }
+  bool has_ids() const { return has_ids_; }
+  bool has_sites() const { return has_sites_; }
+
+  template <class Work>
+  void for_batches(ThreadPool &threads, Work work) const {
+    for (int array = 0; array < int(arrays_.size()); ++array) {
+      threads.for_ranges(arrays_[array].count, Batch::kSize,
+                         [&](int64_t first, int64_t end, int thread) {
+                           Batch batch;
+                           load(array, first, end, batch);
+                           work(batch, thread);
+                         });
+    }
+  }
+
+  // A field of all arrays as the host stores them, skipped particles too. Absent fields give zeros.
+  std::vector<double> raw_reals(halofly_field halofly_particles::*field, int components) const;
+  std::vector<uint64_t> raw_integers(halofly_field halofly_particles::*field) const;
+
+  void load_masses(const Batch &batch, float *masses) const;
+  // UINT64_MAX where the array has none.
+  void load_sites(const Batch &batch, uint64_t *sites) const;
+  // Everything else about the batch's particles.
+  void load_particles(const Batch &batch, Particle *particles) const;
+
+ private:
+  void load(int array, int64_t first, int64_t end, Batch &batch) const;
+  double check_batch(const Batch &batch) const;
+
+  std::vector<halofly_particles> arrays_;  // With defaults filled in, and scales to our units.
+  std::vector<int64_t> first_index_ = {0};
+  double mass_unit_;
+  double total_mass_ = 0;
+  bool has_velocities_ = false;
+  bool has_ids_ = false;
+  bool has_sites_ = false;
+};
+
+}  // namespace halofly

@@ -1,0 +1,92 @@
+#include "io/dump.hpp"
+
+#include <ranges>
+
+#include "io/writer.hpp"
+
+namespace halofly {
+namespace {
+
+template <class T>
+void add_flat(Table &table, const char *name, int width, const std::vector<T> &values) {
+  Column &column = table.columns.emplace_back(
+      Column{name, "", std::is_floating_point_v<T> ? HALOFLY_FLOAT64 : HALOFLY_UINT64, width, {}});
+  column.words.reserve(values.size());
+  for (const T value : values) column.words.push_back(std::bit_cast<uint64_t>(value));
+}
+
+void add_mesh(Communicator &ranks, const MeshView &mesh, Catalogue &dump) {
+  dump.attributes.push_back({"Mesh", "size", mesh.size()});
+  dump.attributes.push_back({"Mesh", "content", int64_t(mesh.is_delta())});
+  dump.attributes.push_back({"Mesh", "assignment", int64_t(mesh.assignment())});
+  dump.attributes.push_back({"Mesh", "sample_offset", mesh.sample_offset()});
+  Table pieces(ranks, "Pieces", 1), lines(ranks, "Lines", mesh.line_count());
+  Table cells(ranks, "Mesh", mesh.cell_count());
+  add_flat<uint64_t>(
+      pieces, "lines_length_axis", 3,
+      {uint64_t(mesh.line_count()), uint64_t(mesh.line_length()), uint64_t(mesh.line_axis())});
+  lines.add("first_cell", "", std::views::iota(int64_t(0), mesh.line_count()),
+            [&](int64_t index) { return mesh.line(index).first; });
+  add_flat(cells, "cells", 1, mesh.raw_cells());
+  for (Table *table : {&pieces, &lines, &cells}) dump.tables.push_back(std::move(*table));
+}
+
+void add_particles(Communicator &ranks, const ParticleView &particles,
+                   const std::vector<halofly_particles> &arrays, Catalogue &dump) {
+  using Array = halofly_particles;
+  Table described(ranks, "Arrays", arrays.size()), values(ranks, "Particles", particles.size());
+  described.add("count", "", arrays, &Array::count);
+  described.add("position_scale", "", arrays, &Array::position_scale);
+  described.add("velocity_scale", "", arrays, &Array::velocity_scale);
+  described.add("constant_mass", "", arrays, &Array::constant_mass);
+  described.add("constant_type", "", arrays, &Array::constant_type);
+  const std::tuple<const char *, halofly_field Array::*, int> fields[] = {
+      {"position", &Array::position, 3}, {"velocity", &Array::velocity, 3},
+      {"mass", &Array::mass, 1},         {"id", &Array::id, 0},
+      {"type", &Array::type, 0},         {"skip", &Array::skip, 0},
+      {"site", &Array::site, 0}};
+  for (const auto &[name, field, reals] : fields) {
+    // Its halofly_type, or 0 if it is absent.
+    described.add(name, "", arrays, [&](const Array &array) {
+      return (array.*field).data ? (array.*field).type : 0;
+    });
+    reals ? add_flat(values, name, reals, particles.raw_reals(field, reals))
+          : add_flat(values, name, 1, particles.raw_integers(field));
+  }
+  for (Table *table : {&described, &values}) dump.tables.push_back(std::move(*table));
+}
+
+}  // namespace
+
+std::string write_dump(const Step &step, const halofly_simulation &simulation,
+                       const halofly_frame &frame, const std::vector<halofly_particles> &arrays,
+                       const std::string &precision) {
+  Catalogue dump;
+  dump.attributes = {
+      {"Halofly", "DumpVersion", kDumpFormat},
+      {"Halofly", "Version", HALOFLY_VERSION},
+      {"Halofly", "Settings", step.settings.as_text()},
+      {"Halofly", "Precision", precision},
+      {"Simulation", "box_size", simulation.box_size},
+      {"Simulation", "particle_count", simulation.particle_count},
+      {"Simulation", "omega_matter", simulation.omega_matter},
+      {"Simulation", "omega_lambda", simulation.omega_lambda},
+      {"Simulation", "hubble", simulation.hubble},
+      {"Simulation", "length_unit_cm", simulation.length_unit_cm},
+      {"Simulation", "mass_unit_g", simulation.mass_unit_g},
+      {"Simulation", "velocity_unit_cm_per_s", simulation.velocity_unit_cm_per_s},
+      {"Simulation", "units_have_h", int64_t(simulation.units_have_h != 0)},
+      {"Frame", "scale_factor", frame.scale_factor},
+      {"Frame", "shift_x", frame.shift[0]},
+      {"Frame", "shift_y", frame.shift[1]},
+      {"Frame", "shift_z", frame.shift[2]},
+  };
+  if (step.mesh) add_mesh(step.team.ranks, *step.mesh, dump);
+  if (step.particles) add_particles(step.team.ranks, *step.particles, arrays, dump);
+  const Path path =
+      Path(step.settings.word("OutputDir")) / "dump" / text("a_", frame.scale_factor, ".hdf5");
+  write_catalogue(step.team.ranks, dump, path);
+  return path;
+}
+
+}  // namespace halofly

@@ -1,0 +1,200 @@
+#include "io/history_file.hpp"
+
+#include <map>
+
+#include "catalogue/gadget_layout.hpp"
+#include "io/hdf5.hpp"
+#include "support/key_values.hpp"
+
+namespace halofly {
+namespace {
+
+using hdf5::checked;
+using hdf5::Id;
+using hdf5::read_number;
+
+int64_t read_count(hid_t file, const char *group, const char *name, double least = 0) {
+  const double value = read_number(file, group, name);
+  checked(value >= least && value <= 1e15 ? 0 : -1);
+  return int64_t(value);
+}
+
+// Reads this rank's share of a column into a field of the items, which it first sizes.
+template <class T, class Field>
+void read_share(Communicator &ranks, hid_t file, const std::string &path, std::vector<T> &items,
+                Field T::*field, hid_t type, int64_t total_rows) {
+  const char *name = path.c_str();
+  if (total_rows == 0) return void(checked(H5Lexists(file, name, H5P_DEFAULT) == 0 ? 0 : -1));
+  const hsize_t first = __int128_t(total_rows) * ranks.rank() / ranks.size();
+  const hsize_t rows = __int128_t(total_rows) * (ranks.rank() + 1) / ranks.size() - first;
+  if (rows == 0) return;
+  const Id dataset = H5Dopen2(file, name, H5P_DEFAULT);
+  const Id stored = H5Dget_space(dataset);
+  const hsize_t start[2] = {first, 0}, count[2] = {rows, sizeof(Field) / H5Tget_size(type)};
+  const bool fits = H5Sget_simple_extent_ndims(stored) == (count[1] > 1 ? 2 : 1) &&
+                    H5Sget_simple_extent_npoints(stored) == hssize_t(total_rows * count[1]);
+  checked(fits ? H5Sselect_hyperslab(stored, H5S_SELECT_SET, start, nullptr, count, nullptr) : -1);
+  std::vector<Field> values(rows);
+  checked(H5Dread(dataset, type, Id(H5Screate_simple(2, count, nullptr)), stored, H5P_DEFAULT,
+                  values.data()));
+  items.resize(rows);
+  for (size_t i = 0; i < rows; ++i) items[i].*field = values[i];
+}
+
+// Calls `visit(column name, field, HDF5 type)` for all that is stored of a track.
+template <class Visit>
+void for_track_fields(Visit visit) {
+  visit("TrackID", &Track::id, H5T_NATIVE_INT64);
+  visit("Catalogue", &Track::catalogue, H5T_NATIVE_INT64);
+  visit("Row", &Track::row, H5T_NATIVE_INT64);
+  visit("Missed", &Track::missed, H5T_NATIVE_INT64);
+  visit("Position", &Track::position, H5T_NATIVE_UINT32);
+  visit("Mass", &Track::mass, H5T_NATIVE_DOUBLE);
+  visit("CoreSize", &Track::core_size, H5T_NATIVE_INT64);
+  visit("Core", &Track::core, H5T_NATIVE_UINT64);
+}
+
+void store_lineage(Communicator &ranks, const Lineage &lineage, Kind kind, Catalogue &catalogue) {
+  const std::string stem = "Resume" + prefix_of(kind);
+  Table tracks(ranks, stem + "Tracks", lineage.tracks.size());
+  for_track_fields([&](const char *name, auto field, hid_t) {
+    tracks.add(stem + name, "", lineage.tracks, field);
+  });
+  Table samples(ranks, stem + "Samples", lineage.samples.size());
+  samples.add(stem + "SampleID", "", lineage.samples, &Sample::id);
+  samples.add(stem + "SampleRow", "", lineage.samples, &Sample::row);
+  catalogue.attributes.push_back({tracks.name, "NextTrackID", lineage.next_track});
+  catalogue.attributes.push_back({tracks.name, "HasIDs", int64_t(lineage.has_ids)});
+  for (Table *table : {&tracks, &samples}) {
+    catalogue.attributes.push_back({table->name, "Count", table->total_rows});
+    catalogue.tables.push_back(std::move(*table));
+  }
+}
+
+Lineage load_lineage(Communicator &ranks, hid_t file, Kind kind) {
+  const std::string stem = "Resume" + prefix_of(kind);
+  const std::string tracks = stem + "Tracks", samples = stem + "Samples";
+  Lineage lineage;
+  lineage.next_track = read_count(file, tracks.c_str(), "NextTrackID");
+  lineage.has_ids = read_number(file, tracks.c_str(), "HasIDs") != 0;
+  int64_t count = read_count(file, tracks.c_str(), "Count");
+  for_track_fields([&](const char *name, auto field, hid_t type) {
+    read_share(ranks, file, text(tracks, "/", stem, name), lineage.tracks, field, type, count);
+  });
+  for (const Track &track : lineage.tracks) {
+    const bool is_sound = uint64_t(track.core_size) <= kCoreSize && track.id >= 0 &&
+                          track.id < lineage.next_track && track.mass > 0;
+    checked(is_sound ? 0 : -1);
+  }
+  count = read_count(file, samples.c_str(), "Count");
+  read_share(ranks, file, text(samples, "/", stem, "SampleID"), lineage.samples, &Sample::id,
+             H5T_NATIVE_UINT64, count);
+  read_share(ranks, file, text(samples, "/", stem, "SampleRow"), lineage.samples, &Sample::row,
+             H5T_NATIVE_INT64, count);
+  return lineage;
+}
+
+// Gives HDF5's failures the file's name.
+template <class Work>
+void reading(const Path &path, Work work) {
+  try {
+    work();
+  } catch (const hdf5::Failure &) {
+    throw Error(HALOFLY_ERROR_FILE, "cannot resume from ", path,
+                ", which is damaged; move it away");
+  }
+}
+
+void check_same_run(hid_t file, const Path &path, const Universe &universe) {
+  if (read_number(file, "Halofly", "FormatVersion") > kCatalogueFormat) {
+    throw Error(HALOFLY_ERROR_FILE, path, " has a newer format than this release; upgrade halofly");
+  }
+  const auto same = [&](const char *group, const char *name, double value, double tolerance) {
+    return std::fabs(read_number(file, group, name) - value) <= tolerance * std::fabs(value);
+  };
+  if (same("Header", "BoxSize", universe.box_size, 1e-5) &&
+      same("Header", "Omega0", universe.omega_matter, 1e-5) &&
+      same("Header", "OmegaLambda", universe.omega_lambda, 1e-5) &&
+      same("Header", "HubbleParam", universe.hubble, 1e-5) &&
+      same("Halofly", "ParticleCount", double(universe.particle_count), 0.01)) {
+    return;
+  }
+  throw Error(HALOFLY_ERROR_FILE, path,
+              " is from another simulation; choose another OutputDir, or ",
+              "set Resume no to replace such files");
+}
+
+// `parents` gives, by number, the catalogue that each one followed when it was written.
+void mark_orphans(std::vector<StoredCatalogue> &by_time,
+                  const std::map<int64_t, StoredCatalogue> &parents) {
+  std::map<int64_t, StoredCatalogue> earlier;
+  for (StoredCatalogue &stored : by_time) {
+    const StoredCatalogue &parent = parents.at(stored.number);
+    if (parent.scale_factor > 0 && earlier.contains(parent.number)) {
+      const StoredCatalogue &present = earlier.at(parent.number);
+      stored.is_orphan = present.is_orphan ||
+                         is_earlier(present.scale_factor, parent.scale_factor) ||
+                         is_earlier(parent.scale_factor, present.scale_factor);
+    }
+    earlier.emplace(stored.number, stored);
+  }
+}
+
+}  // namespace
+
+void remove_catalogue(const Path &folder, int64_t number) {
+  const hdf5::Silence silence;
+  const Path path = catalogue_path(folder, number);
+  if (!hdf5::is_our_file(path.c_str())) return;
+  std::error_code ignored;
+  std::filesystem::remove(path, ignored);
+  std::filesystem::remove(path.parent_path(), ignored);
+}
+
+std::vector<StoredCatalogue> list_catalogues(const Path &folder, const Universe &universe) {
+  const hdf5::Silence silence;
+  std::vector<StoredCatalogue> stored;
+  std::map<int64_t, StoredCatalogue> parents;
+  for (const std::string &name : names_in_folder(folder)) {
+    const auto number = parse_number(name.substr(name.find('_') + 1));
+    if (!name.starts_with("groups_") || !number || *number < 0 || *number > 1e15) continue;
+    const Path path = catalogue_path(folder, int64_t(*number));
+    if (parents.contains(int64_t(*number)) || !hdf5::is_our_file(path.c_str())) continue;
+    reading(path, [&] {
+      const Id file = hdf5::open_file(path.c_str(), H5F_ACC_RDONLY);
+      check_same_run(file, path, universe);
+      stored.push_back({read_number(file, "Header", "Time"), int64_t(*number)});
+      parents[int64_t(*number)] = {read_number(file, "Halofly", "PreviousTime"),
+                                   read_count(file, "Halofly", "PreviousNumber", -1)};
+    });
+  }
+  std::ranges::sort(stored, {},
+                    [](const auto &one) { return std::pair(one.scale_factor, one.number); });
+  mark_orphans(stored, parents);
+  return stored;
+}
+
+void store_history(Communicator &ranks, const History &history, Catalogue &catalogue) {
+  store_lineage(ranks, history.lineages[kHaloes], kHaloes, catalogue);
+  if (history.lineages[kSubhaloes].next_track > 0) {
+    store_lineage(ranks, history.lineages[kSubhaloes], kSubhaloes, catalogue);
+  }
+}
+
+History load_history(Communicator &ranks, const Path &folder, int64_t number) {
+  const hdf5::Silence silence;
+  History history;
+  history.number = number;
+  const Path path = catalogue_path(folder, history.number);
+  reading(path, [&] {
+    const Id file = hdf5::open_file(path.c_str(), H5F_ACC_RDONLY);
+    history.scale_factor = read_number(file, "Header", "Time");
+    history.lineages[kHaloes] = load_lineage(ranks, file, kHaloes);
+    if (H5Lexists(file, "ResumeSubhaloTracks", H5P_DEFAULT) > 0) {
+      history.lineages[kSubhaloes] = load_lineage(ranks, file, kSubhaloes);
+    }
+  });
+  return history;
+}
+
+}  // namespace halofly

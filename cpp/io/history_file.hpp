@@ -1,0 +1,27 @@
+// The history travels inside each catalogue, so the two are saved together or not at all.
+#pragma once
+
+#include "tracking/tracks.hpp"
+
+namespace halofly {
+
+// Collective.
+void store_history(Communicator &ranks, const History &history, Catalogue &catalogue);
+
+struct StoredCatalogue {
+  double scale_factor;
+  int64_t number;
+  // It follows a catalogue that a restart has since replaced, so no run may resume from it.
+  bool is_orphan = false;
+};
+
+// Our catalogues in the folder, in order of time. Refuses those of another simulation.
+std::vector<StoredCatalogue> list_catalogues(const Path &folder, const Universe &universe);
+
+// Unless the file is not ours, as when the host has since written its own there.
+void remove_catalogue(const Path &folder, int64_t number);
+
+// Collective.
+History load_history(Communicator &ranks, const Path &folder, int64_t number);
+
+}  // namespace halofly

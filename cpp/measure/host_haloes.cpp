@@ -1,0 +1,126 @@
+#include "measure/host_haloes.hpp"
+
+#include <tuple>
+
+#include "measure/properties.hpp"
+#include "measure/unbinding.hpp"
+#include "parallel/sphere_index.hpp"
+
+namespace halofly {
+namespace {
+
+// Particles are fetched out to this many guessed radii, and this many softenings more.
+constexpr double kSearchRadii = 1.15;
+constexpr double kSearchMargin = 2;
+constexpr double kWiderSearch = 1.5;
+constexpr double kWidestSearch = 0.499 * kTicksPerBox;
+
+struct Measured {
+  Position position{};
+  Search search;
+  Halo halo;
+  Members members;
+  bool needs_wider_search = false;
+};
+
+Measured measure(const Neighbourhood &neighbourhood, const Epoch &epoch, bool has_velocities,
+                 double least_mass) {
+  Profile profile = make_profile(neighbourhood, epoch);
+  unbind(profile.orbits, epoch, has_velocities);
+  const auto inside = std::span(profile.orbits).first(count_within(profile.orbits, epoch.mean200));
+  Measured result{profile.centre, neighbourhood.search, {}, {}};
+  Halo &halo = result.halo;
+  halo.position = profile.centre;
+  halo.score = neighbourhood.search.score;
+  for (const Orbit &orbit : inside) halo.mass += orbit.mass;
+  halo.radius = sphere_radius(halo.mass, epoch.mean200);
+  // At high redshift the virial radius is the widest.
+  const double widest = halo.radius * std::sqrt(std::max(epoch.mean200 / epoch.virial, 1.0));
+  result.needs_wider_search =
+      widest > profile.complete_radius && result.search.reach < kWidestSearch;
+  if (result.needs_wider_search) return result;
+  // Masses are summed in single precision, so 20 particles may weigh a hair under 20.
+  if (halo.mass * (1 + 1e-4) < least_mass) {
+    halo.mass = 0;
+    return result;
+  }
+  measure_properties(profile.orbits, inside.size(), epoch, halo);
+  result.members = list_members(inside, halo);
+  return result;
+}
+
+struct Extent {
+  Position position;
+  double reach;
+  double mass, score;
+  Position candidate;
+
+  // Two candidates can arrive at the very same halo.
+  auto rank() const { return std::tuple(mass, score, position, candidate); }
+};
+
+Extent extent_of(const Measured &measured, const Epoch &epoch) {
+  const Halo &halo = measured.halo;
+  return {halo.position, std::min(halo.radius / epoch.length_per_tick, kWidestSearch), halo.mass,
+          halo.score, measured.search.position};
+}
+
+// Collective. A halo that awaits a wider search is only hidden by one that is fully measured.
+void drop_enclosed(Team team, const Epoch &epoch, std::vector<Measured> &measured) {
+  std::vector<Extent> extents;
+  for (const Measured &one : measured) {
+    if (!one.needs_wider_search) extents.push_back(extent_of(one, epoch));
+  }
+  const auto index = index_for_points(team, extents, measured);
+  std::erase_if(measured, [&](const Measured &one) {
+    const auto rank = extent_of(one, epoch).rank();
+    bool enclosed = false;
+    index.for_spheres_at(one.position,
+                         [&](const Extent &other, double) { enclosed |= other.rank() > rank; });
+    return enclosed;
+  });
+}
+
+}  // namespace
+
+HaloList measure_hosts(Team team, const std::vector<Halo> &candidates,
+                       const ParticleView &particles, const Universe &universe, double scale_factor,
+                       double least_mass) {
+  const Epoch epoch(universe, scale_factor);
+  std::vector<Search> searches;
+  for (const Halo &candidate : candidates) {
+    const double radius = kSearchRadii * candidate.radius + kSearchMargin * epoch.softening;
+    searches.push_back({candidate.position, std::min(radius / epoch.length_per_tick, kWidestSearch),
+                        candidate.score, candidate.mass});
+  }
+  std::vector<Measured> measured;
+  while (team.ranks.any(!searches.empty())) {
+    auto neighbourhoods = gather_neighbourhoods(team, searches, particles, universe);
+    // Largest first, so that threads finish together.
+    std::ranges::sort(neighbourhoods, std::greater(), [](const auto &n) { return n.search.reach; });
+    const size_t done = measured.size();
+    measured.resize(done + neighbourhoods.size());
+    team.threads.for_each(neighbourhoods.size(), [&](int64_t n, int) {
+      const Neighbourhood neighbourhood = std::move(neighbourhoods[n]);
+      measured[done + n] = measure(neighbourhood, epoch, particles.has_velocities(), least_mass);
+    });
+    std::erase_if(measured, [](const Measured &one) { return one.halo.mass == 0; });
+    drop_enclosed(team, epoch, measured);
+    searches.clear();
+    for (const Measured &one : measured) {
+      if (!one.needs_wider_search) continue;
+      searches.push_back(one.search);
+      searches.back().reach = std::min(kWiderSearch * one.search.reach, kWidestSearch);
+    }
+    std::erase_if(measured, [](const Measured &one) { return one.needs_wider_search; });
+  }
+  HaloList list;
+  for (Measured &one : measured) {
+    one.halo.length = int64_t(one.members.size());
+    list.haloes.push_back(one.halo);
+    list.members.push_back(std::move(one.members));
+  }
+  return list;
+}
+
+}  // namespace halofly

@@ -1,0 +1,93 @@
+#include "methods/painting/fit_file.hpp"
+
+#include <algorithm>
+
+#include "nn/built_in.hpp"
+#include "support/encoding.hpp"
+#include "support/files.hpp"
+
+namespace halofly {
+namespace {
+
+constexpr size_t kLargestFit = 1 << 20;
+constexpr size_t kPerLayer = 5, kOfOutput = 3;
+
+Error unusable(const std::string &name, const std::string &problem) {
+  return Error(HALOFLY_ERROR_MODEL, "the fit \"", name, "\" ", problem,
+               "; copy it again, or make one with halofly train");
+}
+
+const Observable *find_observable(const std::string &name) {
+  const auto found = std::ranges::find(observables(), name, &Observable::name);
+  return found == observables().end() ? nullptr : &*found;
+}
+
+Factor factor_of(const std::vector<double> &numbers, const std::string &name) {
+  if (numbers.size() % kPerLayer != kOfOutput) {
+    throw unusable(name, text("has a factor of ", numbers.size(),
+                              " numbers, where each layer takes 5 and the output 3"));
+  }
+  const double *output = &numbers[numbers.size() - kOfOutput];
+  Factor factor{{}, output[0], output[1], output[2]};
+  for (const double *layer = numbers.data(); layer < output; layer += kPerLayer) {
+    factor.layers.push_back({layer[0], layer[1], layer[2], layer[3], layer[4]});
+  }
+  return factor;
+}
+
+Fit parse_fit(const std::string &name, std::string_view bytes) {
+  const std::string lines = plain_text(std::string(bytes));
+  if (lines.find('\0') != lines.npos) throw unusable(name, "is not text, so it is no fit");
+  const Metadata metadata(name, lines, kFitFormat);
+  Fit fit{name,
+          find_observable(metadata.word("observable")),
+          {},
+          metadata.number("cell"),
+          metadata.number("spacing"),
+          metadata.number("redshift")};
+  if (!fit.observable) throw unusable(name, "is of an unknown observable");
+  if (!(fit.cell > 0 && fit.spacing > 0 && fit.redshift > -1)) {
+    throw unusable(name, "has an impossible cell, spacing or redshift");
+  }
+  for (size_t f = 1; f <= fit.observable->powers.size(); ++f) {
+    fit.factors.push_back(factor_of(metadata.numbers(text("factor_", f)), name));
+  }
+  metadata.word("training_data");  // It follows the numbers, so a file cut short lacks it.
+  return fit;
+}
+
+}  // namespace
+
+const std::vector<Observable> &observables() {
+  static const std::vector<Observable> all = {
+      {"stellar", "StellarMass", "1e10 Msun/h", {1}, true, false},
+      {"ksz", "ElectronMomentum", "cm^-3 km/s", {1}, false, true},
+      {"tsz", "ElectronPressure", "cm^-3 K", {1, 1}, false, false},
+      {"xray", "XrayEmission", "cm^-6 K^0.5", {2, 0.5}, false, false},
+      {"pm", "MatterDensity", "", {1}, false, false}};
+  return all;
+}
+
+std::vector<Fit> load_fits(Communicator &ranks, const std::string &path_or_observable) {
+  std::vector<Fit> fits;
+  if (find_observable(path_or_observable)) {
+    for (const char *redshift : {"0", "0.5", "1"}) {
+      const std::string name = text(path_or_observable, "_z", redshift, ".ldl");
+      if (const auto bytes = built_in_file(name); !bytes.empty())
+        fits.push_back(parse_fit(name, bytes));
+    }
+    return fits;
+  }
+  std::string bytes;
+  if (ranks.rank() == 0) {
+    try {
+      bytes = read_file(path_or_observable, "fit", HALOFLY_ERROR_MODEL, kLargestFit);
+    } catch (const Error &error) {
+      throw Error(error.status(), error.what(), ", or name stellar, ksz, tsz or xray");
+    }
+  }
+  ranks.broadcast(bytes);
+  return {parse_fit(path_or_observable, bytes)};
+}
+
+}  // namespace halofly

@@ -1,0 +1,45 @@
+// A fit of Lagrangian Deep Learning (Dai & Seljak 2021): a few dozen numbers in a text file.
+#pragma once
+
+#include <vector>
+
+#include "nn/model_file.hpp"
+
+namespace halofly {
+
+inline constexpr int kFitFormat = 1;
+
+// The paper's equations 1 to 4, with lengths in Mpc/h.
+struct Displacement {
+  double alpha, gamma, k_high, k_low, slope;
+};
+
+// One field: its layers, and then max(0, b1 density^mu + b0).
+struct Factor {
+  std::vector<Displacement> layers;
+  double mu, b1, b0;
+};
+
+struct Observable {
+  const char *name, *field, *units;
+  std::vector<double> powers;  // Of its factors, whose product it is.
+  bool is_per_cell;            // A sum over the cell, and not a mean.
+  bool has_velocity;           // As a last factor.
+};
+
+// The last corrects the positions of a run that has mesh gravity alone.
+const std::vector<Observable> &observables();
+
+struct Fit {
+  std::string name;
+  const Observable *observable;
+  std::vector<Factor> factors;
+  double cell, spacing, redshift;
+
+  bool is_correction() const { return observable == &observables().back(); }
+};
+
+// Collective. The fit in a file, which rank 0 reads, or an observable's built-in ones.
+std::vector<Fit> load_fits(Communicator &ranks, const std::string &path_or_observable);
+
+}  // namespace halofly

@@ -1,0 +1,58 @@
+#include "methods/painting/ldl_layers.hpp"
+
+#include <optional>
+
+namespace halofly {
+namespace {
+
+constexpr float kEpsilon = 1e-8f;
+
+// (density + epsilon)^exponent. On a fine mesh most cells are empty.
+class Power {
+ public:
+  explicit Power(double exponent)
+      : exponent_(float(exponent)), of_empty_(std::pow(kEpsilon, exponent_)) {}
+  float operator()(float density) const {
+    return density == 0 ? of_empty_ : std::pow(density + kEpsilon, exponent_);
+  }
+
+ private:
+  float exponent_, of_empty_;
+};
+
+}  // namespace
+
+Matter displaced(const Fourier &fourier, const Matter &matter, const Displacement &layer,
+                 double cell) {
+  const Slabs &slabs = fourier.slabs();
+  Field field(slabs.cells());
+  const Power power(layer.gamma);
+  slabs.for_cells(fourier.team().threads, [&](int64_t c) { field[c] = power(matter.density[c]); });
+  const RadialKernel filter(slabs.side(), [&](double per_cell) {
+    const double k = per_cell / cell, high = layer.k_high / k, low = k / layer.k_low;
+    return layer.alpha / (cell * cell) * std::exp(-high * high - low * low) *
+           std::pow(k, layer.slope);
+  });
+  field = fourier.filtered(fourier.forward(field), filter);
+  if (!std::ranges::all_of(field, [](float value) { return std::fabs(value) < 1e9f; })) {
+    throw Error(HALOFLY_ERROR_MODEL, "a layer of the fit moves the particles without bound; ",
+                "check the units, or fit it again at this resolution");
+  }
+  return Matter(matter.clouds.moved(field));
+}
+
+void multiply_by(const Fourier &fourier, const Matter &matter, const Factor &factor, double power,
+                 double cell, std::vector<double> &product) {
+  std::optional<Matter> moved;
+  for (const Displacement &layer : factor.layers) {
+    moved.emplace(displaced(fourier, moved ? *moved : matter, layer, cell));
+  }
+  const Field &density = (moved ? *moved : matter).density;
+  const Power to_mu(factor.mu);
+  fourier.slabs().for_cells(fourier.team().threads, [&](int64_t c) {
+    const double value = std::max(0.0, factor.b1 * to_mu(density[c]) + factor.b0);
+    product[c] *= power == 1 ? value : std::pow(value, power);
+  });
+}
+
+}  // namespace halofly

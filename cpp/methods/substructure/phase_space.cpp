@@ -1,0 +1,194 @@
+#include "methods/substructure/phase_space.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+
+#include "support/geometry.hpp"
+#include "support/median.hpp"
+
+namespace halofly {
+namespace {
+
+constexpr int kRounds = 3;
+constexpr float kHalfMassRadii = 1.305f;  // Of a Plummer sphere, in scale radii.
+constexpr float kLeastRadius = 0.3f;
+// Velocities have tails as Student's t with this many degrees of freedom.
+constexpr int kTails = 13;
+// Keeps a clump of a few particles from freezing, and lets all velocities be 0.
+constexpr float kLeastVariance = 1e-3f;
+constexpr size_t kLeastCore = 6;
+
+struct Motion {
+  Point velocity{};
+  float variance = kLeastVariance;  // Along one axis.
+};
+
+// Medians ignore the background that passes through, as long as it is the smaller part.
+Motion motion_of(const std::vector<Tracer> &tracers, std::span<const int32_t> chosen) {
+  constexpr float kMedianChiSquared = 2.366f;
+  Motion motion;
+  std::vector<float> values(chosen.size());
+  for (int axis = 0; axis < 3; ++axis) {
+    for (size_t i = 0; i < chosen.size(); ++i) values[i] = tracers[chosen[i]].velocity[axis];
+    motion.velocity[axis] = median(values);
+  }
+  for (size_t i = 0; i < chosen.size(); ++i) {
+    values[i] = squared_distance(tracers[chosen[i]].velocity, motion.velocity);
+  }
+  motion.variance += median(values) / kMedianChiSquared * (1 + 2.0f / chosen.size());
+  return motion;
+}
+
+// Up to a constant that all share.
+float velocity_density(const Motion &motion, const Point &velocity) {
+  const float base = 1 + squared_distance(velocity, motion.velocity) / (kTails * motion.variance);
+  static_assert((kTails + 3) / 2 == 8);
+  const float square = base * base, eighth_power = square * square * square * square;
+  return 1 / (eighth_power * motion.variance * std::sqrt(motion.variance));
+}
+
+struct Clump {
+  Seed seed;
+  float mass, radius;
+  Motion motion;
+  std::vector<std::pair<float, int32_t>> near;  // Squared distance and tracer, nearest first.
+
+  Clump(const Octree &tree, const Seed &from, const SharingRules &rules)
+      : seed(from), mass(from.mass), radius(std::max(from.radius, kLeastRadius)) {
+    tree.for_tracers_within(seed.centre, rules.reach_radii * radius + rules.reach_cells,
+                            [&](int32_t t, float distance) { near.emplace_back(distance, t); });
+    std::ranges::sort(near);
+    std::vector<int32_t> core;
+    for (const auto &[distance, t] : near) {
+      const bool is_enough = distance > radius * radius || 3 * core.size() > mass;
+      if (core.size() >= kLeastCore && is_enough) break;
+      core.push_back(t);
+    }
+    if (!core.empty()) motion = motion_of(tree.tracers(), core);
+  }
+
+  float density(float squared_radius, const Point &velocity) const {
+    const float scale = radius / kHalfMassRadii, base = 1 + squared_radius / (scale * scale);
+    return mass /
+           (float(kUnitSphereVolume) * scale * scale * scale * base * base * std::sqrt(base)) *
+           velocity_density(motion, velocity);
+  }
+
+  // The network's guesses keep half their weight, or a clump could grow into its host.
+  void refit(const std::vector<Tracer> &tracers, const std::vector<int32_t> &owners, int32_t self) {
+    std::vector<int32_t> members;
+    std::vector<float> distances;
+    float held = 0;
+    for (const auto &[distance, t] : near) {
+      if (owners[t] != self) continue;
+      members.push_back(t);
+      distances.push_back(distance);
+      held += tracers[t].mass;
+    }
+    mass = std::sqrt(held * seed.mass);
+    if (members.size() < kLeastCore) return;
+    radius = std::max(std::sqrt(std::sqrt(median(distances)) * seed.radius), kLeastRadius);
+    members.resize(std::max(kLeastCore, members.size() * 3 / 4));
+    motion = motion_of(tracers, members);
+  }
+};
+
+// The first seed's tracers, in shells whose squared radii are powers of two.
+class Background {
+ public:
+  Background(const std::vector<Tracer> &tracers, const std::vector<int32_t> &owners,
+             const Point &centre)
+      : centre_(centre) {
+    struct Sums {
+      double mass = 0, squares = 0;
+      Vector momentum{};
+    };
+    std::array<Sums, kShells> sums;
+    for (size_t t = 0; t < tracers.size(); ++t) {
+      if (owners[t] != 0) continue;
+      const Tracer &tracer = tracers[t];
+      Sums &shell = sums[shell_of(tracer.position)];
+      shell.mass += tracer.mass;
+      for (int axis = 0; axis < 3; ++axis) {
+        shell.momentum[axis] += double(tracer.mass) * tracer.velocity[axis];
+        shell.squares += double(tracer.mass) * tracer.velocity[axis] * tracer.velocity[axis];
+      }
+    }
+    // A shell borrows the motion of all within it, where it holds too little to have its own.
+    constexpr double kBorrowed = 10;
+    Sums inner;
+    for (int s = 0; s < kShells; ++s) {
+      const double share = std::min(1.0, kBorrowed / (inner.mass + 1e-9));
+      inner.mass = inner.mass * share + sums[s].mass;
+      inner.squares = inner.squares * share + sums[s].squares;
+      for (int axis = 0; axis < 3; ++axis) {
+        inner.momentum[axis] = inner.momentum[axis] * share + sums[s].momentum[axis];
+        motions_[s].velocity[axis] = float(inner.momentum[axis] / (inner.mass + 1e-9));
+      }
+      const double mean_square = squared_distance(motions_[s].velocity, {});
+      motions_[s].variance +=
+          float(std::max(inner.squares / (inner.mass + 1e-9) - mean_square, 0.0) / 3);
+      const double volume = kUnitSphereVolume * std::pow(2, 1.5 * (s - 2)) * (s ? 0.646 : 1);
+      densities_[s] = float((sums[s].mass + 0.1) / volume);
+    }
+  }
+
+  float density(const Tracer &tracer) const {
+    const int shell = shell_of(tracer.position);
+    return densities_[shell] * velocity_density(motions_[shell], tracer.velocity);
+  }
+
+ private:
+  static constexpr int kShells = 48;
+  int shell_of(const Point &at) const {
+    return std::bit_width(uint64_t(4 * squared_distance(at, centre_)));
+  }
+
+  Point centre_;
+  std::array<float, kShells> densities_;
+  std::array<Motion, kShells> motions_;
+};
+
+}  // namespace
+
+std::vector<std::vector<int32_t>> share_tracers(const Octree &tree, std::span<const Seed> seeds,
+                                                const SharingRules &rules) {
+  if (seeds.empty()) return {};
+  const auto &tracers = tree.tracers();
+  std::vector<int32_t> owners(tracers.size());
+  std::vector<Clump> clumps;
+  for (const Seed &seed : seeds.subspan(1)) clumps.emplace_back(tree, seed, rules);
+
+  // At first the background is all that lies outside the clumps' cores.
+  for (size_t c = 0; c < clumps.size(); ++c) {
+    const Clump &clump = clumps[c];
+    for (const auto &[distance, t] : clump.near) {
+      const float speed = squared_distance(tracers[t].velocity, clump.motion.velocity);
+      const bool is_nearer = distance < squared_distance(tracers[t].position, seeds[0].centre);
+      if (distance > 4 * clump.radius * clump.radius) break;
+      if (is_nearer && speed < 9 * clump.motion.variance) owners[t] = int32_t(c + 1);
+    }
+  }
+  for (int round = 0; round < kRounds && !clumps.empty(); ++round) {
+    const Background background(tracers, owners, seeds[0].centre);
+    std::vector<float> highest(tracers.size(), -1);
+    std::ranges::fill(owners, 0);
+    for (size_t c = 0; c < clumps.size(); ++c) {
+      for (const auto &[distance, t] : clumps[c].near) {
+        if (highest[t] < 0) highest[t] = rules.contrast * background.density(tracers[t]);
+        const float density = clumps[c].density(distance, tracers[t].velocity);
+        if (density <= highest[t]) continue;
+        highest[t] = density;
+        owners[t] = int32_t(c + 1);
+      }
+    }
+    if (round + 1 == kRounds) break;
+    for (size_t c = 0; c < clumps.size(); ++c) clumps[c].refit(tracers, owners, int32_t(c + 1));
+  }
+  std::vector<std::vector<int32_t>> members(seeds.size());
+  for (size_t t = 0; t < tracers.size(); ++t) members[owners[t]].push_back(int32_t(t));
+  return members;
+}
+
+}  // namespace halofly

@@ -1,0 +1,156 @@
+#include "nn/network.hpp"
+
+#include <ATen/ops/empty.h>
+#include <ATen/ops/from_blob.h>
+#include <c10/core/InferenceMode.h>
+#include <torch/csrc/jit/api/module.h>
+#include <torch/csrc/jit/python/update_graph_executor_opt.h>
+#include <torch/csrc/jit/serialization/import.h>
+#include <torch/version.h>
+
+#include <cstring>
+#include <sstream>
+
+#include "nn/torch_scope.hpp"
+
+namespace halofly {
+namespace {
+
+// Puts this thread's JIT setting back. LibTorch's own guard allocates in its destructor, and so
+// terminates the process when memory has run out.
+class OptimiserScope {
+ public:
+  ~OptimiserScope() {
+    try {
+      torch::jit::setGraphExecutorOptimize(was_on_);
+    } catch (const std::bad_alloc &) {
+    }
+  }
+
+ private:
+  bool was_on_ = torch::jit::getGraphExecutorOptimize();
+};
+
+// LibTorch's messages run to pages; TorchScript puts the cause last, and the rest put it first.
+std::string cause_of(const std::exception &error) {
+  std::string message = error.what();
+  const size_t last = message.rfind("RuntimeError: ");
+  if (last != message.npos) message.erase(0, last);
+  return message.substr(0, std::min<size_t>(message.find('\n'), 200));
+}
+
+void credit_nodes_to(torch::jit::Function &function, torch::jit::Block *block) {
+  for (torch::jit::Node *node : block->nodes()) {
+    node->setCallStack(
+        c10::make_intrusive<torch::jit::InlinedCallStack>(&function, node->sourceRange()));
+    for (torch::jit::Block *inner : node->blocks()) credit_nodes_to(function, inner);
+  }
+}
+
+// Freezing leaves nodes whose call stacks name functions that are gone, and LibTorch then crashes
+// while it reports any error, such as a failed allocation.
+torch::jit::Module frozen(const torch::jit::Module &script) {
+  torch::jit::Module result = torch::jit::freeze(script, {}, false);
+  const torch::jit::Method forward = result.get_method("forward");
+  credit_nodes_to(forward.function(), forward.graph()->block());
+  return result;
+}
+
+c10::Device find_device(const std::string &name) {
+  try {
+    const c10::Device device(name);
+    if (device.is_meta()) throw std::invalid_argument("it holds no data");
+    at::empty({1}, at::TensorOptions().device(device));
+    return device;
+  } catch (const std::exception &error) {
+    rethrow_lack_of_memory(error);
+    throw Error(HALOFLY_ERROR_SETTINGS, "Device \"", name, "\" is not available to this LibTorch (",
+                cause_of(error), "); use Device cpu");
+  }
+}
+
+}  // namespace
+
+struct Network::Module {
+  torch::jit::Module script;
+  c10::Device device;
+  std::string name;
+};
+
+Network::Network(const ModelFile &file, const std::string &precision, const std::string &device)
+    : precision_(precision != "auto"                     ? precision
+                 : cpu_has_bfloat16() && device == "cpu" ? "bfloat16"
+                                                         : "float32") {
+  const TorchScope scope;
+  const c10::Device target = find_device(device);
+  torch::jit::ExtraFilesMap extras = {{"halofly.txt", ""}};
+  try {
+    std::istringstream stream(file.bytes);
+    torch::jit::Module script = torch::jit::load(stream, target, extras);
+    script.eval();
+    if (precision_ == "bfloat16") script.to(at::kBFloat16);
+    module_.reset(new Module{frozen(script), target, file.name});
+  } catch (const std::bad_alloc &) {
+    throw;
+  } catch (const std::exception &error) {
+    rethrow_lack_of_memory(error);
+    throw Error(HALOFLY_ERROR_MODEL, "LibTorch ", TORCH_VERSION, " cannot load the model \"",
+                file.name, "\": ", cause_of(error), "; export it again");
+  }
+  metadata_ = Metadata(file.name, extras["halofly.txt"]);
+}
+
+Network::~Network() = default;
+
+bool Network::cpu_has_bfloat16() {
+#if defined(__x86_64__)
+  return __builtin_cpu_supports("avx512bf16");
+#else
+  return false;
+#endif
+}
+
+void Network::run_into(const NetworkInput &input, const std::vector<double> &conditions,
+                       const std::array<int64_t, 3> &shape, void *results) const {
+  const TorchScope scope;
+  const c10::InferenceMode inference;
+  // Row counts differ from tile to tile, and the JIT would specialise for each.
+  const OptimiserScope optimiser;
+  torch::jit::setGraphExecutorOptimize(false);
+  const auto borrow = [&]<class T>(const std::vector<T> &values, int64_t width) {
+    return at::from_blob(const_cast<T *>(values.data()), {int64_t(values.size()) / width, width},
+                         c10::CppTypeToScalarType<T>::value)
+        .to(module_->device);
+  };
+  const int64_t rows = shape[0], row_width = shape[1] * shape[2];
+  at::Tensor output;
+  try {
+    c10::List<at::Tensor> tables;
+    for (const NetworkInput::Table &table : input.tables) {
+      tables.push_back(borrow(table.rows, table.width));
+    }
+    output = module_->script.forward({borrow(input.values, input.width), tables, conditions})
+                 .toTensor()
+                 .to(at::kCPU, at::kFloat)
+                 .contiguous();
+    TORCH_CHECK(output.dim() == 3 && output.size(0) > rows && output.size(1) == shape[1] &&
+                    output.size(2) == shape[2],
+                "its output has the shape ", output.sizes());
+  } catch (const std::bad_alloc &) {
+    throw;
+  } catch (const std::exception &error) {
+    rethrow_lack_of_memory(error);
+    throw Error(HALOFLY_ERROR_MODEL, "the model \"", module_->name, "\" failed: ", cause_of(error),
+                "; export it again");
+  }
+  const float *values = output.const_data_ptr<float>() + row_width;
+  bool finite = true;
+  for (int64_t i = 0; i < rows * row_width; ++i) finite &= std::fabs(values[i]) < 1e30f;
+  if (!finite) {
+    throw Error(HALOFLY_ERROR_MODEL, "the model \"", module_->name,
+                "\" gave values that are not finite; train it again");
+  }
+  if (rows > 0) std::memcpy(results, values, rows * row_width * sizeof(float));
+}
+
+}  // namespace halofly

@@ -1,0 +1,176 @@
+#include "nn/wiring.hpp"
+
+#include <numeric>
+
+#include "support/key_values.hpp"
+
+namespace halofly {
+namespace {
+
+constexpr int kDeepestLevel = 3;
+constexpr int kWidestGhosts = 64;
+
+int level_change(Layer layer) { return (layer == Layer::kDown) - (layer == Layer::kUp); }
+
+}  // namespace
+
+std::vector<Layer> parse_layers(const std::string &words) {
+  const std::map<std::string, Layer> known = {
+      {"faces", Layer::kFaces}, {"cube", Layer::kCube}, {"down", Layer::kDown}, {"up", Layer::kUp}};
+  std::vector<Layer> layers;
+  int level = 0;
+  bool valid = true;
+  for (const std::string &word : split_words(words)) {
+    valid = valid && known.contains(word);
+    if (!valid) break;
+    layers.push_back(known.at(word));
+    level += level_change(layers.back());
+    valid = level >= 0 && level <= kDeepestLevel;
+  }
+  if (!valid || level != 0 || ghosts_for(layers).width > kWidestGhosts) {
+    throw Error(HALOFLY_ERROR_MODEL, "the layers \"", words, "\" are no U-Net that we can run");
+  }
+  return layers;
+}
+
+Ghosts ghosts_for(const std::vector<Layer> &layers) {
+  Ghosts ghosts{0, 2};
+  int site_side = 2;
+  for (auto layer = layers.rbegin(); layer != layers.rend(); ++layer) {
+    if (*layer == Layer::kUp) {
+      site_side *= 2;
+      ghosts.width = int(round_up(ghosts.width, site_side));
+      ghosts.alignment = std::max(ghosts.alignment, site_side);
+    } else if (*layer == Layer::kDown) {
+      site_side /= 2;
+    } else {
+      ghosts.width += site_side;
+    }
+  }
+  ++ghosts.width;  // The first layer's window.
+  return ghosts;
+}
+
+Wirer::Wirer(std::vector<Layer> layers, int tile_side)
+    : layers_(std::move(layers)),
+      ghosts_(ghosts_for(layers_)),
+      margin_(int(round_up(ghosts_.width, ghosts_.alignment))) {
+  const int cells = int(round_up(tile_side, ghosts_.alignment)) + 2 * margin_;
+  for (int site_side = 2; site_side <= ghosts_.alignment; site_side *= 2) {
+    const int side = cells / site_side;
+    levels_.push_back({side, std::vector<int32_t>(side * side * side), {}});
+  }
+  block_at_.resize(levels_[0].row.size());
+  wiring_.input.tables.resize(layers_.size());
+}
+
+const Wiring &Wirer::wire(const Tiling &tiling, const Tile &tile, float block_floor) {
+  fill_blocks(tile, block_floor);
+  list_own_blocks(tiling, tile.index);
+  int level = 0;
+  for (int layer = int(layers_.size()) - 1; layer >= 0; --layer) {
+    build_table(layers_[layer], level, wiring_.input.tables[layer]);
+    level -= level_change(layers_[layer]);
+  }
+  fill_windows();
+  return wiring_;
+}
+
+void Wirer::fill_blocks(const Tile &tile, float block_floor) {
+  for (const int32_t site : block_sites_) block_at_[site] = 0;
+  block_sites_.assign(1, 0);
+  block_masses_.assign(1, {});
+  for (Level &level : levels_) {
+    std::ranges::fill(level.row, 0);
+    level.sites.assign(1, 0);
+  }
+  const int shift = margin_ - ghosts_.width;
+  for (const auto &part : tile.parts) {
+    for (const TileCell &cell : part) {
+      const int x = cell.along(0) + shift, y = cell.along(1) + shift, z = cell.along(2) + shift;
+      const int32_t site = levels_[0].index(x >> 1, y >> 1, z >> 1);
+      if (block_at_[site] == 0) {
+        block_at_[site] = int32_t(block_sites_.size());
+        block_sites_.push_back(site);
+        block_masses_.emplace_back();
+      }
+      block_masses_[block_at_[site]][(x & 1) * 4 + (y & 1) * 2 + (z & 1)] = cell.mass;
+    }
+  }
+  for (size_t block = 1; block < block_sites_.size(); ++block) {
+    const auto &masses = block_masses_[block];
+    if (std::accumulate(masses.begin(), masses.end(), 0.0f) <= block_floor) continue;
+    const auto [x, y, z] = levels_[0].place(block_sites_[block]);
+    for (size_t up = 0; up < levels_.size(); ++up) {
+      levels_[up].row[levels_[up].index(x >> up, y >> up, z >> up)] = -1;
+    }
+  }
+}
+
+// In the mesh's order, so that rows do not depend on the order in which cells arrived.
+void Wirer::list_own_blocks(const Tiling &tiling, int64_t tile) {
+  const auto origin = tiling.origin(tile), extent = tiling.extent(tile);
+  Level &level = levels_[0];
+  wiring_.blocks.clear();
+  for (int x = 0; x < extent[0]; x += 2) {
+    for (int y = 0; y < extent[1]; y += 2) {
+      int32_t site = level.index((x + margin_) / 2, (y + margin_) / 2, margin_ / 2);
+      for (int z = 0; z < extent[2]; z += 2, ++site) {
+        if (level.list(site) == 0) continue;
+        wiring_.blocks.push_back({origin[0] + x, origin[1] + y, origin[2] + z});
+      }
+    }
+  }
+}
+
+void Wirer::build_table(Layer layer, int level, NetworkInput::Table &table) {
+  Level &output = levels_[level];
+  Level &input = levels_[level - level_change(layer)];
+  std::vector<int32_t> offsets;
+  for (int x = -1; x <= 1; ++x) {
+    for (int y = -1; y <= 1; ++y) {
+      for (int z = -1; z <= 1; ++z) {
+        const bool read = layer == Layer::kCube ||
+                          (layer == Layer::kFaces && x * x + y * y + z * z <= 1) ||
+                          (layer == Layer::kDown && x >= 0 && y >= 0 && z >= 0);
+        if (read) offsets.push_back(input.index(x, y, z));
+      }
+    }
+  }
+  const size_t rows = output.sites.size();
+  table.width = layer == Layer::kUp ? 1 : int(offsets.size());
+  table.rows.assign(round_up(rows, kRowMultiple) * table.width, 0);
+  for (size_t row = 1; row < rows; ++row) {
+    int32_t site = output.sites[row];
+    int32_t *entry = &table.rows[row * table.width];
+    if (level_change(layer) != 0) {
+      const auto [x, y, z] = output.place(site);
+      if (layer == Layer::kUp) {
+        const int32_t parent = input.list(input.index(x >> 1, y >> 1, z >> 1));
+        *entry = 8 * parent + (x & 1) * 4 + (y & 1) * 2 + (z & 1);
+      }
+      site = input.index(2 * x, 2 * y, 2 * z);
+    }
+    for (const int32_t offset : offsets) *entry++ = input.list(site + offset);
+  }
+}
+
+void Wirer::fill_windows() {
+  const Level &level = levels_[0];
+  wiring_.input.values.resize(round_up(level.sites.size(), kRowMultiple) * kWindowCells);
+  float *window = wiring_.input.values.data();
+  window = std::fill_n(window, kWindowCells, 0.0f);
+  constexpr int kBlock[4] = {-1, 0, 0, 1}, kHalf[4] = {1, 0, 1, 0};
+  for (const int32_t site : std::span(level.sites).subspan(1)) {
+    for (int x = 0; x < 4; ++x) {
+      for (int y = 0; y < 4; ++y) {
+        const int32_t *blocks = &block_at_[site + level.index(kBlock[x], kBlock[y], 0)];
+        const int slot = kHalf[x] * 4 + kHalf[y] * 2;
+        for (int z = 0; z < 4; ++z) *window++ = block_masses_[blocks[kBlock[z]]][slot + kHalf[z]];
+      }
+    }
+  }
+  std::fill(window, wiring_.input.values.data() + wiring_.input.values.size(), 0.0f);
+}
+
+}  // namespace halofly

@@ -1,0 +1,85 @@
+#include "run/assembly.hpp"
+
+#include "catalogue/gadget_layout.hpp"
+
+namespace halofly {
+namespace {
+
+// Adds `table` to the catalogue, with the objects' tracks, and then their members and links.
+Lineage add_objects(const Step &step, Kind kind, const Objects &objects, Table table,
+                    const History &history, Catalogue &catalogue) {
+  Communicator &ranks = step.team.ranks;
+  const size_t place = catalogue.tables.size();
+  const bool has_ids = objects.is_measured && step.particles->has_ids();
+  if (step.settings.is_on("MemberIds")) {
+    if (has_ids) {
+      catalogue.tables.push_back(member_table(ranks, prefix_of(kind), objects.list.members));
+    } else {
+      step.log.warn(
+          "members",
+          "MemberIds is set, but without particles and their IDs there are no members to list");
+    }
+  }
+  const Lineage &past = history.lineages[kind];
+  const Present present{kind,        objects.list,      table.first_row,
+                        step.number, step.scale_factor, has_ids};
+  const Matches matches = has_ids && past.has_ids
+                              ? match_by_ids(step.team, past, present)
+                              : match_by_position(step.team, history, present, step.universe);
+  if (matches.found_repeated_ids) {
+    step.log.warn("ids",
+                  "some particle IDs are repeated; haloes are unaffected, but tracks ignore those ",
+                  "particles, and member lists are ambiguous");
+  }
+  Lineage next = continue_tracks(ranks, past, present, matches, table, catalogue);
+  add_decoy_offsets(table);
+  catalogue.tables.insert(catalogue.tables.begin() + place, std::move(table));
+  return next;
+}
+
+}  // namespace
+
+std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Found &found,
+                                                 const History &past, const Model &model) {
+  Communicator &ranks = step.team.ranks;
+  Catalogue catalogue;
+  History next = past.forgotten();
+  next.number = step.number;
+  next.scale_factor = step.scale_factor;
+
+  Table groups = group_table(ranks, found.haloes.list.haloes, step.universe);
+  if (found.haloes.is_measured) {
+    add_measured_columns(groups, found.haloes.list.haloes, *step.particles);
+  }
+  if (found.predicted_for) add_predicted_columns(groups, found.haloes.list.haloes, step.universe);
+  next.lineages[kHaloes] =
+      add_objects(step, kHaloes, found.haloes, std::move(groups), past, catalogue);
+  if (const auto &subhaloes = found.subhaloes) {
+    Table table = subhalo_table(ranks, subhaloes->list.haloes, *step.particles, step.universe);
+    next.lineages[kSubhaloes] =
+        add_objects(step, kSubhaloes, *subhaloes, std::move(table), past, catalogue);
+  }
+
+  if (found.sites) catalogue.tables.push_back(*found.sites);
+
+  add_header(catalogue, step.universe, found.predicted_for.value_or(step.scale_factor));
+  auto &attributes = catalogue.attributes;
+  attributes.push_back({"Halofly", "Number", step.number});
+  attributes.push_back({"Halofly", "PreviousNumber", past.number});
+  attributes.push_back({"Halofly", "PreviousTime", past.scale_factor});
+  attributes.push_back({"Halofly", "Method", step.settings.word("Method")});
+  attributes.push_back({"Halofly", "Settings", step.settings.as_text()});
+  attributes.push_back({"Halofly", "ModelChecksum", model.checksum()});
+  attributes.push_back({"Halofly", "Precision", model.network().precision()});
+  if (!step.settings.works_on_lattice())
+    attributes.push_back({"Halofly", "Mesh", step.mesh_size()});
+  if (const auto &audit = found.audit) {
+    attributes.push_back({"Header", "AuditHaloes", audit->classical});
+    attributes.push_back({"Header", "AuditCompleteness", audit->completeness()});
+    attributes.push_back({"Header", "AuditPurity", audit->purity()});
+  }
+  step.timings.lap("catalogue");
+  return {std::move(catalogue), std::move(next)};
+}
+
+}  // namespace halofly

@@ -1,0 +1,225 @@
+#include "run/finder.hpp"
+
+#include <cstdio>
+
+#include "input/host_structs.hpp"
+#include "io/dump.hpp"
+#include "io/fields_file.hpp"
+#include "io/writer.hpp"
+#include "methods/footprint.hpp"
+#include "run/assembly.hpp"
+#include "support/best_effort.hpp"
+
+namespace halofly {
+namespace {
+
+// Rank 0's settings hold for all.
+Settings read_settings(Communicator &ranks, const char *from_host, const char *path) {
+  Settings settings;
+  if (ranks.rank() == 0) {
+    if (from_host) settings.read(from_host, "the settings passed in");
+    if (path) settings.read_file(path);
+  }
+  std::string agreed = settings.as_text();
+  ranks.broadcast(agreed);
+  if (ranks.rank() != 0) settings.read(agreed, "rank 0's settings");
+  return settings;
+}
+
+Log::Sink sink_for(const halofly_simulation &simulation, const Settings &settings, int rank) {
+  if (rank != 0) return {};
+  if (simulation.log) {
+    return [simulation](halofly_log_level level, const std::string &message) {
+      simulation.log(level, message.c_str(), simulation.log_context);
+    };
+  }
+  if (!settings.is_on("Verbose")) return {};
+  return [](halofly_log_level level, const std::string &message) {
+    std::fprintf(stderr, "halofly: %s%s\n",
+                 level == HALOFLY_LOG_INFO ? "" : "warning: ", message.c_str());
+  };
+}
+
+void hand_back_membership(const Found &found, const std::vector<halofly_particles> &arrays) {
+  const auto fill = [&](const Objects *objects, int64_t *halofly_particles::*output) {
+    int64_t first = 0;
+    for (const halofly_particles &array : arrays) {
+      if (array.*output && objects && objects->is_measured) {
+        std::copy_n(objects->membership.begin() + first, array.count, array.*output);
+      } else if (array.*output) {
+        std::fill_n(array.*output, std::max<int64_t>(array.count, 0), -1);
+      }
+      first += array.count;
+    }
+  };
+  fill(&found.haloes, &halofly_particles::membership);
+  fill(found.subhaloes ? &*found.subhaloes : nullptr, &halofly_particles::subhalo_membership);
+}
+
+Position shift_in_ticks(const halofly_frame &frame, const Units &units, const Universe &universe) {
+  Position shift;
+  for (int axis = 0; axis < 3; ++axis) {
+    shift[axis] = to_ticks(frame.shift[axis] * units.length / universe.box_size);
+  }
+  return shift;
+}
+
+std::string summary(const Step &step, const Found &found, const Catalogue &catalogue) {
+  return text(catalogue.total_rows("Group"), " haloes",
+              found.subhaloes ? text(" and ", catalogue.total_rows("Subhalo"), " ",
+                                     step.settings.word("Method"))
+                              : "",
+              " at a = ", found.predicted_for.value_or(step.scale_factor),
+              catalogue.path ? text(" in ", catalogue.path->string()) : "");
+}
+
+}  // namespace
+
+Finder::Finder(Communicator &ranks, const halofly_simulation &simulation, const char *settings_file)
+    : ranks_(ranks),
+      universe_(universe_of(ranks, simulation)),
+      units_(units_of(simulation)),
+      settings_(read_settings(ranks, simulation.settings, settings_file)),
+      log_(sink_for(simulation, settings_, ranks.rank())),
+      threads_(int(settings_.integer("Threads"))),
+      method_(ranks, settings_),
+      painter_(ranks, settings_),
+      timeline_(ranks, settings_, universe_, log_),
+      simulation_(simulation) {
+  if (const double cap = settings_.real("MaxMemoryMb"); cap > 0) ranks.cap_receipts(cap * 1e6);
+}
+
+bool Finder::wants_step(double scale_factor) {
+  halofly_frame frame = HALOFLY_FRAME_INIT;
+  frame.scale_factor = scale_factor;
+  return timeline_.offer(read_frame(ranks_, &frame).scale_factor) == Timeline::kDue;
+}
+
+int64_t Finder::estimate_memory(int64_t mesh_size, int64_t own_particles) const {
+  if (mesh_size < 0 || own_particles < 0) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "mesh_size and own_particles must be 0 or more");
+  }
+  return estimate_step_bytes(settings_, universe_, ranks_.size(), mesh_size, own_particles);
+}
+
+void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_mesh,
+                  const halofly_particles *given_arrays, int32_t array_count) {
+  catalogue_.reset();
+  timings_ = {};
+  const halofly_frame frame = read_frame(ranks_, given_frame);
+  const auto arrays = read_arrays(given_arrays, array_count);
+  if (timeline_.offer(frame.scale_factor) == Timeline::kLeftOut)
+    return hand_back_membership({}, arrays);
+
+  const double has_mesh[] = {double(given_mesh != nullptr)};
+  if (!ranks_.same_everywhere(has_mesh)) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "only some ranks passed a mesh; a rank that holds no ",
+                "cells passes one with a count of 0");
+  }
+  const Team team{ranks_, threads_};
+  std::optional<MeshView> mesh;
+  std::optional<ParticleView> particles;
+  if (given_mesh) mesh.emplace(ranks_, read_mesh(given_mesh));
+  if (ranks_.any(array_count > 0)) particles.emplace(ranks_, arrays, universe_, units_);
+  if (!mesh && !particles) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "the step has no input; pass a mesh, particles or both");
+  }
+  const History &past = timeline_.before(frame.scale_factor);
+  const Step step{team,
+                  universe_,
+                  settings_,
+                  frame.scale_factor,
+                  mesh ? &*mesh : nullptr,
+                  particles ? &*particles : nullptr,
+                  log_,
+                  timings_,
+                  shift_in_ticks(frame, units_, universe_),
+                  frame.number >= 0 ? frame.number : past.number + 1};
+  check_size(step);
+  if (timeline_.take_dump(frame.scale_factor)) {
+    log_.info("saved this step's input in ",
+              write_dump(step, simulation_, frame, arrays, method_.model().network().precision()));
+  }
+  if (particles) particles->check_values(team);
+  timings_.lap("checks");
+
+  const Found found = method_.find(step);
+  auto [catalogue, history] = assemble_catalogue(step, found, past, method_.model());
+  timeline_.write(catalogue, history);
+  if_memory_allows([&] {
+    if (catalogue.path) timings_.lap("write");
+    log_.info(summary(step, found, catalogue));
+  });
+
+  // Nothing that the host or a later step can see changes until every rank has succeeded.
+  ranks_.roll_call();
+  hand_back_membership(found, arrays);
+  timeline_.advance(std::move(history));
+  catalogue_ = std::move(catalogue);
+}
+
+// The folder keeps count, so that a restarted run carries on.
+int64_t Finder::number_for_fields(const halofly_frame &frame) const {
+  const std::string &folder = settings_.word("OutputDir");
+  if (frame.number >= 0 || folder.empty()) return std::max<int64_t>(frame.number, 0);
+  return ranks_.reduced(ranks_.rank() == 0 ? next_fields_number(folder, frame.scale_factor) : 0,
+                        Reduce::kMax);
+}
+
+void Finder::paint(const halofly_frame *given_frame, const halofly_particles *given_arrays,
+                   int32_t array_count) {
+  fields_.reset();
+  timings_ = {};
+  const halofly_frame frame = read_frame(ranks_, given_frame);
+  const Team team{ranks_, threads_};
+  ParticleView particles(ranks_, read_arrays(given_arrays, array_count), universe_, units_);
+  particles.check_values(team);
+  timings_.lap("checks");
+  const Step step{team,
+                  universe_,
+                  settings_,
+                  frame.scale_factor,
+                  nullptr,
+                  &particles,
+                  log_,
+                  timings_,
+                  shift_in_ticks(frame, units_, universe_),
+                  number_for_fields(frame)};
+  Catalogue fields = painter_.paint(step);
+  if (const std::string &folder = settings_.word("OutputDir"); !folder.empty()) {
+    fields.path = fields_path(folder, step.number);
+    std::vector<Column> unwritten;
+    if (settings_.is_on("ProjectionsOnly")) unwritten.swap(fields.tables[0].columns);
+    write_catalogue(ranks_, fields, *fields.path);
+    if (!unwritten.empty()) unwritten.swap(fields.tables[0].columns);
+    if_memory_allows([&] {
+      timings_.lap("write");
+      log_.info("painted fields at a = ", frame.scale_factor, " in ", fields.path->string());
+    });
+  }
+  ranks_.roll_call();
+  fields_ = std::move(fields);
+}
+
+std::pair<const Table &, const Column &> Finder::column(const std::string &name) const {
+  std::string names;
+  for (const auto *result : {&catalogue_, &fields_}) {
+    if (!*result) continue;
+    for (const Table &table : (*result)->tables) {
+      for (const Column &column : table.columns) {
+        if (column.name == name) return {table, column};
+        names += text(" ", column.name);
+      }
+    }
+  }
+  if (!fields_ || name.starts_with("Group")) catalogue();
+  throw Error(HALOFLY_ERROR_ARGUMENT, "there is no column \"", name, "\"; there are", names);
+}
+
+const Catalogue &Finder::catalogue() const {
+  if (catalogue_) return *catalogue_;
+  throw Error(HALOFLY_ERROR_ARGUMENT,
+              "there is no catalogue; the last step failed or was not wanted");
+}
+
+}  // namespace halofly

@@ -1,0 +1,60 @@
+// What stands behind a halofly_finder: one run's settings, method and last catalogue.
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "methods/method.hpp"
+#include "methods/painting/painter.hpp"
+#include "run/timeline.hpp"
+
+namespace halofly {
+
+// Collective calls throw the same Error on every rank only inside Communicator::together.
+class Finder {
+ public:
+  // Collective.
+  Finder(Communicator &ranks, const halofly_simulation &simulation, const char *settings_file);
+
+  // Collective.
+  void step(const halofly_frame *frame, const halofly_mesh *mesh, const halofly_particles *arrays,
+            int32_t array_count);
+  // Collective.
+  void paint(const halofly_frame *frame, const halofly_particles *arrays, int32_t array_count);
+  // Collective.
+  bool wants_step(double scale_factor);
+  int64_t estimate_memory(int64_t mesh_size, int64_t own_particles) const;
+
+  // Throws unless the last step succeeded.
+  const Catalogue &catalogue() const;
+  // What the last paint gave, if it succeeded.
+  const std::optional<Catalogue> &fields() const { return fields_; }
+  // Of either. Throws if there is none of that name.
+  std::pair<const Table &, const Column &> column(const std::string &name) const;
+  const Settings &settings() const { return settings_; }
+  const Timings &timings() const { return timings_; }
+
+ private:
+  int64_t number_for_fields(const halofly_frame &frame) const;
+
+  Communicator &ranks_;
+  Universe universe_;
+  Units units_;
+  Settings settings_;
+  Log log_;
+  ThreadPool threads_;
+  Method method_;
+  Painter painter_;
+  Timeline timeline_;
+  halofly_simulation simulation_;  // As given, for dumps; its pointers are not followed.
+  std::optional<Catalogue> catalogue_, fields_;
+  Timings timings_;
+};
+
+}  // namespace halofly
+
+struct halofly_finder {
+  explicit halofly_finder(int32_t communicator) : ranks(communicator) {}
+  halofly::Communicator ranks;
+  std::optional<halofly::Finder> finder;
+};

@@ -1,0 +1,176 @@
+#include "run/timeline.hpp"
+
+#include <fstream>
+
+#include "catalogue/gadget_layout.hpp"
+#include "io/writer.hpp"
+#include "support/best_effort.hpp"
+
+namespace halofly {
+namespace {
+
+// The times of the steps that Every left out, from which a resumed run learns its place in the
+// count.
+constexpr const char *kJournal = ".halofly_left_out";
+
+}  // namespace
+
+Timeline::Timeline(Communicator &ranks, const Settings &settings, const Universe &universe,
+                   Log &log)
+    : ranks_(ranks),
+      settings_(settings),
+      universe_(universe),
+      log_(log),
+      folder_(settings.word("OutputDir")) {
+  if (folder_.empty() && settings.real("DumpAt") > 0) {
+    throw Error(HALOFLY_ERROR_SETTINGS,
+                "DumpAt is set, but there is no OutputDir to save the dump in");
+  }
+  if (ranks.rank() == 0 && !folder_.empty()) make_folder(folder_);
+}
+
+Timeline::Verdict Timeline::offer(double scale_factor) {
+  ranks_.roll_call();
+  if (!latest_offer_ || is_earlier(scale_factor, *latest_offer_)) resume(scale_factor);
+  latest_offer_ = scale_factor;
+  if (is_repeat(scale_factor)) return kRepeated;
+  if (!left_out_.empty() && !is_earlier(left_out_.back(), scale_factor)) return kLeftOut;
+  if (is_due(scale_factor)) return kDue;
+  if (left_out_.size() == left_out_.capacity()) left_out_.reserve(2 * left_out_.size() + 1);
+  ranks_.roll_call();
+  left_out_.push_back(scale_factor);
+  if_memory_allows([&] { add_to_journal(scale_factor); });
+  return kLeftOut;
+}
+
+bool Timeline::is_repeat(double scale_factor) const {
+  return last_.number >= 0 && !is_earlier(last_.scale_factor, scale_factor);
+}
+
+bool Timeline::is_due(double scale_factor) const {
+  const auto listed = settings_.reals("ScaleFactors");
+  if (listed.empty()) {
+    return last_.number < 0 || int64_t(left_out_.size()) + 1 >= settings_.integer("Every");
+  }
+  return std::ranges::any_of(listed, [&](double time) {
+    return is_earlier(last_.scale_factor, time) && !is_earlier(scale_factor, time);
+  });
+}
+
+bool Timeline::take_dump(double scale_factor) {
+  const double time = settings_.real("DumpAt");
+  const bool is_first_after =
+      is_earlier(before(scale_factor).scale_factor, time) && !is_earlier(scale_factor, time);
+  if (!is_first_after || dumped_) return false;
+  ranks_.roll_call();
+  return dumped_ = true;
+}
+
+const History &Timeline::before(double scale_factor) const {
+  return is_repeat(scale_factor) ? one_before_ : last_;
+}
+
+void Timeline::resume(double scale_factor) {
+  std::vector<double> left_out = journal_before(scale_factor);
+  const size_t entries = left_out.size();
+  if (folder_.empty() || !settings_.is_on("Resume")) {
+    ranks_.roll_call();
+    cut_journal(entries);
+    if (last_.number >= 0 && is_earlier(scale_factor, last_.scale_factor)) {
+      // Tracks cannot run backwards, but numbers and IDs must stay unique.
+      last_ = last_.forgotten();
+    }
+    std::erase_if(left_out_, [&](double time) { return !is_earlier(time, scale_factor); });
+    return;
+  }
+  int64_t number = -1;
+  std::vector<StoredCatalogue> later;
+  if (ranks_.rank() == 0) {
+    for (const StoredCatalogue &stored : list_catalogues(folder_, universe_)) {
+      if (is_earlier(stored.scale_factor, scale_factor) && !stored.is_orphan) {
+        number = stored.number;
+      } else {
+        later.push_back(stored);
+      }
+    }
+  }
+  number = ranks_.reduced(number, Reduce::kMax);
+  History history = number >= 0 ? load_history(ranks_, folder_, number) : History();
+  ranks_.broadcast(left_out);
+  if (number >= 0) {
+    log_.info("resuming after catalogue ", number, ", at a = ", history.scale_factor);
+  }
+  ranks_.roll_call();
+
+  last_ = std::move(history);
+  abandoned_ = std::move(later);
+  left_out_ = std::move(left_out);
+  cut_journal(entries);
+  std::erase_if(left_out_, [&](double time) { return time <= last_.scale_factor; });
+}
+
+bool Timeline::keeps_journal() const {
+  return ranks_.rank() == 0 && !folder_.empty() && settings_.integer("Every") > 1;
+}
+
+// Times only rise, so those that the host is about to replay are at the end.
+std::vector<double> Timeline::journal_before(double scale_factor) const {
+  std::vector<double> times;
+  if (!keeps_journal()) return times;
+  std::ifstream journal(folder_ / kJournal, std::ios::binary);
+  for (double time; journal.read(reinterpret_cast<char *>(&time), sizeof time);) {
+    if (!is_earlier(time, scale_factor)) break;
+    times.push_back(time);
+  }
+  return times;
+}
+
+void Timeline::add_to_journal(double scale_factor) {
+  if (!keeps_journal()) return;
+  std::ofstream journal(folder_ / kJournal, std::ios::binary | std::ios::app);
+  journal.write(reinterpret_cast<const char *>(&scale_factor), sizeof scale_factor);
+  journal.close();
+  if (journal) return void(++journal_entries_);
+  cut_journal(journal_entries_);  // Part of an entry would garble all later ones.
+  warn_of_journal();
+}
+
+void Timeline::cut_journal(size_t entries) {
+  journal_entries_ = entries;
+  if_memory_allows([&] {
+    if (!keeps_journal()) return;
+    std::error_code problem;
+    std::filesystem::resize_file(folder_ / kJournal, entries * sizeof(double), problem);
+    if (problem && problem != std::errc::no_such_file_or_directory) warn_of_journal();
+  });
+}
+
+void Timeline::warn_of_journal() {
+  log_.warn("journal", "cannot write ", folder_ / kJournal,
+            "; a resumed run may count its Every steps from another");
+}
+
+void Timeline::write(Catalogue &catalogue, const History &history) {
+  if (folder_.empty()) return;
+  const size_t public_tables = catalogue.tables.size();
+  store_history(ranks_, history, catalogue);
+  catalogue.path = catalogue_path(folder_, history.number);
+  write_catalogue(ranks_, catalogue, *catalogue.path);
+  catalogue.tables.erase(catalogue.tables.begin() + public_tables, catalogue.tables.end());
+
+  // An abandoned catalogue goes only once the run has passed its time again.
+  std::erase_if(abandoned_, [&](const StoredCatalogue &stored) {
+    if (stored.number == history.number) return true;
+    if (is_earlier(history.scale_factor, stored.scale_factor)) return false;
+    if_memory_allows([&] { remove_catalogue(folder_, stored.number); });
+    return true;
+  });
+}
+
+void Timeline::advance(History history) {
+  if (!is_repeat(history.scale_factor)) one_before_ = std::move(last_);
+  last_ = std::move(history);
+  left_out_.clear();
+}
+
+}  // namespace halofly

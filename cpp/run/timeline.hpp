@@ -1,0 +1,54 @@
+// Which steps get a catalogue, and what came before each, across restarts too.
+#pragma once
+
+#include <optional>
+
+#include "config/settings.hpp"
+#include "io/history_file.hpp"
+#include "support/log.hpp"
+
+namespace halofly {
+
+// State changes only just after a roll call, with nothing between that can throw. Otherwise a
+// failure on one rank would leave the ranks in different states, and the next step would hang.
+class Timeline {
+ public:
+  enum Verdict { kDue, kLeftOut, kRepeated };
+
+  Timeline(Communicator &ranks, const Settings &settings, const Universe &universe, Log &log);
+
+  // Collective. Counts the step, however often it is offered. The first, and any that goes back
+  // in time, resumes from the output folder.
+  Verdict offer(double scale_factor);
+  // Collective. True once, at the step whose input is to be saved.
+  bool take_dump(double scale_factor);
+  const History &before(double scale_factor) const;
+
+  // Collective. Does nothing unless there is an output folder.
+  void write(Catalogue &catalogue, const History &history);
+  void advance(History history);
+
+ private:
+  void resume(double scale_factor);
+  bool is_repeat(double scale_factor) const;
+  bool is_due(double scale_factor) const;
+  bool keeps_journal() const;
+  std::vector<double> journal_before(double scale_factor) const;
+  void add_to_journal(double scale_factor);
+  void cut_journal(size_t entries);
+  void warn_of_journal();
+
+  Communicator &ranks_;
+  const Settings &settings_;
+  const Universe &universe_;
+  Log &log_;
+  Path folder_;
+  std::optional<double> latest_offer_;
+  History last_, one_before_;
+  std::vector<double> left_out_;            // Since the last catalogue.
+  size_t journal_entries_ = 0;              // On rank 0.
+  std::vector<StoredCatalogue> abandoned_;  // On rank 0: ours, from before a restart went back.
+  bool dumped_ = false;
+};
+
+}  // namespace halofly
