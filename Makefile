@@ -3,6 +3,8 @@
 PYTHON ?= python3
 PIP_ARGS ?=
 PYTEST_ARGS ?=
+# How the tests share the cores. `make test PYTEST_PARALLEL=` runs them one by one.
+PYTEST_PARALLEL ?= -n auto --dist loadgroup
 
 BIN := .venv/bin
 PIP := $(BIN)/pip install $(PIP_ARGS)
@@ -52,7 +54,7 @@ demo: $(EXAMPLE)
 	$(BIN)/python examples/demo/demo.py demo
 
 test: lint $(EXAMPLE)
-	$(BIN)/pytest $(PYTEST_ARGS)
+	$(BIN)/pytest $(PYTEST_PARALLEL) $(PYTEST_ARGS)
 
 .venv/readers: pyproject.toml | build/installed
 	$(PIP) $(shell sed -n 's/^readers = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
@@ -60,7 +62,7 @@ test: lint $(EXAMPLE)
 
 test-all: lint $(EXAMPLE) .venv/readers
 	@scripts/install-system-packages.sh $(BROWSER_PACKAGE)
-	PYTHON='$(PYTHON)' PIP_ARGS='$(PIP_ARGS)' $(BIN)/pytest -m '' $(PYTEST_ARGS)
+	PYTHON='$(PYTHON)' PIP_ARGS='$(PIP_ARGS)' $(BIN)/pytest -m '' $(PYTEST_PARALLEL) $(PYTEST_ARGS)
 
 lint: build/installed
 	$(BIN)/ruff check .
