@@ -25,7 +25,8 @@ find_package(Threads REQUIRED)
 include(cmake/LibTorch.cmake)
 
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/*.cpp)
-list(FILTER core_sources EXCLUDE REGEX "cpp/bindings/[^/]*$")
+file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp cpp/methods/*/bindings.cpp)
+list(REMOVE_ITEM core_sources ${binding_sources})
 add_library(halofly_core OBJECT ${core_sources})
 target_include_directories(halofly_core PUBLIC include cpp)
 target_compile_definitions(halofly_core PRIVATE HALOFLY_VERSION="${PROJECT_VERSION}")
@@ -50,11 +51,12 @@ target_link_options(halofly PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR
 if(SKBUILD)
   find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
-  file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
   pybind11_add_module(_core NO_EXTRAS ${binding_sources})
   target_link_libraries(_core PRIVATE halofly_core)
   # Nothing here is hot, and optimising pybind11 takes longer than compiling the core.
   target_compile_options(_core PRIVATE -O0)
+  # Even so, its headers are most of each file's cost, so they are read once.
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 endif()
 
 include(cmake/Install.cmake)

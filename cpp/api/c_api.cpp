@@ -12,7 +12,7 @@ namespace {
 
 thread_local char last_error[4200] = "";
 
-// Gives us default rounding with no traps, and the host its own state and flags back.
+// Gives us default rounding with no traps, and the host code its own state and flags back.
 class HostState {
  public:
   HostState() {
@@ -133,7 +133,7 @@ const char *halofly_get_setting(const halofly_finder *handle, const char *key) {
   guarded([&] {
     require_pointer(handle, "the finder");
     require_pointer(key, "the key");
-    value = handle->finder->settings().word(find_setting(key).key).c_str();
+    value = handle->finder->settings().as_typed(key).c_str();
   });
   return value;
 }

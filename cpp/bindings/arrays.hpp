@@ -47,8 +47,4 @@ halofly_simulation simulation_of(const py::object &given);
 halofly_mesh mesh_of(const py::object &mesh);
 halofly_particles particles_of(const py::object &particles);
 
-void bind_finder(py::module_ &module);
-void bind_lattice(py::module_ &module);
-void bind_stages(py::module_ &module);
-
 }  // namespace halofly::bindings

@@ -1,9 +1,7 @@
-// The C API for Python, which goes through the same calls as any host.
+// The C API for Python, which goes through the same calls as any host code.
 #include "run/finder.hpp"
 
-#include "bindings/arrays.hpp"
-#include "support/encoding.hpp"
-#include "support/key_values.hpp"
+#include "bindings/module.hpp"
 
 namespace halofly::bindings {
 namespace {
@@ -41,7 +39,7 @@ class BoundFinder {
     for (const py::object &given : given_arrays) {
       arrays.push_back(particles_of(given));
       arrays.back().membership = membership.emplace_back(arrays.back().count).mutable_data();
-      if (!handle_->finder->settings().finds_substructure()) continue;
+      if (!finding_method(handle_->finder->settings()).finds_subhaloes) continue;
       arrays.back().subhalo_membership =
           of_subhaloes.emplace_back(arrays.back().count).mutable_data();
     }
@@ -63,7 +61,7 @@ class BoundFinder {
   }
 
   py::object setting(const std::string &key) const {
-    return decoded(handle_->finder->settings().word(find_setting(key).key));
+    return decoded(handle_->finder->settings().as_typed(key));
   }
 
   bool wants_step(double scale_factor) {
@@ -126,19 +124,7 @@ class BoundFinder {
   halofly_finder *handle_ = nullptr;
 };
 
-py::list describe_settings() {
-  constexpr const char *kKinds[] = {"integer", "real", "reals", "switch", "choice", "text"};
-  py::list specs;
-  for (const SettingSpec &spec : setting_specs()) {
-    specs.append(
-        py::make_tuple(spec.key, kKinds[spec.kind], spec.fallback, spec.help, spec.choices));
-  }
-  return specs;
-}
-
-}  // namespace
-
-void bind_finder(py::module_ &module) {
+const ModulePart finder_part([](py::module_ &module) {
   py::class_<BoundFinder>(module, "Finder")
       .def(py::init<int32_t, const py::object &, const std::string &>())
       .def("step", &BoundFinder::step)
@@ -152,29 +138,8 @@ void bind_finder(py::module_ &module) {
       .def("timings", &BoundFinder::timings)
       .def("traffic", &BoundFinder::traffic)
       .def("take_messages", &BoundFinder::take_messages);
-  module.def("read_settings", [](const std::string &path) {
-    Settings settings;
-    settings.read_file(path);
-    return py::bytes(settings.as_text());
-  });
-  module.def("parse_settings", [](const std::string &key_values) {
-    std::map<std::string, py::bytes> values;
-    for (const KeyValue &entry : parse_key_values(key_values))
-      values[entry.key] = py::bytes(entry.value);
-    return values;
-  });
-  module.def("read_fit", [](const std::string &path) {
-    Communicator alone(HALOFLY_NO_MPI);
-    load_fits(alone, path);
-    return py::bytes(plain_text(read_file(path, "fit", HALOFLY_ERROR_MODEL, SIZE_MAX / 2)));
-  });
-  module.def("observables", [] {
-    py::list rows;
-    for (const auto &[name, field, units, powers, is_per_cell, has_velocity] : observables())
-      rows.append(py::make_tuple(name, field, units, powers, has_velocity));
-    return rows;
-  });
-  module.def("setting_specs", &describe_settings);
-}
+});
+
+}  // namespace
 
 }  // namespace halofly::bindings

@@ -1,15 +1,28 @@
-#include "bindings/arrays.hpp"
+#include "bindings/module.hpp"
+
 #include "catalogue/gadget_layout.hpp"
 #include "io/dump.hpp"
 #include "io/fields_file.hpp"
-#include "methods/painting/fit_file.hpp"
 #include "nn/network.hpp"
 #include "parallel/communicator.hpp"
 
-namespace py = pybind11;
-using namespace halofly;
+namespace halofly::bindings {
+namespace {
+
+std::vector<void (*)(py::module_ &)> &module_parts() {
+  static std::vector<void (*)(py::module_ &)> parts;
+  return parts;
+}
+
+}  // namespace
+
+ModulePart::ModulePart(void (*bind)(py::module_ &)) { module_parts().push_back(bind); }
+
+}  // namespace halofly::bindings
 
 PYBIND11_MODULE(_core, module) {
+  namespace py = pybind11;
+  using namespace halofly;
   py::register_exception_translator([](std::exception_ptr thrown) {
     try {
       if (thrown) std::rethrow_exception(thrown);
@@ -22,7 +35,6 @@ PYBIND11_MODULE(_core, module) {
   module.attr("NO_MPI") = HALOFLY_NO_MPI;
   module.attr("MODEL_FORMAT") = kModelFormat;
   module.attr("CATALOGUE_FORMAT") = kCatalogueFormat;
-  module.attr("FIT_FORMAT") = kFitFormat;
   module.attr("FIELDS_FORMAT") = kFieldsFormat;
   module.attr("DUMP_FORMAT") = kDumpFormat;
   module.attr("MEGAPARSEC_CM") = kMegaparsecInCm;
@@ -34,7 +46,5 @@ PYBIND11_MODULE(_core, module) {
   module.def("fields_path", &fields_path);
   module.def("mpi_version", &Communicator::library_version);
   module.def("cpu_has_bfloat16", &Network::cpu_has_bfloat16);
-  bindings::bind_finder(module);
-  bindings::bind_lattice(module);
-  bindings::bind_stages(module);
+  for (const auto bind : bindings::module_parts()) bind(module);
 }

@@ -4,9 +4,7 @@
 #include <ranges>
 
 namespace halofly {
-namespace {
 
-// Stays below the box size even when a reader rounds it to single precision.
 Vector comoving(const Position &position, double box_size) {
   Vector result;
   for (int axis = 0; axis < 3; ++axis) {
@@ -14,8 +12,6 @@ Vector comoving(const Position &position, double box_size) {
   }
   return result;
 }
-
-}  // namespace
 
 Path catalogue_path(const Path &folder, int64_t number) {
   const std::string digits = text(std::setfill('0'), std::setw(3), number);
@@ -65,14 +61,6 @@ void add_measured_columns(Table &table, const std::vector<Halo> &haloes,
   add("GroupVelDisp", "km/s", &Halo::velocity_dispersion);
   add("GroupAngularMomentum", "1e10 Msun/h Mpc/h km/s", &Halo::angular_momentum);
   add("GroupSpin", "", &Halo::spin);
-}
-
-void add_predicted_columns(Table &table, const std::vector<Halo> &haloes,
-                           const Universe &universe) {
-  table.add("GroupVel", "km/s", haloes, &Halo::velocity);
-  table.add("GroupInitialPos", "Mpc/h", haloes,
-            [&](const Halo &h) { return comoving(h.initial_position, universe.box_size); });
-  table.add("GroupInitialRad", "Mpc/h", haloes, &Halo::initial_radius);
 }
 
 Table subhalo_table(Communicator &ranks, const std::vector<Halo> &subhaloes,

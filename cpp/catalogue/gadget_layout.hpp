@@ -10,13 +10,14 @@ namespace halofly {
 
 Path catalogue_path(const Path &folder, int64_t number);
 
+// In Mpc/h. It stays below the box size even when a reader rounds it to single precision.
+Vector comoving(const Position &position, double box_size);
+
 // Collective. The haloes are sorted across the ranks, and in the unshifted frame.
 Table group_table(Communicator &ranks, const std::vector<Halo> &haloes, const Universe &universe);
 
 void add_measured_columns(Table &table, const std::vector<Halo> &haloes,
                           const ParticleView &particles);
-
-void add_predicted_columns(Table &table, const std::vector<Halo> &haloes, const Universe &universe);
 
 // Collective. As for the haloes.
 Table subhalo_table(Communicator &ranks, const std::vector<Halo> &subhaloes,

@@ -1,53 +1,40 @@
-// What a scientist changes between runs. The same keys are Python arguments and flags.
+// What a scientist changes between runs, with a typed member for each row of the table.
 #pragma once
 
+#include <cstdint>
 #include <map>
-#include <string>
-#include <vector>
+
+#include "config/setting_spec.hpp"
 
 namespace halofly {
 
-struct SettingSpec {
-  enum Kind { kInteger, kReal, kReals, kSwitch, kChoice, kText };
-  std::string key;
-  Kind kind;
-  std::string fallback;
-  std::string help;
-  std::vector<std::string> choices = {};
-  double least = 0;
-  double most = 1e15;
-};
-
-const std::vector<SettingSpec> &setting_specs();
-
-// In any spelling. The error for an unknown key begins with `where`, and suggests the nearest.
-const SettingSpec &find_setting(const std::string &key, const std::string &where = "");
-
 class Settings {
  public:
-  Settings();
+  // The defaults. `specs` must outlive this.
+  explicit Settings(const SettingSpecs &specs);
 
   // Reads "Key value" lines over the present values. `source` names them in messages.
   void read(const std::string &key_values, const std::string &source);
   void read_file(const std::string &path);
 
-  const std::string &word(const std::string &key) const { return values_.at(key); }
-  bool is_on(const std::string &key) const { return word(key) == "yes"; }
-  double real(const std::string &key) const { return reals(key).at(0); }
-  int64_t integer(const std::string &key) const { return int64_t(real(key)); }
-  std::vector<double> reals(const std::string &key) const;
-  bool finds_substructure() const {
-    return word("Method") == "galaxies" || word("Method") == "subhaloes";
-  }
-  bool works_on_lattice() const {
-    return word("Method") == "lattice" || word("Method") == "protohaloes";
-  }
-
+  // The value as it was given, with switches as "yes" or "no". The key may have any spelling.
+  const std::string &as_typed(const std::string &key) const;
   // Every setting, in a form that `read` takes.
   std::string as_text() const;
 
+#define HALOFLY_SETTING(Key, member, Type, ...) Type member;
+#define HALOFLY_ENUM_SETTING(Key, member, uses, help, ...) \
+  enum class Key { __VA_ARGS__ };                          \
+  Key member;
+#include "config/settings_table.hpp"
+#undef HALOFLY_SETTING
+#undef HALOFLY_ENUM_SETTING
+
  private:
-  std::map<std::string, std::string> values_;
+  void set_members();
+
+  const SettingSpecs *specs_;
+  std::map<std::string, std::string> words_;
 };
 
 }  // namespace halofly

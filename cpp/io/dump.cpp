@@ -58,14 +58,14 @@ void add_particles(Communicator &ranks, const ParticleView &particles,
 
 }  // namespace
 
-std::string write_dump(const Step &step, const halofly_simulation &simulation,
-                       const halofly_frame &frame, const std::vector<halofly_particles> &arrays,
+std::string write_dump(Communicator &ranks, const StepInput &input, const Settings &settings,
                        const std::string &precision) {
+  const auto &[simulation, frame, mesh, particles, arrays] = input;
   Catalogue dump;
   dump.attributes = {
       {"Halofly", "DumpVersion", kDumpFormat},
       {"Halofly", "Version", HALOFLY_VERSION},
-      {"Halofly", "Settings", step.settings.as_text()},
+      {"Halofly", "Settings", settings.as_text()},
       {"Halofly", "Precision", precision},
       {"Simulation", "box_size", simulation.box_size},
       {"Simulation", "particle_count", simulation.particle_count},
@@ -81,11 +81,10 @@ std::string write_dump(const Step &step, const halofly_simulation &simulation,
       {"Frame", "shift_y", frame.shift[1]},
       {"Frame", "shift_z", frame.shift[2]},
   };
-  if (step.mesh) add_mesh(step.team.ranks, *step.mesh, dump);
-  if (step.particles) add_particles(step.team.ranks, *step.particles, arrays, dump);
-  const Path path =
-      Path(step.settings.word("OutputDir")) / "dump" / text("a_", frame.scale_factor, ".hdf5");
-  write_catalogue(step.team.ranks, dump, path);
+  if (mesh) add_mesh(ranks, *mesh, dump);
+  if (particles) add_particles(ranks, *particles, arrays, dump);
+  const Path path = Path(settings.output_dir) / "dump" / text("a_", frame.scale_factor, ".hdf5");
+  write_catalogue(ranks, dump, path);
   return path;
 }
 

@@ -1,15 +1,24 @@
-// Saves one step's input as the host gave it, so that `halofly replay` can run it again.
+// Saves one step's input as the host code gave it, so that `halofly replay` can run it again.
 #pragma once
 
-#include "methods/step.hpp"
+#include "config/settings.hpp"
+#include "input/mesh_view.hpp"
+#include "input/particle_view.hpp"
 
 namespace halofly {
 
 inline constexpr int64_t kDumpFormat = 1;
 
-// Collective. Returns the file's path, in the output folder.
-std::string write_dump(const Step &step, const halofly_simulation &simulation,
-                       const halofly_frame &frame, const std::vector<halofly_particles> &arrays,
+struct StepInput {
+  const halofly_simulation &simulation;
+  const halofly_frame &frame;
+  const MeshView *mesh;           // Null if the host code passed none.
+  const ParticleView *particles;  // Likewise.
+  const std::vector<halofly_particles> &arrays;
+};
+
+// Collective. Returns the file's path, in the output folder. `precision` is the network's.
+std::string write_dump(Communicator &ranks, const StepInput &input, const Settings &settings,
                        const std::string &precision);
 
 }  // namespace halofly

@@ -5,12 +5,29 @@
 
 namespace halofly {
 
-// On one rank. `mesh_size` is 0 if we deposit the particles ourselves.
-int64_t estimate_step_bytes(const Settings &settings, const Universe &universe, int ranks,
-                            int64_t mesh_size, int64_t own_particles);
+// What a rank's memory depends on. A host code can ask about a step that it has yet to take.
+struct StepSize {
+  const Settings &settings;
+  const Universe &universe;
+  int ranks;
+  int64_t mesh_size;  // 0 if the host code passes no mesh.
+  int64_t own_particles;
 
-// Refuses a step that would pass the cap, or whose mesh is of no use, before anything is allocated.
-void check_size(const Step &step);
-void check_paint_size(const Step &step, int64_t mesh_size, size_t fields);
+  double even_share() const { return double(universe.particle_count) / ranks; }
+  // Particles move to other ranks to be measured, so a rank that has few may get its share.
+  double particles_held() const { return std::max<double>(even_share(), own_particles); }
+  // `bytes` of data on a lone rank, with each thread's scratch space and the messages.
+  double with_overheads(double bytes, double bytes_per_thread) const;
+};
+
+StepSize size_of(const Step &step);
+
+// Refuses `bytes` beyond MaxMemoryMb. `fix` is what else the user could do.
+void check_cap(const Step &step, double bytes, const char *fix);
+// Refuses a mesh too fine to be of use, which would only exhaust the memory.
+void check_resolution(const Step &step, int64_t mesh_size);
+
+// For a method that runs a dense network on the initial lattice.
+double dense_network_memory(const StepSize &size);
 
 }  // namespace halofly

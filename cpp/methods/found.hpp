@@ -1,10 +1,10 @@
-// What a method hands to the catalogue.
+// What a method hands back from a step.
 #pragma once
 
 #include <optional>
 
 #include "catalogue/catalogue.hpp"
-#include "methods/haloes/audit.hpp"
+#include "methods/step.hpp"
 
 namespace halofly {
 
@@ -17,12 +17,12 @@ struct Objects {
 struct Found {
   Objects haloes;
   std::optional<Objects> subhaloes;
-  std::optional<Agreement> audit;
-  std::optional<Table> sites;           // Fields on the initial lattice.
+  std::vector<Table> fields;            // On a mesh, or on the initial lattice.
+  std::vector<Attribute> attributes;    // The method's own, for the file's header.
   std::optional<double> predicted_for;  // The haloes' scale factor, if it is not the step's.
 };
 
-// Collective. Takes the host's shift off the haloes, sorts them, and settles any members.
+// Collective. Takes the host code's shift off the haloes, sorts them, and settles any members.
 Objects settled_haloes(const Step &step, HaloList list, bool is_measured);
 
 }  // namespace halofly

@@ -6,11 +6,22 @@
 
 namespace halofly {
 
+struct ModelRequest {
+  std::string kind;  // The method for which it must have been trained.
+  std::string path;  // Empty for the built-in one.
+  std::string key;   // The setting that gave the path, for messages.
+  std::string precision, device;
+};
+
+// What the settings Model, Precision and Device ask for.
+ModelRequest requested_model(const Settings &settings, const std::string &kind);
+// The same for a dense network, which always runs in single precision.
+ModelRequest requested_dense_model(const Settings &settings, const std::string &kind);
+
 class Model {
  public:
-  // Collective. Loads the file that the setting `key` names, or else the method's built-in model.
-  Model(Communicator &ranks, const Settings &settings, const std::string &key,
-        const std::string &method);
+  // Collective.
+  Model(Communicator &ranks, const ModelRequest &request);
 
   const Network &network() const { return network_; }
   const Metadata &metadata() const { return network_.metadata(); }

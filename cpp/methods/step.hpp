@@ -2,6 +2,7 @@
 #pragma once
 
 #include "config/settings.hpp"
+#include "input/initial_lattice.hpp"
 #include "input/mesh_view.hpp"
 #include "measure/halo.hpp"
 #include "support/log.hpp"
@@ -14,35 +15,27 @@ struct Step {
   const Universe &universe;
   const Settings &settings;
   double scale_factor;
-  const MeshView *mesh;           // Null if the host passed none.
+  const MeshView *mesh;           // Null if the host code passed none.
   const ParticleView *particles;  // Likewise.
   Log &log;
   Timings &timings;
-  Position shift{};    // What the host has added to every position.
+  Position shift{};    // What the host code has added to every position.
   int64_t number = 0;  // The catalogue's.
 
-  void unshift(std::vector<Halo> &haloes) const {
-    for (Halo &halo : haloes) {
-      for (int axis = 0; axis < 3; ++axis) {
-        halo.position[axis] -= shift[axis];
-        halo.initial_position[axis] -= shift[axis];
-      }
-    }
-  }
+  void unshift(std::vector<Halo> &haloes) const;
 
-  int64_t mesh_size() const {
-    if (mesh) return mesh->size();
-    const int64_t asked = settings.integer("Mesh");
-    return std::max<int64_t>(4,
-                             asked > 0 ? asked : 2 * std::llround(universe.particles_per_side()));
-  }
+  // Of the host code's mesh, or else of the one that we deposit.
+  int64_t mesh_size() const;
   // Cells per mean particle spacing.
   double resolution() const { return double(mesh_size()) / universe.particles_per_side(); }
-  bool measures() const { return particles && !settings.is_on("MeshOnly"); }
+  bool measures() const { return particles && !settings.mesh_only; }
+  bool by_network() const { return settings.centres == Settings::Centres::network; }
+  bool has_mesh_gravity() const { return settings.gravity == Settings::Gravity::pm; }
   double least_mass() const {
-    return std::max(settings.real("MinMass"),
-                    settings.real("MinParticles") * universe.particle_mass());
+    return std::max(settings.min_mass, settings.min_particles * universe.particle_mass());
   }
+  // Collective. The dark matter at its initial sites, numbered as the settings say.
+  Lattice initial_lattice() const;
 };
 
 }  // namespace halofly

@@ -1,6 +1,7 @@
 #include "run/assembly.hpp"
 
 #include "catalogue/gadget_layout.hpp"
+#include "io/fields_file.hpp"
 
 namespace halofly {
 namespace {
@@ -11,7 +12,7 @@ Lineage add_objects(const Step &step, Kind kind, const Objects &objects, Table t
   Communicator &ranks = step.team.ranks;
   const size_t place = catalogue.tables.size();
   const bool has_ids = objects.is_measured && step.particles->has_ids();
-  if (step.settings.is_on("MemberIds")) {
+  if (step.settings.member_ids) {
     if (has_ids) {
       catalogue.tables.push_back(member_table(ranks, prefix_of(kind), objects.list.members));
     } else {
@@ -39,8 +40,12 @@ Lineage add_objects(const Step &step, Kind kind, const Objects &objects, Table t
 
 }  // namespace
 
-std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Found &found,
-                                                 const History &past, const Model &model) {
+std::string precision_of(const Method &method) {
+  return method.model() ? method.model()->network().precision() : "float32";
+}
+
+std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method &method,
+                                                 Found &found, const History &past) {
   Communicator &ranks = step.team.ranks;
   Catalogue catalogue;
   History next = past.forgotten();
@@ -51,7 +56,7 @@ std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Found &
   if (found.haloes.is_measured) {
     add_measured_columns(groups, found.haloes.list.haloes, *step.particles);
   }
-  if (found.predicted_for) add_predicted_columns(groups, found.haloes.list.haloes, step.universe);
+  method.add_columns(step, found.haloes.list.haloes, groups);
   next.lineages[kHaloes] =
       add_objects(step, kHaloes, found.haloes, std::move(groups), past, catalogue);
   if (const auto &subhaloes = found.subhaloes) {
@@ -60,26 +65,32 @@ std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Found &
         add_objects(step, kSubhaloes, *subhaloes, std::move(table), past, catalogue);
   }
 
-  if (found.sites) catalogue.tables.push_back(*found.sites);
+  std::ranges::move(found.fields, std::back_inserter(catalogue.tables));
 
   add_header(catalogue, step.universe, found.predicted_for.value_or(step.scale_factor));
   auto &attributes = catalogue.attributes;
   attributes.push_back({"Halofly", "Number", step.number});
   attributes.push_back({"Halofly", "PreviousNumber", past.number});
   attributes.push_back({"Halofly", "PreviousTime", past.scale_factor});
-  attributes.push_back({"Halofly", "Method", step.settings.word("Method")});
+  attributes.push_back({"Halofly", "Method", step.settings.method});
   attributes.push_back({"Halofly", "Settings", step.settings.as_text()});
-  attributes.push_back({"Halofly", "ModelChecksum", model.checksum()});
-  attributes.push_back({"Halofly", "Precision", model.network().precision()});
-  if (!step.settings.works_on_lattice())
-    attributes.push_back({"Halofly", "Mesh", step.mesh_size()});
-  if (const auto &audit = found.audit) {
-    attributes.push_back({"Header", "AuditHaloes", audit->classical});
-    attributes.push_back({"Header", "AuditCompleteness", audit->completeness()});
-    attributes.push_back({"Header", "AuditPurity", audit->purity()});
-  }
+  attributes.push_back(
+      {"Halofly", "ModelChecksum", method.model() ? method.model()->checksum() : ""});
+  attributes.push_back({"Halofly", "Precision", precision_of(method)});
+  std::ranges::move(found.attributes, std::back_inserter(attributes));
   step.timings.lap("catalogue");
   return {std::move(catalogue), std::move(next)};
+}
+
+Catalogue assemble_fields(const Step &step, Found found) {
+  Catalogue fields;
+  fields.tables = std::move(found.fields);
+  fields.attributes = {{"Halofly", "FieldsVersion", kFieldsFormat},
+                       {"Halofly", "Number", step.number},
+                       {"Halofly", "Settings", step.settings.as_text()}};
+  std::ranges::move(found.attributes, std::back_inserter(fields.attributes));
+  describe_box(fields, step.universe, step.scale_factor);
+  return fields;
 }
 
 }  // namespace halofly

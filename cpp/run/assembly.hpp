@@ -1,13 +1,19 @@
 // From what a method found to the step's catalogue, and the history that the next step needs.
 #pragma once
 
-#include "methods/found.hpp"
+#include "methods/method.hpp"
 #include "tracking/tracks.hpp"
 
 namespace halofly {
 
-// Collective.
-std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Found &found,
-                                                 const History &past, const Model &model);
+// Collective. Takes the fields and attributes out of `found`.
+std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method &method,
+                                                 Found &found, const History &past);
+
+// The same for a method that gives fields alone.
+Catalogue assemble_fields(const Step &step, Found found);
+
+// That of the method's network, as files record it.
+std::string precision_of(const Method &method);
 
 }  // namespace halofly

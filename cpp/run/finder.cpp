@@ -6,8 +6,8 @@
 #include "io/dump.hpp"
 #include "io/fields_file.hpp"
 #include "io/writer.hpp"
-#include "methods/footprint.hpp"
 #include "run/assembly.hpp"
+#include "run/requirements.hpp"
 #include "support/best_effort.hpp"
 
 namespace halofly {
@@ -15,7 +15,7 @@ namespace {
 
 // Rank 0's settings hold for all.
 Settings read_settings(Communicator &ranks, const char *from_host, const char *path) {
-  Settings settings;
+  Settings settings(setting_specs());
   if (ranks.rank() == 0) {
     if (from_host) settings.read(from_host, "the settings passed in");
     if (path) settings.read_file(path);
@@ -26,6 +26,12 @@ Settings read_settings(Communicator &ranks, const char *from_host, const char *p
   return settings;
 }
 
+std::unique_ptr<Method> load_method(Communicator &ranks, const Settings &settings) {
+  const MethodInfo &method = finding_method(settings);
+  check_settings(method, settings);
+  return method.load(ranks, settings);
+}
+
 Log::Sink sink_for(const halofly_simulation &simulation, const Settings &settings, int rank) {
   if (rank != 0) return {};
   if (simulation.log) {
@@ -33,7 +39,7 @@ Log::Sink sink_for(const halofly_simulation &simulation, const Settings &setting
       simulation.log(level, message.c_str(), simulation.log_context);
     };
   }
-  if (!settings.is_on("Verbose")) return {};
+  if (!settings.verbose) return {};
   return [](halofly_log_level level, const std::string &message) {
     std::fprintf(stderr, "halofly: %s%s\n",
                  level == HALOFLY_LOG_INFO ? "" : "warning: ", message.c_str());
@@ -66,9 +72,9 @@ Position shift_in_ticks(const halofly_frame &frame, const Units &units, const Un
 
 std::string summary(const Step &step, const Found &found, const Catalogue &catalogue) {
   return text(catalogue.total_rows("Group"), " haloes",
-              found.subhaloes ? text(" and ", catalogue.total_rows("Subhalo"), " ",
-                                     step.settings.word("Method"))
-                              : "",
+              found.subhaloes
+                  ? text(" and ", catalogue.total_rows("Subhalo"), " ", step.settings.method)
+                  : "",
               " at a = ", found.predicted_for.value_or(step.scale_factor),
               catalogue.path ? text(" in ", catalogue.path->string()) : "");
 }
@@ -81,12 +87,12 @@ Finder::Finder(Communicator &ranks, const halofly_simulation &simulation, const 
       units_(units_of(simulation)),
       settings_(read_settings(ranks, simulation.settings, settings_file)),
       log_(sink_for(simulation, settings_, ranks.rank())),
-      threads_(int(settings_.integer("Threads"))),
-      method_(ranks, settings_),
-      painter_(ranks, settings_),
+      threads_(int(settings_.threads)),
+      method_(load_method(ranks, settings_)),
+      field_method_(field_method().load(ranks, settings_)),
       timeline_(ranks, settings_, universe_, log_),
       simulation_(simulation) {
-  if (const double cap = settings_.real("MaxMemoryMb"); cap > 0) ranks.cap_receipts(cap * 1e6);
+  if (const double cap = settings_.max_memory_mb; cap > 0) ranks.cap_receipts(cap * 1e6);
 }
 
 bool Finder::wants_step(double scale_factor) {
@@ -99,7 +105,22 @@ int64_t Finder::estimate_memory(int64_t mesh_size, int64_t own_particles) const 
   if (mesh_size < 0 || own_particles < 0) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "mesh_size and own_particles must be 0 or more");
   }
-  return estimate_step_bytes(settings_, universe_, ranks_.size(), mesh_size, own_particles);
+  const StepSize size{settings_, universe_, ranks_.size(), mesh_size, own_particles};
+  return int64_t(std::min(method_->memory(size), 9e18));
+}
+
+Step Finder::step_at(const halofly_frame &frame, const MeshView *mesh,
+                     const ParticleView *particles, int64_t number) {
+  return {{ranks_, threads_},
+          universe_,
+          settings_,
+          frame.scale_factor,
+          mesh,
+          particles,
+          log_,
+          timings_,
+          shift_in_ticks(frame, units_, universe_),
+          number};
 }
 
 void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_mesh,
@@ -125,33 +146,27 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
     throw Error(HALOFLY_ERROR_ARGUMENT, "the step has no input; pass a mesh, particles or both");
   }
   const History &past = timeline_.before(frame.scale_factor);
-  const Step step{team,
-                  universe_,
-                  settings_,
-                  frame.scale_factor,
-                  mesh ? &*mesh : nullptr,
-                  particles ? &*particles : nullptr,
-                  log_,
-                  timings_,
-                  shift_in_ticks(frame, units_, universe_),
-                  frame.number >= 0 ? frame.number : past.number + 1};
-  check_size(step);
+  const Step step = step_at(frame, mesh ? &*mesh : nullptr, particles ? &*particles : nullptr,
+                            frame.number >= 0 ? frame.number : past.number + 1);
+  method_->check_size(step);
   if (timeline_.take_dump(frame.scale_factor)) {
+    const StepInput input{simulation_, frame, step.mesh, step.particles, arrays};
     log_.info("saved this step's input in ",
-              write_dump(step, simulation_, frame, arrays, method_.model().network().precision()));
+              write_dump(ranks_, input, settings_, precision_of(*method_)));
   }
   if (particles) particles->check_values(team);
+  check_needs(finding_method(settings_), step);
   timings_.lap("checks");
 
-  const Found found = method_.find(step);
-  auto [catalogue, history] = assemble_catalogue(step, found, past, method_.model());
+  Found found = method_->run(step);
+  auto [catalogue, history] = assemble_catalogue(step, *method_, found, past);
   timeline_.write(catalogue, history);
   if_memory_allows([&] {
     if (catalogue.path) timings_.lap("write");
     log_.info(summary(step, found, catalogue));
   });
 
-  // Nothing that the host or a later step can see changes until every rank has succeeded.
+  // Nothing that the host code or a later step can see changes until every rank has succeeded.
   ranks_.roll_call();
   hand_back_membership(found, arrays);
   timeline_.advance(std::move(history));
@@ -160,10 +175,23 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
 
 // The folder keeps count, so that a restarted run carries on.
 int64_t Finder::number_for_fields(const halofly_frame &frame) const {
-  const std::string &folder = settings_.word("OutputDir");
+  const std::string &folder = settings_.output_dir;
   if (frame.number >= 0 || folder.empty()) return std::max<int64_t>(frame.number, 0);
   return ranks_.reduced(ranks_.rank() == 0 ? next_fields_number(folder, frame.scale_factor) : 0,
                         Reduce::kMax);
+}
+
+void Finder::write_fields(Catalogue &fields, const Step &step) {
+  fields.path = fields_path(settings_.output_dir, step.number);
+  // The host code can still read the fields that the file leaves out.
+  std::vector<Column> unwritten;
+  if (settings_.projections_only) unwritten.swap(fields.tables[0].columns);
+  write_catalogue(ranks_, fields, *fields.path);
+  if (settings_.projections_only) unwritten.swap(fields.tables[0].columns);
+  if_memory_allows([&] {
+    timings_.lap("write");
+    log_.info("painted fields at a = ", step.scale_factor, " in ", fields.path->string());
+  });
 }
 
 void Finder::paint(const halofly_frame *given_frame, const halofly_particles *given_arrays,
@@ -175,28 +203,10 @@ void Finder::paint(const halofly_frame *given_frame, const halofly_particles *gi
   ParticleView particles(ranks_, read_arrays(given_arrays, array_count), universe_, units_);
   particles.check_values(team);
   timings_.lap("checks");
-  const Step step{team,
-                  universe_,
-                  settings_,
-                  frame.scale_factor,
-                  nullptr,
-                  &particles,
-                  log_,
-                  timings_,
-                  shift_in_ticks(frame, units_, universe_),
-                  number_for_fields(frame)};
-  Catalogue fields = painter_.paint(step);
-  if (const std::string &folder = settings_.word("OutputDir"); !folder.empty()) {
-    fields.path = fields_path(folder, step.number);
-    std::vector<Column> unwritten;
-    if (settings_.is_on("ProjectionsOnly")) unwritten.swap(fields.tables[0].columns);
-    write_catalogue(ranks_, fields, *fields.path);
-    if (!unwritten.empty()) unwritten.swap(fields.tables[0].columns);
-    if_memory_allows([&] {
-      timings_.lap("write");
-      log_.info("painted fields at a = ", frame.scale_factor, " in ", fields.path->string());
-    });
-  }
+  const Step step = step_at(frame, nullptr, &particles, number_for_fields(frame));
+  field_method_->check_size(step);
+  Catalogue fields = assemble_fields(step, field_method_->run(step));
+  if (!settings_.output_dir.empty()) write_fields(fields, step);
   ranks_.roll_call();
   fields_ = std::move(fields);
 }

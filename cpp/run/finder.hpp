@@ -4,8 +4,7 @@
 #include <memory>
 #include <optional>
 
-#include "methods/method.hpp"
-#include "methods/painting/painter.hpp"
+#include "methods/registry.hpp"
 #include "run/timeline.hpp"
 
 namespace halofly {
@@ -35,6 +34,9 @@ class Finder {
   const Timings &timings() const { return timings_; }
 
  private:
+  Step step_at(const halofly_frame &frame, const MeshView *mesh, const ParticleView *particles,
+               int64_t number);
+  void write_fields(Catalogue &fields, const Step &step);
   int64_t number_for_fields(const halofly_frame &frame) const;
 
   Communicator &ranks_;
@@ -43,8 +45,7 @@ class Finder {
   Settings settings_;
   Log log_;
   ThreadPool threads_;
-  Method method_;
-  Painter painter_;
+  std::unique_ptr<Method> method_, field_method_;
   Timeline timeline_;
   halofly_simulation simulation_;  // As given, for dumps; its pointers are not followed.
   std::optional<Catalogue> catalogue_, fields_;

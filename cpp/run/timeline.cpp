@@ -21,8 +21,8 @@ Timeline::Timeline(Communicator &ranks, const Settings &settings, const Universe
       settings_(settings),
       universe_(universe),
       log_(log),
-      folder_(settings.word("OutputDir")) {
-  if (folder_.empty() && settings.real("DumpAt") > 0) {
+      folder_(settings.output_dir) {
+  if (folder_.empty() && settings.dump_at > 0) {
     throw Error(HALOFLY_ERROR_SETTINGS,
                 "DumpAt is set, but there is no OutputDir to save the dump in");
   }
@@ -48,9 +48,9 @@ bool Timeline::is_repeat(double scale_factor) const {
 }
 
 bool Timeline::is_due(double scale_factor) const {
-  const auto listed = settings_.reals("ScaleFactors");
+  const auto &listed = settings_.scale_factors;
   if (listed.empty()) {
-    return last_.number < 0 || int64_t(left_out_.size()) + 1 >= settings_.integer("Every");
+    return last_.number < 0 || int64_t(left_out_.size()) + 1 >= settings_.every;
   }
   return std::ranges::any_of(listed, [&](double time) {
     return is_earlier(last_.scale_factor, time) && !is_earlier(scale_factor, time);
@@ -58,7 +58,7 @@ bool Timeline::is_due(double scale_factor) const {
 }
 
 bool Timeline::take_dump(double scale_factor) {
-  const double time = settings_.real("DumpAt");
+  const double time = settings_.dump_at;
   const bool is_first_after =
       is_earlier(before(scale_factor).scale_factor, time) && !is_earlier(scale_factor, time);
   if (!is_first_after || dumped_) return false;
@@ -73,7 +73,7 @@ const History &Timeline::before(double scale_factor) const {
 void Timeline::resume(double scale_factor) {
   std::vector<double> left_out = journal_before(scale_factor);
   const size_t entries = left_out.size();
-  if (folder_.empty() || !settings_.is_on("Resume")) {
+  if (folder_.empty() || !settings_.resume) {
     ranks_.roll_call();
     cut_journal(entries);
     if (last_.number >= 0 && is_earlier(scale_factor, last_.scale_factor)) {
@@ -110,10 +110,10 @@ void Timeline::resume(double scale_factor) {
 }
 
 bool Timeline::keeps_journal() const {
-  return ranks_.rank() == 0 && !folder_.empty() && settings_.integer("Every") > 1;
+  return ranks_.rank() == 0 && !folder_.empty() && settings_.every > 1;
 }
 
-// Times only rise, so those that the host is about to replay are at the end.
+// Times only rise, so those that the host code is about to replay are at the end.
 std::vector<double> Timeline::journal_before(double scale_factor) const {
   std::vector<double> times;
   if (!keeps_journal()) return times;

@@ -28,7 +28,8 @@ class Setting:
 
 def all_settings() -> dict[str, Setting]:
     """By argument name."""
-    settings = (Setting(*spec) for spec in _core.setting_specs())
+    fields = ("key", "kind", "default", "help", "choices")
+    settings = (Setting(*map(spec.get, fields)) for spec in _core.setting_specs())
     return {setting.argument: setting for setting in settings}
 
 

@@ -10,6 +10,7 @@ namespace {
 constexpr int64_t kSampleTiles = 8;
 // Haloes are counted from this many times the catalogue's least mass, and match within that factor.
 constexpr double kMassFactor = 3;
+// A share of matched haloes below this draws a warning.
 constexpr double kPoorAgreement = 0.8;
 
 struct Target {
@@ -49,6 +50,8 @@ bool is_poor(int64_t matched, int64_t count) {
 
 }  // namespace
 
+// Density peaks take the network's place on a random sample of tiles, and their haloes are measured
+// as ours were. Each list is then matched into the other, by place and mass.
 Agreement audit(const Step &outer, const MeshFinder &mesh_finder, const std::vector<Halo> &haloes,
                 int64_t seed) {
   Timings untimed;

@@ -14,8 +14,8 @@ struct Agreement {
   double purity() const { return ours ? double(ours_matched) / ours : 1; }
 };
 
-// Collective. `haloes` are in the host's shifted frame, and `seed` chooses the sample. Logs the
-// result, and warns if it is poor.
+// Collective. `haloes` are in the host code's shifted frame, and `seed` chooses the sample. Logs
+// the result, and warns if it is poor.
 Agreement audit(const Step &step, const MeshFinder &mesh_finder, const std::vector<Halo> &haloes,
                 int64_t seed);
 

@@ -57,9 +57,7 @@ std::vector<Voxel> own_voxels(const Wiring &wiring, const std::vector<Marks> &ma
 
 }  // namespace
 
-MeshFinder::MeshFinder(Communicator &ranks, const Settings &settings)
-    : model_(ranks, settings, settings.word("Method") == "haloes" ? "Model" : "HostModel",
-             "haloes") {
+MeshFinder::MeshFinder(Communicator &ranks, const ModelRequest &request) : model_(ranks, request) {
   const Metadata &metadata = model_.metadata();
   layers_ = parse_layers(metadata.word("layers"));
   cell_floor_ = float(metadata.number("cell_floor"));
@@ -100,7 +98,7 @@ std::vector<TileVoxels> MeshFinder::mark(const Step &step, TiledDensity &density
   // Largest first, so that threads finish together.
   std::ranges::stable_sort(density.tiles, std::greater(), &Tile::size);
   const std::vector<double> conditions = {step.resolution(), step.scale_factor,
-                                          double(step.settings.word("Gravity") == "pm")};
+                                          double(step.has_mesh_gravity())};
   std::vector<TileVoxels> marked(density.tiles.size());
   std::vector<std::optional<Wirer>> wirers(step.team.threads.size());
   step.team.threads.for_each(marked.size(), [&](int64_t t, int thread) {
@@ -119,15 +117,18 @@ std::vector<TileVoxels> MeshFinder::mark(const Step &step, TiledDensity &density
   return marked;
 }
 
-std::vector<Halo> MeshFinder::find(const Step &step, const Goal &goal) const {
-  if (goal.by_network) warn_outside_training(step);
+// The mesh's heavy cells are dealt to tiles, and the network marks each tile on its own. Marked
+// cells that touch are joined into islands, across tiles and ranks, and each island is split into
+// one basin for each centre that its cells vote for. A basin is a halo, or a candidate for one.
+std::vector<Halo> MeshFinder::find(const Step &step, const MeshSearch &search) const {
+  if (search.by_network) warn_outside_training(step);
   TiledDensity density = tile(step);
-  std::erase_if(density.tiles, [&](const Tile &tile) { return !goal.is_searched(tile.index); });
+  std::erase_if(density.tiles, [&](const Tile &tile) { return !search.is_searched(tile.index); });
   step.timings.lap("exchange");
-  auto marked = mark(step, density, goal.by_network, false);
+  auto marked = mark(step, density, search.by_network, false);
   step.timings.lap("network");
   auto islands = find_islands(step.team, density.tiling, density.partition, std::move(marked),
-                              int(step.settings.integer("Neighbours")));
+                              int(step.settings.neighbours));
   const double halo_density = kHaloOverdensity / std::pow(step.resolution(), 3);
   const auto spans = [&](const Island &island) {
     return spans_box(island, step.mesh_size(), halo_density);
@@ -142,14 +143,14 @@ std::vector<Halo> MeshFinder::find(const Step &step, const Goal &goal) const {
   SplitRules rules = rules_;
   rules.mesh_size = step.mesh_size();
   rules.halo_density = halo_density;
-  if (!goal.by_network) rules.trusted_mass = kPeakTrustedMass;
+  if (!search.by_network) rules.trusted_mass = kPeakTrustedMass;
   double least_mass = step.least_mass();
-  if (goal.candidates) {
+  if (search.candidates) {
     rules.least_score *= kCandidateScore;
     rules.vote_reach *= kCandidateReach;
     rules.exclusion *= kCandidateExclusion;
     least_mass *= kCandidateMass;
-  } else if (step.settings.word("Gravity") == "pm") {
+  } else if (step.has_mesh_gravity()) {
     rules.exclusion *= kMeshGravityExclusion;
   }
   // Largest first, so that threads finish together.

@@ -8,7 +8,7 @@
 
 namespace halofly {
 
-struct Goal {
+struct MeshSearch {
   bool candidates;  // For particles to confirm, not haloes as they stand.
   bool by_network;  // Or else by density peaks.
   std::function<bool(int64_t tile)> is_searched = [](int64_t) { return true; };
@@ -16,13 +16,13 @@ struct Goal {
 
 class MeshFinder {
  public:
-  // Collective. Loads the model that the settings name.
-  MeshFinder(Communicator &ranks, const Settings &settings);
+  // Collective.
+  MeshFinder(Communicator &ranks, const ModelRequest &request);
 
   const Model &model() const { return model_; }
 
-  // Collective. This rank's haloes, in no order and in the host's shifted frame.
-  std::vector<Halo> find(const Step &step, const Goal &goal) const;
+  // Collective. This rank's haloes, in no order and in the host code's shifted frame.
+  std::vector<Halo> find(const Step &step, const MeshSearch &search) const;
 
   // The first stages of `find`. Cells that the network sees as empty are dropped unless `keep_all`.
   TiledDensity tile(const Step &step) const;

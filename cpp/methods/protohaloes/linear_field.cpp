@@ -88,7 +88,7 @@ Modes linear_modes(const Fourier &fourier, const Lattice &lattice, double scale_
                 "this is an evolved snapshot, not initial conditions: at a = ", scale_factor,
                 " its displacements give a density contrast of ", std::sqrt(variance),
                 ", and linear ones stay under ", kLargestContrast,
-                "; pass the initial conditions, or use the method haloes or lattice");
+                "; pass the initial conditions, or use another method");
   }
   return delta;
 }

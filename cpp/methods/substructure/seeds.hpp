@@ -3,8 +3,8 @@
 
 #include <span>
 
+#include "methods/substructure/fine_marks.hpp"
 #include "methods/substructure/fine_wiring.hpp"
-#include "nn/marks.hpp"
 
 namespace halofly {
 

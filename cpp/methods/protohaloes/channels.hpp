@@ -1,9 +1,7 @@
-// The method protohaloes (after Berger & Stein 2019): a network marks what will collapse in the
-// linear field, a peak and shell search cuts that into patches, and perturbation theory moves them.
+// What the network is shown of the initial conditions.
 #pragma once
 
-#include "methods/found.hpp"
-#include "methods/model.hpp"
+#include "methods/step.hpp"
 #include "spectral/fourier.hpp"
 
 namespace halofly {
@@ -15,13 +13,11 @@ struct LinearField {
   Position corner;  // Of the first cell.
 };
 
-// All are collective.
+// Both are collective.
 LinearField linear_field_of(const Step &step);
 
 // The network's input: the field, it smoothed on four scales, its shear on three, and the radius
 // of spherical collapse.
 std::vector<Field> protohalo_channels(const LinearField &field);
-
-Found predict_haloes(const Step &step, const Model &model);
 
 }  // namespace halofly

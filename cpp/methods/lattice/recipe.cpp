@@ -1,42 +1,15 @@
-#include "methods/lattice/member_groups.hpp"
-
-#include <map>
-#include <numeric>
-
-#include "grouping/particle_fof.hpp"
+// The grouping of Maiti et al. (2026), which benchmarks run as a baseline: each linked group of
+// marked particles is a halo at its centre of mass, and strays join the nearest one.
 #include "measure/properties.hpp"
 #include "measure/unbinding.hpp"
+#include "methods/lattice/method.hpp"
 #include "parallel/sphere_index.hpp"
 
 namespace halofly {
 namespace {
 
-constexpr size_t kLeastClump = 2;
-
-// Summed in integers, so that order does not matter.
-Position mean_position(const std::vector<Neighbour> &particles, const Position &near) {
-  Position mean = near;
-  for (int axis = 0; axis < 3; ++axis) {
-    int64_t sum = 0;
-    for (const Neighbour &one : particles) sum += int32_t(one.position[axis] - near[axis]);
-    mean[axis] += uint32_t(sum / int64_t(particles.size()));
-  }
-  return mean;
-}
-
-Halo candidate_from(std::vector<Neighbour> clump, const Position &anchor, double members,
-                    const Epoch &epoch) {
-  Halo halo;
-  halo.mass = members * epoch.particle_mass;
-  halo.radius = sphere_radius(halo.mass, epoch.mean200);
-  for (Neighbour &particle : clump) {
-    halo.score = std::max<double>(halo.score, particle.mass);
-    particle.mass *= float(epoch.particle_mass);
-  }
-  const Position mean = mean_position(clump, anchor);
-  halo.position = refine_centre({0, {std::move(clump)}}, mean, halo.radius, epoch);
-  return halo;
-}
+// Particles of smaller groups join a halo from up to this many spacings beyond its edge.
+constexpr double kStrayReach = 2;
 
 double mass_of(const std::vector<Neighbour> &particles) {
   double mass = 0;
@@ -44,41 +17,7 @@ double mass_of(const std::vector<Neighbour> &particles) {
   return forget_round_off(mass);
 }
 
-}  // namespace
-
-std::vector<Halo> candidates_in(const GroupBatch &batch, float least_core, double core_link,
-                                const Epoch &epoch) {
-  std::vector<Position> positions;
-  for (const LinkedGroup &group : batch) {
-    for (const Neighbour &particle : group.particles) {
-      if (particle.mass > least_core) positions.push_back(particle.position);
-    }
-  }
-  std::vector<uint64_t> keys(positions.size());
-  std::iota(keys.begin(), keys.end(), 0);
-  Communicator alone(HALOFLY_NO_MPI);
-  ThreadPool this_thread(1);
-  const auto labels = link_particles({alone, this_thread}, positions, keys, core_link);
-
-  std::vector<Halo> candidates;
-  auto label = labels.begin();
-  for (const auto &[anchor, particles] : batch) {
-    std::map<uint64_t, std::vector<Neighbour>> clumps;
-    for (const Neighbour &particle : particles) {
-      if (particle.mass > least_core) clumps[*label++].push_back(particle);
-    }
-    std::erase_if(clumps, [](const auto &clump) { return clump.second.size() < kLeastClump; });
-    if (clumps.empty()) clumps[0] = particles;
-    size_t in_clumps = 0;
-    for (const auto &[key, clump] : clumps) in_clumps += clump.size();
-    for (auto &[key, clump] : clumps) {
-      const double members = double(particles.size()) * clump.size() / in_clumps;
-      candidates.push_back(candidate_from(std::move(clump), anchor, members, epoch));
-    }
-  }
-  return candidates;
-}
-
+// Collective. `stray_reach` is in ticks.
 HaloList groups_as_haloes(Team team, std::vector<GroupBatch> batches, double least_mass,
                           double stray_reach, const Epoch &epoch) {
   struct Centre {
@@ -136,6 +75,17 @@ HaloList groups_as_haloes(Team team, std::vector<GroupBatch> batches, double lea
     list.members[h] = list_members(orbits, halo);
   });
   return list;
+}
+
+}  // namespace
+
+HaloList group_by_mask(const Step &step, const Metadata &metadata, const MarkedParticles &marked) {
+  const double least_member = metadata.number("least_member");
+  auto batches = link_members(step, metadata, marked.lattice_side, 1,
+                              [&](int64_t index) { return marked.member[index] > least_member; });
+  return groups_as_haloes(step.team, std::move(batches), step.least_mass(),
+                          kStrayReach / marked.lattice_side * kTicksPerBox,
+                          Epoch(step.universe, step.scale_factor));
 }
 
 }  // namespace halofly

@@ -1,17 +1,19 @@
-#include "methods/painting/painter.hpp"
+// Paints stars and gas on to dark matter, by Lagrangian Deep Learning (Dai & Seljak 2021): a few
+// layers displace a copy of the particles, and a function of their density gives the field.
+#include "methods/method.hpp"
 
 #include <optional>
 
 #include "catalogue/field_table.hpp"
-#include "catalogue/gadget_layout.hpp"
-#include "io/fields_file.hpp"
-#include "methods/footprint.hpp"
+#include "methods/painting/fit_file.hpp"
 #include "methods/painting/ldl_layers.hpp"
 #include "support/key_values.hpp"
 
 namespace halofly {
 namespace {
 
+// Measured, with a margin. Each field adds a double to every cell.
+constexpr double kBytesPerParticle = 64, kBytesPerCell = 40;
 // A fit warns once a length or the scale factor differs from its own by this share.
 constexpr double kSlack = 0.03;
 
@@ -39,7 +41,7 @@ void warn_of_mismatch(const Step &step, const Fit &fit, double cell) {
   }
 }
 
-// A copy of the dark matter, without the host's shift.
+// A copy of the dark matter, without the host code's shift.
 Clouds dark_matter(const Step &step, const Slabs &slabs, bool with_velocities) {
   const ParticleView &particles = *step.particles;
   if (with_velocities && !particles.has_velocities()) {
@@ -82,10 +84,26 @@ std::vector<double> painted(const Fourier &fourier, const Matter &matter, const 
   return field;
 }
 
-}  // namespace
+class Painter final : public Method {
+ public:
+  Painter(Communicator &ranks, const Settings &settings);
+
+  // The fields, and then their projections.
+  Found run(const Step &step) const override;
+  // `size` gives the side of the painted fields as its mesh.
+  double memory(const StepSize &size) const override;
+  void check_size(const Step &step) const override;
+
+ private:
+  int64_t cells_per_side(const Step &step) const;
+
+  // For each field, its fits at one or more redshifts.
+  std::vector<std::vector<Fit>> fields_;
+  std::vector<Fit> correction_;
+};
 
 Painter::Painter(Communicator &ranks, const Settings &settings) {
-  for (std::string name : split_words(settings.word("PaintModel"), ",")) {
+  for (std::string name : split_words(settings.paint_model, ",")) {
     name.erase(name.find_last_not_of(' ') + 1).erase(0, name.find_first_not_of(' '));
     auto fits = load_fits(ranks, name);
     if (fits.empty()) continue;
@@ -97,20 +115,39 @@ Painter::Painter(Communicator &ranks, const Settings &settings) {
     if (fits[0].is_correction()) correction_ = fits;
     fields_.push_back(std::move(fits));
   }
-  if (correction_.empty() && settings.word("Gravity") == "pm") correction_ = load_fits(ranks, "pm");
+  if (correction_.empty() && settings.gravity == Settings::Gravity::pm)
+    correction_ = load_fits(ranks, "pm");
 }
 
-Catalogue Painter::paint(const Step &step) const {
+int64_t Painter::cells_per_side(const Step &step) const {
   if (fields_.empty()) {
     throw Error(HALOFLY_ERROR_SETTINGS,
                 "PaintModel is empty; name stellar, ksz, tsz, xray or a fit");
   }
+  const Fit &first = nearest(fields_[0], step);
+  const int64_t asked = step.settings.paint_mesh;
+  const double as_fitted = step.universe.particles_per_side() * first.spacing / first.cell;
+  return std::max<int64_t>(4, asked > 0 ? asked : std::llround(as_fitted));
+}
+
+double Painter::memory(const StepSize &size) const {
+  const double side = double(size.mesh_size);
+  const double cells = (std::ceil(side / size.ranks) + 1) * side * side;
+  return kBytesPerParticle * size.particles_held() +
+         (kBytesPerCell + double(sizeof(double) * fields_.size())) * cells;
+}
+
+void Painter::check_size(const Step &step) const {
+  StepSize size = size_of(step);
+  size.mesh_size = cells_per_side(step);
+  check_resolution(step, size.mesh_size);
+  check_cap(step, memory(size), "lower PaintMesh");
+}
+
+Found Painter::run(const Step &step) const {
+  const int64_t side = cells_per_side(step);
   std::vector<const Fit *> fits;
   for (const auto &choices : fields_) fits.push_back(&nearest(choices, step));
-  const int64_t asked = step.settings.integer("PaintMesh");
-  const double as_fitted = step.universe.particles_per_side() * fits[0]->spacing / fits[0]->cell;
-  const int64_t side = std::max<int64_t>(4, asked > 0 ? asked : std::llround(as_fitted));
-  check_paint_size(step, side, fits.size());
   const Slabs slabs(side, step.team.ranks);
   const Fourier fourier(step.team, slabs);
   const double cell = step.universe.box_size / side;
@@ -144,17 +181,21 @@ Catalogue Painter::paint(const Step &step) const {
                     slabs, field, observable.is_per_cell ? 1 : cell);
     names += (names.empty() ? "" : ", ") + fit->name;
   }
-  Catalogue result;
-  result.tables.push_back(std::move(fields));
-  result.tables.push_back(std::move(projections));
-  result.attributes = {{"Halofly", "FieldsVersion", kFieldsFormat},
-                       {"Halofly", "Number", step.number},
-                       {"Halofly", "Settings", step.settings.as_text()},
-                       {"Halofly", "Fits", names},
-                       {"Halofly", "Mesh", side}};
-  describe_box(result, step.universe, step.scale_factor);
+  Found found;
+  found.fields.push_back(std::move(fields));
+  found.fields.push_back(std::move(projections));
+  found.attributes = {{"Halofly", "Fits", names}, {"Halofly", "Mesh", side}};
   step.timings.lap("projections");
-  return result;
+  return found;
+}
+
+}  // namespace
+
+MethodInfo painting_method() {
+  return {.name = "painting",
+          .summary = "Fields of stars and gas, painted on to the dark matter.",
+          .needs = {.particles = true},
+          .load = construct<Painter>};
 }
 
 }  // namespace halofly

@@ -1,9 +1,12 @@
-#include "methods/substructure/masked_cells.hpp"
-
+// The grouping of Esposito et al. (2024), which benchmarks run as a baseline: friends-of-friends on
+// the cells that the mask keeps, with each object at its centre of mass and nothing unbound.
+#include "methods/substructure/splitting.hpp"
 #include "parallel/union_find.hpp"
 
 namespace halofly {
+namespace {
 
+// The tracers of each set of touching cells whose mask is above a half.
 std::vector<std::vector<int32_t>> link_masked_cells(const Octree &tree,
                                                     std::span<const FineCell> cells,
                                                     std::span<const FineMarks> marks) {
@@ -35,6 +38,30 @@ std::vector<std::vector<int32_t>> link_masked_cells(const Octree &tree,
   }
   std::erase_if(objects, [](const auto &tracers) { return tracers.empty(); });
   return objects;
+}
+
+Point centre_of_mass(const std::vector<Tracer> &tracers, const std::vector<int32_t> &chosen) {
+  Vector sum{};
+  double mass = 1e-30;
+  for (const int32_t t : chosen) {
+    mass += tracers[t].mass;
+    for (int axis = 0; axis < 3; ++axis) sum[axis] += tracers[t].mass * tracers[t].position[axis];
+  }
+  return {float(sum[0] / mass), float(sum[1] / mass), float(sum[2] / mass)};
+}
+
+}  // namespace
+
+void split_by_mask(const MarkedGroup &group, const SplittingRules &rules, HaloList &list) {
+  const FineMesh &mesh = group.mesh;
+  for (const auto &tracers : link_masked_cells(mesh.tree, mesh.cells, group.marks)) {
+    std::vector<Neighbour> particles, rest;
+    group.append_particles(tracers, particles);
+    const Position centre = mesh.in_box(centre_of_mass(mesh.tree.tracers(), tracers));
+    add_subhalo(measure_subhalo(std::move(particles), centre, rules.epoch,
+                                {rules.least_members, false, false}, rest),
+                1, list);
+  }
 }
 
 }  // namespace halofly

@@ -1,7 +1,10 @@
-#include "methods/protohaloes/protohaloes.hpp"
+// The method protohaloes (after Berger & Stein 2019): a network marks what will collapse in the
+// linear field, a peak and shell search cuts that into patches, and perturbation theory moves them.
+#include "methods/method.hpp"
 
 #include "catalogue/field_table.hpp"
-#include "methods/lattice/lattice.hpp"
+#include "catalogue/gadget_layout.hpp"
+#include "methods/protohaloes/channels.hpp"
 #include "methods/protohaloes/linear_field.hpp"
 #include "methods/protohaloes/shells.hpp"
 #include "nn/dense_tiles.hpp"
@@ -9,6 +12,7 @@
 namespace halofly {
 namespace {
 
+constexpr const char *kName = "protohaloes";
 // In cells. The second order overshoots where shells have crossed, so its source is smoothed.
 constexpr double kSecondOrderSmoothing = 1;
 
@@ -73,47 +77,11 @@ void move(const Step &step, const LinearField &field, const std::vector<Sphere> 
           3.0 / 7 * std::pow(omega, -1.0 / 143), 2 * std::pow(omega, 6.0 / 11));
 }
 
-}  // namespace
-
-LinearField linear_field_of(const Step &step) {
-  const double target = step.settings.real("PredictAt");
-  const double growth = step.universe.growth(target) / step.universe.growth(step.scale_factor);
-  if (!(growth > 0)) {
-    throw Error(HALOFLY_ERROR_ARGUMENT,
-                "this universe never reaches a = ", std::max(target, step.scale_factor),
-                "; check PredictAt and the cosmology");
-  }
-  const auto grown = [&](const Fourier &fourier, Modes delta, Position corner) {
-    for (Mode &mode : delta) mode *= float(growth);
-    return LinearField{fourier, std::move(delta), corner};
-  };
-  if (step.particles) {
-    const Lattice lattice = lattice_of(step);
-    const Fourier fourier(step.team, lattice.slabs);
-    return grown(fourier, linear_modes(fourier, lattice, step.scale_factor), lattice.corner);
-  }
-  const Fourier fourier(step.team, Slabs(step.mesh->size(), step.team.ranks));
-  const uint32_t corner = to_ticks(step.mesh->sample_offset() / step.mesh->size());
-  return grown(fourier, linear_modes(fourier, *step.mesh), {corner, corner, corner});
-}
-
-std::vector<Field> protohalo_channels(const LinearField &field) {
-  std::vector<Field> channels;
-  for (const double radius : {0, 1, 2, 4, 8}) {
-    channels.push_back(smoothed(field.fourier, field.delta, radius));
-  }
-  for (const double radius : {1, 2, 4}) {
-    channels.push_back(tidal_shear(field.fourier, field.delta, radius));
-  }
-  channels.push_back(collapse_radius(field.fourier, field.delta));
-  return channels;
-}
-
 Found predict_haloes(const Step &step, const Model &model) {
   const LinearField field = linear_field_of(step);
   const Slabs &slabs = field.fourier.slabs();
   Found found;
-  found.predicted_for = step.settings.real("PredictAt");
+  found.predicted_for = step.settings.predict_at;
   model.warn_outside(step, "spacing", "the lattice's spacing in Mpc/h",
                      step.universe.box_size / slabs.side(), "check the units, or fine-tune it");
   const double contrast = std::sqrt(
@@ -121,14 +89,15 @@ Found predict_haloes(const Step &step, const Model &model) {
   model.warn_outside(step, "contrast", "the spread of the linear field at PredictAt", contrast,
                      "check that the scale factor is that of the input");
   auto channels = protohalo_channels(field);
-  if (step.settings.is_on("SiteMask")) {
-    found.sites.emplace(step.team.ranks, "Sites", slabs.planes());
-    add_field(*found.sites, "SiteDelta", "", slabs, channels[0]);
+  if (step.settings.site_mask) {
+    found.fields.emplace_back(step.team.ranks, "Sites", slabs.planes());
+    add_field(found.fields[0], "SiteDelta", "", slabs, channels[0]);
   }
   step.timings.lap("linear field");
   const auto [probability, height] =
       mark_dense(step.team, model.network(), slabs, std::move(channels));
-  if (found.sites) add_field(*found.sites, "SiteProbability", "", slabs, probability);
+  if (step.settings.site_mask)
+    add_field(found.fields[0], "SiteProbability", "", slabs, probability);
   step.timings.lap("network");
 
   const auto patches =
@@ -142,6 +111,36 @@ Found predict_haloes(const Step &step, const Model &model) {
   step.timings.lap("displacement");
   found.haloes = settled_haloes(step, {std::move(haloes), {}}, false);
   return found;
+}
+
+class ProtohaloesMethod final : public Method {
+ public:
+  ProtohaloesMethod(Communicator &ranks, const Settings &settings)
+      : model_(ranks, requested_dense_model(settings, kName)) {}
+
+  Found run(const Step &step) const override { return predict_haloes(step, model_); }
+  double memory(const StepSize &size) const override { return dense_network_memory(size); }
+  const Model *model() const override { return &model_; }
+
+  void add_columns(const Step &step, const std::vector<Halo> &haloes, Table &table) const override {
+    table.add("GroupVel", "km/s", haloes, &Halo::velocity);
+    table.add("GroupInitialPos", "Mpc/h", haloes, [&](const Halo &halo) {
+      return comoving(halo.initial_position, step.universe.box_size);
+    });
+    table.add("GroupInitialRad", "Mpc/h", haloes, &Halo::initial_radius);
+  }
+
+ private:
+  Model model_;
+};
+
+}  // namespace
+
+MethodInfo protohaloes_method() {
+  return {.name = kName,
+          .summary = "Haloes predicted from the initial conditions, with no simulation.",
+          .model_kind = kName,
+          .load = construct<ProtohaloesMethod>};
 }
 
 }  // namespace halofly

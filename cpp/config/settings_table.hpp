@@ -1,0 +1,96 @@
+// The one table of settings. The struct Settings and its parser, the Python keywords and their
+// types, the flags and the reference page all come from it.
+//
+// A file that wants something for each setting defines these two macros and includes this one:
+//   HALOFLY_SETTING(Key, member, type, default, allowed values, uses, help)
+//   HALOFLY_ENUM_SETTING(Key, member, uses, help, choices...), whose default is its first choice
+// The help is Markdown, and its first sentence stands alone as the flag's help.
+// Keys are public, so add rows, and never remove or rename one.
+
+// clang-format off
+HALOFLY_SETTING(Method, method, std::string, "", any_method(), kFind,
+  "The method, which decides what is found.")
+HALOFLY_SETTING(Model, model, std::string, "", any_path(), kFind,
+  "A model file to use instead of the method's built-in one. A model can run code, so name only "
+  "one that you trust.")
+HALOFLY_SETTING(HostModel, host_model, std::string, "", any_path(), kFind,
+  "A model file for the host haloes, when the method finds objects inside them. Without it, the "
+  "built-in model finds them.")
+HALOFLY_SETTING(OutputDir, output_dir, std::string, "", any_path(), kHostCode,
+  "The folder for the catalogues. Without it, none is written.")
+HALOFLY_SETTING(MinParticles, min_particles, double, "20", at_least(1), kFind,
+  "The least mass of a halo, in particles. With gas, a particle's mass is the box's mass over the "
+  "number of dark-matter particles.")
+HALOFLY_SETTING(MinMass, min_mass, double, "0", at_least(0), kFind,
+  "The least mass of a halo, in 1e10 Msun/h. The higher of this limit and `MinParticles` holds.")
+HALOFLY_SETTING(MinMembers, min_members, int64_t, "0", at_least(0), kFind,
+  "The least number of members of a galaxy or subhalo. 0 means 10 stars, or 20 particles.")
+HALOFLY_SETTING(MinSeparation, min_separation, double, "0.065", between(0, 1), kFind,
+  "Two centres of substructure are one if they are closer than this many particle spacings. The "
+  "default is 1.6 softenings of 1/25 of a spacing, within which Subfind separates nothing in the "
+  "training boxes. Lower it if your softening is shorter. A centre of which the network is unsure "
+  "merges out to 1.7 times as far.")
+HALOFLY_SETTING(FineResolution, fine_resolution, double, "0", between(0, 1024), kFind,
+  "The cells per particle spacing of the fine mesh on which substructure is found. 0 takes the "
+  "model's own.")
+HALOFLY_SETTING(FirstId, first_id, int64_t, "-1", at_least(-1), kFind,
+  "The ID of the particle at the first site of the initial lattice. -1 takes the lowest ID.")
+HALOFLY_SETTING(AxisOrder, axis_order, std::string, "auto",
+  one_of({"auto", "xyz", "xzy", "yxz", "yzx", "zxy", "zyx"}), kFind,
+  "The axes along which IDs count the initial lattice, slowest first. `auto` detects them.")
+HALOFLY_SETTING(PredictAt, predict_at, double, "1", between(1e-3, 1e3), kFind,
+  "The scale factor for which haloes are predicted from initial conditions.")
+HALOFLY_SETTING(SiteMask, site_mask, bool, "no", anything(), kFind,
+  "Keep the probability that each site of the initial lattice is in a halo.")
+HALOFLY_SETTING(Mesh, mesh, int64_t, "0", between(0, kLargestMesh), kFind,
+  "The cells a side when halofly deposits the particles itself. 0 means twice the particles a "
+  "side.")
+HALOFLY_SETTING(MeshOnly, mesh_only, bool, "no", anything(), kFind,
+  "Use the particles only to make the mesh. The result is that of a host code that passes none.")
+HALOFLY_SETTING(MemberIds, member_ids, bool, "no", anything(), kFind,
+  "List the IDs of each object's members in the catalogue.")
+HALOFLY_ENUM_SETTING(Centres, centres, kFind,
+  "What marks the centres. `peaks` is a control with no network, which takes density maxima and "
+  "the cells above 80 times the mean density.",
+  network, peaks)
+HALOFLY_ENUM_SETTING(Gravity, gravity, kFind | kPaint,
+  "The simulation's gravity, which is `pm` if it has no short-range force. The network then marks "
+  "its puffy haloes as friends-of-friends would, and positions are corrected before fields are "
+  "painted.",
+  nbody, pm)
+HALOFLY_SETTING(Neighbours, neighbours, int64_t, "26", one_of({"6", "18", "26"}), kFind,
+  "The number of cells that touch a cell in the voxel friends-of-friends.")
+HALOFLY_SETTING(PaintModel, paint_model, std::string, "stellar", list_of_paths(), kPaint,
+  "What to paint, with commas between: `stellar`, `ksz`, `tsz`, `xray`, `pm` or a fit's file.")
+HALOFLY_SETTING(PaintMesh, paint_mesh, int64_t, "0", between(0, 32768), kPaint,
+  "The cells a side of the painted fields. 0 means as many per particle spacing as the first fit "
+  "had.")
+HALOFLY_SETTING(ProjectionsOnly, projections_only, bool, "no", anything(), kPaint,
+  "Write the projections of the painted fields, and not the fields.")
+HALOFLY_SETTING(Every, every, int64_t, "1", at_least(1), kHostCode,
+  "Make a catalogue at every Nth step.")
+HALOFLY_SETTING(ScaleFactors, scale_factors, std::vector<double>, "", between(1e-6, 1e6), kHostCode,
+  "Make a catalogue at the first step at or after each of these scale factors, instead of "
+  "following `Every`.")
+HALOFLY_SETTING(AuditEvery, audit_every, int64_t, "20", at_least(0), kFind,
+  "Check every Nth catalogue against a classical finder. Catalogues N - 1, 2N - 1 and so on are "
+  "audited, and 0 means never.")
+HALOFLY_SETTING(Resume, resume, bool, "yes", anything(), kHostCode,
+  "Carry on the numbers and tracks of earlier catalogues in `OutputDir`.")
+HALOFLY_SETTING(DumpAt, dump_at, double, "0", between(0, 1e6), kFind,
+  "Save the input of the first catalogue at or after this scale factor, for `halofly replay`. 0 "
+  "means never.")
+HALOFLY_SETTING(MaxMemoryMb, max_memory_mb, double, "0", at_least(0), kFind | kPaint,
+  "Refuse a step that would need more megabytes than this on a rank. 0 means no cap.")
+HALOFLY_SETTING(Threads, threads, int64_t, "1", between(1, 1024), kFind | kPaint,
+  "The number of threads on each rank.")
+HALOFLY_SETTING(Precision, precision, std::string, "auto", one_of({"auto", "float32", "bfloat16"}),
+  kFind,
+  "The precision of the network. `auto` takes `bfloat16` where the CPU has AVX-512 BF16. The "
+  "networks on the initial lattice always use `float32`.")
+HALOFLY_SETTING(Device, device, std::string, "cpu", anything(), kFind,
+  "Where LibTorch runs the network; only `cpu` is tested. halofly links only LibTorch's CPU "
+  "libraries, so the process must load any other backend itself.")
+HALOFLY_SETTING(Verbose, verbose, bool, "no", anything(), kHostCode,
+  "Print the log to standard error if the host code gives no callback for it.")
+// clang-format on

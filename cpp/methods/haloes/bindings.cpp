@@ -1,0 +1,71 @@
+// The mesh network's input and output, for training and for tests.
+#include <bit>
+#include "bindings/stage_support.hpp"
+#include "input/deposit.hpp"
+#include "methods/haloes/method.hpp"
+
+namespace halofly::bindings {
+namespace {
+
+// The network's input for particles in a unit box, with masses in particles, with the whole mesh as
+// one tile.
+py::tuple wire_particles(const py::object &given, int mesh_size, const std::string &layer_names,
+                         float cell_floor, float block_floor) {
+  if (mesh_size < 4 || mesh_size > 512) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "a crop has 4 to 512 cells a side, not ", mesh_size);
+  }
+  const halofly_particles array = particles_of(given);
+  const auto layers = parse_layers(layer_names);
+  const Tiling tiling(mesh_size, mesh_size);
+  Wiring wiring;
+  as_team(HALOFLY_NO_MPI, 1, [&](Team team) {
+    ParticleView particles(team.ranks, {&array, 1}, unit_box(array.count), {});
+    particles.check_values(team);
+    TileFiller filler(tiling, ghosts_for(layers), 1);
+    deposit_heavy_cells(team, particles, mesh_size, particles.total_mass(), cell_floor, filler);
+    auto tiles = std::move(filler).deliver(team.ranks).tiles;
+    tiles.resize(1);
+    wiring = Wirer(layers, mesh_size).wire(tiling, tiles[0], block_floor);
+  });
+  const py::array_t<int> blocks({wiring.blocks.size(), size_t(3)},
+                                reinterpret_cast<const int *>(wiring.blocks.data()));
+  return py::make_tuple(copy_to_numpy(wiring.input.values, kWindowCells), tables_of(wiring.input),
+                        blocks);
+}
+
+// The cells of this rank's active blocks, and the network's six outputs for each.
+py::tuple mark_mesh(int32_t communicator, const py::object &given, int64_t particle_count,
+                    const std::string &key_values) {
+  const halofly_mesh described = mesh_of(given);
+  std::vector<int64_t> cells;
+  std::vector<float> outputs;
+  as_team(communicator, 1, [&](Team team) {
+    const Settings settings = settings_from(key_values);
+    const HaloesMethod method(team.ranks, settings);
+    const MeshFinder &finder = method.mesh_finder();
+    const MeshView mesh(team.ranks, described);
+    const Universe universe = unit_box(particle_count);
+    Log log;
+    Timings timings;
+    const Step step{team, universe, settings, 1, &mesh, nullptr, log, timings};
+    TiledDensity density = finder.tile(step);
+    for (const TileVoxels &tile : finder.mark(step, density, true, true)) {
+      for (const Voxel &voxel : tile.voxels) {
+        const auto values = std::bit_cast<std::array<float, 6>>(voxel.marks);
+        cells.insert(cells.end(), voxel.cell.begin(), voxel.cell.end());
+        outputs.insert(outputs.end(), values.begin(), values.end());
+      }
+    }
+  });
+  return py::make_tuple(copy_to_numpy(cells, 3), copy_to_numpy(outputs, 6));
+}
+
+const ModulePart haloes_part([](py::module_ &module) {
+  module.def("wire_particles", &wire_particles);
+  module.def("mark_mesh", &mark_mesh);
+  module.def("reach",
+             [](const std::string &layers) { return ghosts_for(parse_layers(layers)).width; });
+});
+
+}  // namespace
+}  // namespace halofly::bindings

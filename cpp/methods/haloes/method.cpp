@@ -1,0 +1,86 @@
+#include "methods/haloes/method.hpp"
+
+#include "measure/host_haloes.hpp"
+#include "methods/haloes/audit.hpp"
+
+namespace halofly {
+namespace {
+
+constexpr const char *kName = "haloes";
+
+// Measured on clustered boxes at z = 0, with a margin. Memory follows the particles and not the
+// cells, since only cells that hold half a particle's mass are kept.
+constexpr double kBytesPerThread = 40e6;
+constexpr double kMeshBytesPerParticle = 24;
+constexpr double kDepositBytesPerParticle = 32;
+constexpr double kMeasureBytesPerParticle = 130;
+// The particles may differ by this share from the mass of the box without a warning.
+constexpr double kMassSlack = 0.05;
+
+void check_total_mass(const Step &step) {
+  const double ratio = step.particles->total_mass() / step.universe.box_mass();
+  if (std::fabs(ratio - 1) < kMassSlack) return;
+  step.log.warn("mass", "the particles hold ", ratio,
+                " times the mass that omega_matter gives the ",
+                "box; check the units, and that every type of particle is there");
+}
+
+}  // namespace
+
+HaloesMethod::HaloesMethod(Communicator &ranks, const Settings &settings)
+    : HaloesMethod(ranks, requested_model(settings, kName)) {}
+
+HaloesMethod HaloesMethod::for_host_haloes(Communicator &ranks, const Settings &settings) {
+  return {ranks, ModelRequest{kName, settings.host_model, "HostModel", settings.precision,
+                              settings.device}};
+}
+
+Found HaloesMethod::run(const Step &step) const {
+  Found found;
+  found.attributes.push_back(mesh_attribute(step));
+  if (step.particles) check_total_mass(step);
+  HaloList list{mesh_finder_.find(step, {step.measures(), step.by_network()}), {}};
+  if (step.measures()) {
+    list = measure_hosts(step.team, list.haloes, *step.particles, step.universe, step.scale_factor,
+                         step.least_mass());
+    step.timings.lap("measure");
+  }
+  const int64_t audit_every = step.settings.audit_every;
+  if (step.by_network() && audit_every > 0 && (step.number + 1) % audit_every == 0) {
+    const Agreement agreement = audit(step, mesh_finder_, list.haloes, step.number);
+    found.attributes.push_back({"Header", "AuditHaloes", agreement.classical});
+    found.attributes.push_back({"Header", "AuditCompleteness", agreement.completeness()});
+    found.attributes.push_back({"Header", "AuditPurity", agreement.purity()});
+    step.timings.lap("audit");
+  }
+  found.haloes = settled_haloes(step, std::move(list), step.measures());
+  return found;
+}
+
+double HaloesMethod::memory(const StepSize &size) const {
+  const bool measures = size.own_particles > 0 && !size.settings.mesh_only;
+  // The deposit is freed before the measuring begins.
+  const double per_particle = std::max(measures ? kMeasureBytesPerParticle : 0,
+                                       size.mesh_size == 0 ? kDepositBytesPerParticle : 0);
+  return size.with_overheads(
+      kMeshBytesPerParticle * size.even_share() + per_particle * size.particles_held(),
+      kBytesPerThread);
+}
+
+void HaloesMethod::check_size(const Step &step) const {
+  check_resolution(step, step.mesh_size());
+  Method::check_size(step);
+}
+
+Attribute mesh_attribute(const Step &step) { return {"Halofly", "Mesh", step.mesh_size()}; }
+
+MethodInfo haloes_method() {
+  return {.name = kName,
+          .summary = "Haloes from the density mesh, measured by their particles if there are any.",
+          .model_kind = kName,
+          .takes_mesh_only = true,
+          .has_peaks_control = true,
+          .load = construct<HaloesMethod>};
+}
+
+}  // namespace halofly

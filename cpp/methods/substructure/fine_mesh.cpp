@@ -1,0 +1,37 @@
+#include "methods/substructure/fine_mesh.hpp"
+
+namespace halofly {
+
+Position FineMesh::in_box(const Point &at) const {
+  Position position = origin;
+  for (int axis = 0; axis < 3; ++axis)
+    position[axis] += uint32_t(int64_t(at[axis] * ticks_per_cell));
+  return position;
+}
+
+FineMesh fine_mesh_for(const LinkedGroup &group, const FineUnits &units) {
+  Vector lowest{};
+  for (const Neighbour &particle : group.particles) {
+    const Vector at = separation(particle.position, group.anchor);
+    for (int axis = 0; axis < 3; ++axis) lowest[axis] = std::min(lowest[axis], at[axis]);
+  }
+  Position origin = group.anchor;
+  for (int axis = 0; axis < 3; ++axis) origin[axis] += uint32_t(int64_t(lowest[axis]));
+  std::vector<Tracer> tracers;
+  tracers.reserve(group.particles.size());
+  const double per_tick = 1 / units.ticks_per_cell, per_mass = 1 / units.particle_mass;
+  for (const Neighbour &particle : group.particles) {
+    const float mass = units.counts_tracers ? 1 : float(particle.mass * per_mass);
+    Tracer tracer{{}, {}, mass, int32_t(tracers.size())};
+    for (int axis = 0; axis < 3; ++axis) {
+      const double cells = (particle.position[axis] - origin[axis]) * per_tick;
+      tracer.position[axis] = float(std::min<double>(cells, kWidestOctree - 1));
+      tracer.velocity[axis] =
+          float(std::clamp(particle.velocity[axis] * units.per_speed, -1e6, 1e6));
+    }
+    tracers.push_back(tracer);
+  }
+  return {origin, units.ticks_per_cell, Octree(std::move(tracers), kFineLevels + 1), {}};
+}
+
+}  // namespace halofly

@@ -1,0 +1,204 @@
+// The methods galaxies and subhaloes (after Esposito et al. 2024): linked groups of stars or of all
+// matter, a U-Net on each one's fine mesh, and members by phase-space density.
+#include "methods/haloes/method.hpp"
+
+#include "measure/hierarchy.hpp"
+#include "measure/membership.hpp"
+#include "methods/substructure/splitting.hpp"
+
+namespace halofly {
+namespace {
+
+// Groups are dealt to ranks and threads in cubes of this many particle spacings a side.
+constexpr double kSpacingsPerBatch = 32;
+// Centres are refined to this share of a cell, and radii are floored there.
+constexpr double kSofteningCells = 0.3;
+// Measured on clustered boxes at z = 0, with a margin.
+constexpr double kBytesPerParticle = 200;
+
+// What tells the two methods apart.
+struct Population {
+  const char *name;
+  bool is_stars;
+  int64_t least_members;  // Unless MinMembers is set.
+  SharingRules sharing;
+};
+// The sharing is set against Subfind on the training boxes. It cuts a subhalo off at the saddle of
+// the density, while stars stand out from their background much farther.
+constexpr Population kGalaxies = {"galaxies", true, 10, {5, 1.5, 2}};
+constexpr Population kSubhaloes = {"subhaloes", false, 20, {2.2, 0.5, 8}};
+
+class SubstructureMethod final : public Method {
+ public:
+  SubstructureMethod(Communicator &ranks, const Settings &settings, const Population &population)
+      : population_(population),
+        host_haloes_(HaloesMethod::for_host_haloes(ranks, settings)),
+        model_(ranks, requested_model(settings, population.name)),
+        split_(model_.metadata().word("grouping") == "mask" ? split_by_mask : split_by_seeds),
+        resolution_(settings.fine_resolution > 0 ? settings.fine_resolution
+                                                 : model_.metadata().number("resolution")),
+        mass_floor_(float(model_.metadata().number("mass_floor"))),
+        least_heat_(float(model_.metadata().number("least_heat"))),
+        vote_reach_(float(model_.metadata().number("vote_reach"))) {}
+
+  Found run(const Step &step) const override {
+    Found found = find_host_haloes(step);
+    found.subhaloes = find_inside(step, found.haloes.list.haloes);
+    return found;
+  }
+
+  double memory(const StepSize &size) const override {
+    return host_haloes_.memory(size) +
+           size.with_overheads(kBytesPerParticle * size.particles_held(), 0);
+  }
+
+  void check_size(const Step &step) const override {
+    check_resolution(step, step.mesh_size());
+    Method::check_size(step);
+  }
+
+  const Model *model() const override { return &model_; }
+
+ private:
+  Found find_host_haloes(const Step &step) const;
+  // Also gives each of the host haloes its subhaloes.
+  Objects find_inside(const Step &step, std::vector<Halo> &host_haloes) const;
+  SplittingRules splitting_rules(const Step &step) const;
+  HaloList search(const Step &step, const SplittingRules &rules, GroupBatch batch) const;
+
+  Population population_;
+  HaloesMethod host_haloes_;
+  Model model_;
+  Splitting split_;
+  double resolution_;  // Cells of the fine mesh per particle spacing.
+  float mass_floor_, least_heat_, vote_reach_;
+};
+
+// A host code may pass its stars alone. The haloes then come from its mesh, if there is one.
+Found SubstructureMethod::find_host_haloes(const Step &step) const {
+  Step of_haloes = step;
+  if (population_.is_stars && step.particles->total_mass() < 0.5 * step.universe.box_mass()) {
+    of_haloes.particles = nullptr;
+  }
+  if (of_haloes.particles || step.mesh) return host_haloes_.run(of_haloes);
+  Found none;
+  none.attributes.push_back(mesh_attribute(step));
+  return none;
+}
+
+SplittingRules SubstructureMethod::splitting_rules(const Step &step) const {
+  const int64_t asked = step.settings.min_members;
+  SplittingRules rules{.epoch = Epoch(step.universe, step.scale_factor),
+                       .least_members = asked > 0 ? asked : population_.least_members,
+                       .can_unbind = !population_.is_stars && step.particles->has_velocities(),
+                       .cells_per_spacing = resolution_,
+                       .least_heat = least_heat_,
+                       .vote_reach = vote_reach_,
+                       .least_separation = float(step.settings.min_separation * resolution_),
+                       .sharing = population_.sharing};
+  rules.epoch.softening = kSofteningCells * (step.universe.spacing() / resolution_);
+  return rules;
+}
+
+// All groups of a batch go through the network at once, since most are far too small to fill it.
+HaloList SubstructureMethod::search(const Step &step, const SplittingRules &rules,
+                                    GroupBatch batch) const {
+  const Universe &universe = step.universe;
+  const double cell = universe.spacing() / resolution_;
+  const FineUnits units{cell / universe.box_size * kTicksPerBox, rules.epoch.particle_mass,
+                        population_.is_stars,
+                        std::sqrt(cell / (rules.epoch.gravity * universe.particle_mass()))};
+  FineWiring wiring;
+  std::vector<FineMesh> meshes;
+  int64_t cell_count = 0;
+  for (const LinkedGroup &group : batch) {
+    FineMesh &mesh = meshes.emplace_back(fine_mesh_for(group, units));
+    mesh.cells = wiring.add(mesh.tree, mass_floor_);
+    cell_count += mesh.cells.size();
+  }
+  std::vector<FineMarks> all_marks;
+  if (step.by_network() && cell_count > 0) {
+    all_marks = model_.network().run<FineMarks>(std::move(wiring).finish(), {}, 1, cell_count);
+  }
+
+  HaloList list;
+  auto next_mark = all_marks.begin();
+  for (size_t g = 0; g < batch.size(); ++g) {
+    MarkedGroup group{std::move(batch[g]), std::move(meshes[g]), {}};
+    if (step.by_network()) {
+      group.marks.assign(next_mark, next_mark + group.mesh.cells.size());
+      next_mark += group.marks.size();
+    } else {
+      group.marks = mark_fine_peaks(group.mesh.cells);
+    }
+    split_(group, rules, list);
+  }
+  return list;
+}
+
+Objects SubstructureMethod::find_inside(const Step &step, std::vector<Halo> &host_haloes) const {
+  Communicator &ranks = step.team.ranks;
+  const Universe &universe = step.universe;
+  model_.warn_outside_training(step);
+  model_.warn_outside(step, "resolution", "FineResolution", resolution_, "leave it at 0");
+  auto tracers = select_particles(step.team, *step.particles, [&](int type, int64_t) {
+    return !population_.is_stars || type == kStars;
+  });
+  const int64_t total = ranks.reduced<int64_t>(tracers.size(), Reduce::kSum);
+  if (total == 0 && population_.is_stars) {
+    step.log.info("there are no stars, of type 4, and so no galaxies");
+  }
+
+  const SplittingRules rules = splitting_rules(step);
+  // Gas and stars add to the particles that can link, and shorten the link to match.
+  const double linking_length = std::clamp(
+      kLinkingLength / std::cbrt(double(std::max(total, universe.particle_count))), 1e-6, 0.5);
+  auto batches =
+      gather_linked_groups(step.team, std::move(tracers), linking_length, rules.least_members,
+                           int64_t(universe.particles_per_side() / kSpacingsPerBatch + 0.5) + 1);
+  step.timings.lap("linked groups");
+
+  std::vector<HaloList> lists(batches.size());
+  step.team.threads.for_each(batches.size(), [&](int64_t b, int) {
+    lists[b] = search(step, rules, std::move(batches[b]));
+  });
+  HaloList list;
+  for (HaloList &part : lists) {
+    list.haloes.insert(list.haloes.end(), part.haloes.begin(), part.haloes.end());
+    std::ranges::move(part.members, std::back_inserter(list.members));
+  }
+  step.timings.lap("fine mesh");
+
+  step.unshift(list.haloes);
+  find_hosts(step.team, host_haloes, list.haloes, universe.box_size);
+  Objects found{sort_haloes(ranks, std::move(list), true), true, {}};
+  found.membership = settle_membership(step.team, found.list, step.particles->size());
+  count_subhaloes(ranks, host_haloes, found.list.haloes);
+  step.timings.lap("hierarchy");
+  return found;
+}
+
+template <const Population &population>
+MethodInfo describe(const char *summary) {
+  return {.name = population.name,
+          .summary = summary,
+          .model_kind = population.name,
+          .needs = {.particles = true, .tracer_type = population.is_stars ? int(kStars) : -1},
+          .finds_subhaloes = true,
+          .has_peaks_control = true,
+          .load = [](Communicator &ranks, const Settings &settings) -> std::unique_ptr<Method> {
+            return std::make_unique<SubstructureMethod>(ranks, settings, population);
+          }};
+}
+
+}  // namespace
+
+MethodInfo galaxies_method() {
+  return describe<kGalaxies>("Galaxies from the stars, and the host haloes that hold them.");
+}
+
+MethodInfo subhaloes_method() {
+  return describe<kSubhaloes>("Bound subhaloes of all matter, and the host haloes that hold them.");
+}
+
+}  // namespace halofly

@@ -1,0 +1,14 @@
+// Holds the settings and each step to what a method says of itself.
+#pragma once
+
+#include "methods/registry.hpp"
+
+namespace halofly {
+
+// Refuses settings that would mean nothing to the method, and so be ignored in silence.
+void check_settings(const MethodInfo &method, const Settings &settings);
+
+// Refuses a step that lacks what the method needs.
+void check_needs(const MethodInfo &method, const Step &step);
+
+}  // namespace halofly
