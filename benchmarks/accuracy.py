@@ -11,11 +11,11 @@ from typing import Any
 import halofly
 import numpy as np
 from cases import SNAPSHOT
-from halofly.evaluation.classical import fof_haloes
-from halofly.evaluation.evaluate import evaluate
-from halofly.evaluation.haloes import Haloes, from_catalogue
-from halofly.evaluation.matching import scores
-from halofly.evaluation.references import read_reference
+from halofly.scoring.classical import fof_haloes
+from halofly.scoring.haloes import Haloes, from_catalogue
+from halofly.scoring.matching import scores
+from halofly.scoring.references import read_reference
+from halofly.workflows.evaluate import evaluate
 
 ROCKSTAR = SNAPSHOT.with_name("fine3_z0_rockstar.hdf5")
 COLUMNS = ("completeness_25", "purity_25", "completeness_60", "purity_60")

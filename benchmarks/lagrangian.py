@@ -6,12 +6,12 @@ from pathlib import Path
 import halofly
 import numpy as np
 from cases import SNAPSHOT
-from halofly.evaluation.classical import fof_haloes
-from halofly.evaluation.evaluate import evaluate
-from halofly.evaluation.matter import Matter
-from halofly.evaluation.patches import Patches
-from halofly.evaluation.prediction import Prediction
-from halofly.evaluation.references import read_reference
+from halofly.methods.protohaloes.scores import Prediction
+from halofly.scoring.classical import fof_haloes
+from halofly.scoring.matter import Matter
+from halofly.scoring.patches import Patches
+from halofly.scoring.references import read_reference
+from halofly.workflows.evaluate import evaluate
 
 RECIPES = Path(__file__).with_name("recipes")
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import halofly
 from cases import SNAPSHOT
-from halofly.evaluation.field_scores import FieldComparison
 from halofly.io.snapshots.units import Given
+from halofly.methods.painting.scores import FieldComparison
 
 HYDRO = SNAPSHOT.with_name("hydro2_z1.hdf5")
 EXAMPLE = SNAPSHOT.parents[1] / "build" / "example" / "pm_simulation"

@@ -10,10 +10,10 @@ from typing import Any
 import halofly
 import numpy as np
 from cases import SNAPSHOT
-from halofly.evaluation.classical import star_fof_galaxies
-from halofly.evaluation.subhaloes import Subhaloes, read_subhaloes, subhaloes_of
-from halofly.evaluation.substructure_scores import CUTS, DISTANCE_BINS, SubstructureComparison
-from halofly.mock_clusters import write_mock_clusters
+from halofly.methods.substructure.control import star_fof_galaxies
+from halofly.methods.substructure.mock_clusters import write_mock_clusters
+from halofly.methods.substructure.scores import CUTS, DISTANCE_BINS, SubstructureComparison
+from halofly.methods.substructure.subhaloes import Subhaloes, read_subhaloes, subhaloes_of
 
 DATA, RECIPES = SNAPSHOT.parent, Path(__file__).with_name("recipes")
 TEST_SEEDS = range(101, 106)

@@ -6,9 +6,9 @@ import sys
 import halofly
 import numpy as np
 import pytest
-from halofly.evaluation.haloes import from_catalogue
-from halofly.evaluation.matching import scores
-from halofly.evaluation.references import read_reference
+from halofly.scoring.haloes import from_catalogue
+from halofly.scoring.matching import scores
+from halofly.scoring.references import read_reference
 from support.boxes import ROCKSTAR, SHUFFLE, SNAPSHOT
 from support.launch import run
 

@@ -6,8 +6,8 @@ import warnings
 import halofly
 import numpy as np
 import pytest
-from halofly.networks.model_file import export_model, read_metadata, read_weights, shipped_model
-from halofly.networks.unet import OUTPUTS, SparseUNet
+from halofly.methods.haloes.network import OUTPUTS, SparseUNet
+from halofly.nn.model_file import export_model, read_metadata, read_weights, shipped_model
 from support.boxes import slab
 from support.launch import on_ranks
 

@@ -11,10 +11,10 @@ import halofly
 import numpy as np
 import pytest
 from halofly.cli import main
-from halofly.evaluation.evaluate import evaluate
-from halofly.evaluation.matter import Matter
-from halofly.evaluation.references import read_reference
-from halofly.evaluation.statistics import one_plus_correlation, stacked_profile
+from halofly.scoring.matter import Matter
+from halofly.scoring.references import read_reference
+from halofly.scoring.statistics import one_plus_correlation, stacked_profile
+from halofly.workflows.evaluate import evaluate
 from pytest import approx
 from support.boxes import ROCKSTAR, SNAPSHOT
 from support.launch import run

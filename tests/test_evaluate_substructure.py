@@ -11,12 +11,12 @@ import halofly
 import numpy as np
 import pytest
 from halofly.cli import main
-from halofly.evaluation.classical import star_fof_galaxies
-from halofly.evaluation.evaluate import evaluate
-from halofly.evaluation.subhaloes import Subhaloes, read_subhaloes
-from halofly.evaluation.substructure_scores import DISTANCE_BINS
 from halofly.io.subfind import read_subfind, subfind_membership
-from halofly.mock_clusters import write_mock_clusters
+from halofly.methods.substructure.control import star_fof_galaxies
+from halofly.methods.substructure.mock_clusters import write_mock_clusters
+from halofly.methods.substructure.scores import DISTANCE_BINS
+from halofly.methods.substructure.subhaloes import Subhaloes, read_subhaloes
+from halofly.workflows.evaluate import evaluate
 from pytest import approx, importorskip
 from support.boxes import ROCKSTAR
 from support.launch import run

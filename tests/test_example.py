@@ -2,10 +2,10 @@
 
 import halofly
 import pytest
-from halofly.evaluation.classical import fof_haloes
-from halofly.evaluation.haloes import from_catalogue
-from halofly.evaluation.matching import scores
 from halofly.io.catalogue_file import catalogue_files
+from halofly.scoring.classical import fof_haloes
+from halofly.scoring.haloes import from_catalogue
+from halofly.scoring.matching import scores
 from support.boxes import EXAMPLE
 from support.launch import run
 

@@ -8,7 +8,7 @@ import halofly
 import numpy as np
 import pytest
 from halofly.io.catalogue_file import catalogue_files
-from halofly.mock_clusters import write_mock_clusters
+from halofly.methods.substructure.mock_clusters import write_mock_clusters
 from support.boxes import EXAMPLE
 from support.launch import run
 

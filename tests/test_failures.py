@@ -4,8 +4,8 @@ import halofly
 import numpy as np
 import pytest
 from halofly import Status
-from halofly.networks.model_file import export_model, read_metadata, read_weights, shipped_model
-from halofly.networks.unet import SparseUNet
+from halofly.methods.haloes.network import SparseUNet
+from halofly.nn.model_file import export_model, read_metadata, read_weights, shipped_model
 from support.boxes import slab
 from support.launch import on_ranks
 

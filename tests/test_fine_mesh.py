@@ -2,7 +2,7 @@
 
 import numpy as np
 from halofly import _core
-from halofly.networks.fine_unet import LEVELS
+from halofly.methods.substructure.network import LEVELS
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage

@@ -11,8 +11,8 @@ import halofly
 import numpy as np
 import pytest
 from halofly.cli import main
-from halofly.networks.model_file import read_weights
-from halofly.training.train import _course
+from halofly.nn.model_file import read_weights
+from halofly.workflows.train import _task
 from support.boxes import HYDRO, ICS, SNAPSHOT
 from support.compile import compile_host, library_prefix
 from support.interface import interface
@@ -135,8 +135,8 @@ def test_stored_models_find_what_they_did_and_can_be_tuned(method, snapshot, col
     model = FROZEN / "models" / f"{method}.pt"
     found = halofly.find(snapshot, method=method, model=model)
     assert len(found[column]) == pytest.approx(count, rel=0.05)
-    course = _course(method, False, [], [ICS] * (method == "protohaloes"))
-    assert not course.network().load_state_dict(read_weights(model)).missing_keys
+    task = _task(method, False, [], [ICS] * (method == "protohaloes"))
+    assert not task.network().load_state_dict(read_weights(model)).missing_keys
     assert main(["card", str(model)]) == 0
 
 

@@ -15,9 +15,9 @@ import h5py
 import halofly
 import numpy as np
 import pytest
-from halofly.evaluation.haloes import from_catalogue, radius_of
-from halofly.evaluation.matching import match, scores
 from halofly.io.catalogue_file import catalogue_files
+from halofly.scoring.haloes import from_catalogue, radius_of
+from halofly.scoring.matching import match, scores
 from support.boxes import ROOT, assert_same_columns, stored_datasets
 from support.launch import HALOFLY, run
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import torch
 from halofly import _core
-from halofly.evaluation.evaluate import evaluate
-from halofly.networks.dense_unet import LatticeNetwork
-from halofly.networks.model_file import read_weights, shipped_model
+from halofly.methods.lattice.network import LatticeNetwork
+from halofly.nn.model_file import read_weights, shipped_model
+from halofly.workflows.evaluate import evaluate
 from hypothesis import given
 from hypothesis import strategies as st
 from support.boxes import ROCKSTAR, ROOT, SNAPSHOT, assert_same_columns, joined, take

@@ -7,12 +7,19 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import torch
-from halofly.evaluation.spectra import spectra
-from halofly.ldl.fit_file import OBSERVABLES
-from halofly.ldl.fitting import Stages
-from halofly.ldl.loss import cell_losses, split
-from halofly.ldl.model import EPSILON, Clouds, Grid, displaced, displacement, factor_field
-from halofly.ldl.search import Checkpoint, Search
+from halofly.methods.painting.fit_file import OBSERVABLES
+from halofly.methods.painting.fitting import Stages
+from halofly.methods.painting.loss import cell_losses, split
+from halofly.methods.painting.model import (
+    EPSILON,
+    Clouds,
+    Grid,
+    displaced,
+    displacement,
+    factor_field,
+)
+from halofly.methods.painting.search import Checkpoint, Search
+from halofly.scoring.spectra import spectra
 from support.boxes import cloud_in_cell
 from support.linear import gaussian_field, lattice_particles
 from tqdm import tqdm

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import torch
 from halofly import _core
-from halofly.networks.model_file import read_metadata, read_weights, shipped_model
+from halofly.nn.model_file import read_metadata, read_weights, shipped_model
 from support.boxes import cloud_in_cell
 from torch.nn import functional
 

@@ -4,7 +4,7 @@ import h5py
 import halofly
 import numpy as np
 import pytest
-from halofly.mock_clusters import write_mock_clusters
+from halofly.methods.substructure.mock_clusters import write_mock_clusters
 from pytest import approx, importorskip
 from support import dialects
 from support.launch import HALOFLY, run

@@ -8,14 +8,21 @@ import halofly
 import numpy as np
 import pytest
 import torch
-from halofly.evaluation.evaluate import evaluate
-from halofly.evaluation.spectra import spectra
 from halofly.io.snapshots.units import Given
-from halofly.ldl import search
-from halofly.ldl.fit_file import OBSERVABLES, Fit, fit_card, read_fit, shipped_fits, write_fit
-from halofly.ldl.fitting import fit
-from halofly.ldl.model import Clouds, Grid, displaced, factor_field
-from halofly.ldl.targets import Truth
+from halofly.methods.painting import search
+from halofly.methods.painting.fit_file import (
+    OBSERVABLES,
+    Fit,
+    fit_card,
+    read_fit,
+    shipped_fits,
+    write_fit,
+)
+from halofly.methods.painting.fitting import fit
+from halofly.methods.painting.model import Clouds, Grid, displaced, factor_field
+from halofly.methods.painting.targets import Truth
+from halofly.scoring.spectra import spectra
+from halofly.workflows.evaluate import evaluate
 from support.boxes import EXAMPLE, HYDRO, ROOT, SNAPSHOT, assert_same_columns, joined
 from support.launch import HALOFLY, on_ranks, run
 from support.linear import gaussian_field, lattice_particles, simulation

@@ -7,11 +7,11 @@ import halofly
 import numpy as np
 import pytest
 from halofly.cli import main
-from halofly.evaluation import plots
-from halofly.evaluation.pictures import Slab
-from halofly.evaluation.references import read_reference
-from halofly.evaluation.statistics import BIN_DEX
 from halofly.io.trees import linked_catalogues
+from halofly.reports import plots
+from halofly.reports.pictures import Slab
+from halofly.scoring.references import read_reference
+from halofly.scoring.statistics import BIN_DEX
 from pytest import approx
 from support.analytic import SIMULATION, Nfw, with_background
 from support.boxes import ROCKSTAR, SNAPSHOT

@@ -6,9 +6,10 @@ import halofly
 import numpy as np
 import pytest
 import torch
-from halofly.networks.model_file import read_metadata
-from halofly.training import lattice_course, trainer
-from halofly.training.train import train
+from halofly.methods.lattice import training as lattice_training
+from halofly.nn.model_file import read_metadata
+from halofly.training import trainer
+from halofly.workflows.train import train
 from scipy.integrate import solve_ivp
 from scipy.ndimage import fourier_gaussian
 from support.boxes import EXAMPLE, ICS, ROCKSTAR, SNAPSHOT, assert_same_columns, joined, slab
@@ -156,8 +157,8 @@ def test_a_host_predicts_what_the_command_line_does(small_run):
 @pytest.mark.parametrize("method", ["lattice", "protohaloes"])
 def test_training_from_scratch_learns(small_run, method, tmp_path, monkeypatch):
     monkeypatch.setattr(trainer, "WARM_UP_STEPS", 2)
-    choices = {name: values[:1] for name, values in lattice_course.CHOICES.items()}
-    monkeypatch.setattr(lattice_course, "CHOICES", choices)
+    choices = {name: values[:1] for name, values in lattice_training.CHOICES.items()}
+    monkeypatch.setattr(lattice_training, "CHOICES", choices)
     ics = small_run / "snapshot_000.hdf5" if method == "protohaloes" else None
     model = train(
         small_run / "snapshot_001.hdf5", tmp_path, method=method, ics=ics, steps=30, quiet=True

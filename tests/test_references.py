@@ -3,10 +3,10 @@
 import halofly
 import numpy as np
 import pytest
-from halofly.evaluation.classical import fof_haloes, overdensity_haloes
-from halofly.evaluation.evaluate import evaluate
-from halofly.evaluation.references import read_reference
 from halofly.io.exports import planned_files, write_files
+from halofly.scoring.classical import fof_haloes, overdensity_haloes
+from halofly.scoring.references import read_reference
+from halofly.workflows.evaluate import evaluate
 from pytest import approx
 from support.analytic import SIMULATION, Nfw, with_background
 from support.boxes import SNAPSHOT

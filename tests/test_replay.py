@@ -6,8 +6,8 @@ import h5py
 import halofly
 import pytest
 from halofly import HaloflyError, Status, replay
-from halofly.ldl.fit_file import shipped_fits
-from halofly.networks.model_file import shipped_model
+from halofly.methods.painting.fit_file import shipped_fits
+from halofly.nn.model_file import shipped_model
 from support.analytic import SIMULATION, Nfw
 from support.boxes import assert_same_columns, stored_datasets
 from support.launch import HALOFLY, run

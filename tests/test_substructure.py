@@ -6,7 +6,7 @@ import sys
 import halofly
 import numpy as np
 import pytest
-from halofly.mock_clusters import write_mock_clusters
+from halofly.methods.substructure.mock_clusters import write_mock_clusters
 from halofly.periodic import nearest_image
 from support.analytic import PARTICLE_MASS, SIMULATION, G, Nfw, enclosed, with_background
 from support.boxes import SNAPSHOT, assert_same_columns, cloud_in_cell, joined, shuffled_test_box

@@ -3,12 +3,12 @@
 import halofly
 import numpy as np
 import pytest
-from halofly.evaluation.classical import star_fof_galaxies
-from halofly.evaluation.subhaloes import read_subhaloes, subhaloes_of
-from halofly.mock_clusters import write_mock_clusters
-from halofly.networks.model_file import read_metadata
-from halofly.training import substructure_course
-from halofly.training.train import train
+from halofly.methods.substructure import training as substructure_training
+from halofly.methods.substructure.control import star_fof_galaxies
+from halofly.methods.substructure.mock_clusters import write_mock_clusters
+from halofly.methods.substructure.subhaloes import read_subhaloes, subhaloes_of
+from halofly.nn.model_file import read_metadata
+from halofly.workflows.train import train
 from support.boxes import HYDRO, HYDRO_SUBFIND, ROOT, SNAPSHOT, SUBFIND, shuffled
 from support.substructure import substructure_scores
 
@@ -71,7 +71,7 @@ def test_subhaloes_match_subfind(box):
 
 def test_training_from_scratch_finds_galaxies(mock, tmp_path, monkeypatch):
     monkeypatch.setattr(
-        substructure_course, "CHOICES", {"least_heat": (0.3,), "vote_reach": (1.0,)}
+        substructure_training, "CHOICES", {"least_heat": (0.3,), "vote_reach": (1.0,)}
     )
     snapshot, reference = write_mock_clusters(tmp_path, 1)
     model = train(snapshot, tmp_path / "model", reference, method="galaxies", steps=80, quiet=True)

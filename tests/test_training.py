@@ -9,18 +9,19 @@ import halofly
 import numpy as np
 import pytest
 import torch
-from halofly.evaluation.references import read_reference
 from halofly.io import snapshot as snapshot_module
 from halofly.io.snapshots.units import Given
-from halofly.networks.card import model_card
-from halofly.networks.model_file import read_metadata, shipped_model
-from halofly.networks.unet import SparseUNet
+from halofly.methods.haloes import calibration
+from halofly.methods.haloes.crops import draw_crop
+from halofly.methods.haloes.network import SparseUNet
+from halofly.methods.haloes.sources import labelled_box
+from halofly.methods.haloes.training import HaloTraining
+from halofly.nn.card import model_card
+from halofly.nn.model_file import read_metadata, shipped_model
+from halofly.scoring.references import read_reference
 from halofly.settings import METHODS
-from halofly.training import calibration, trainer
-from halofly.training.crops import draw_crop
-from halofly.training.halo_course import HaloCourse
-from halofly.training.sources import labelled_box
-from halofly.training.train import train
+from halofly.training import trainer
+from halofly.workflows.train import train
 from pytest import approx
 from support import dialects
 from support.boxes import ROCKSTAR, ROOT, SNAPSHOT
@@ -80,7 +81,7 @@ def test_a_resumed_run_equals_an_unbroken_one(labelled, tmp_path, monkeypatch):
     def fit(name, plan=plan):
         torch.manual_seed(0)
         network = SparseUNet()
-        losses = trainer.fit(HaloCourse(), network, [labelled], plan, tmp_path / name, True)
+        losses = trainer.fit(HaloTraining(), network, [labelled], plan, tmp_path / name, True)
         return losses, network.state_dict()
 
     losses, weights = fit("unbroken")
@@ -92,7 +93,7 @@ def test_a_resumed_run_equals_an_unbroken_one(labelled, tmp_path, monkeypatch):
         return draw_crop(*arguments)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("halofly.training.crops.draw_crop", interrupt_at_step_8)
+        patch.setattr("halofly.methods.haloes.crops.draw_crop", interrupt_at_step_8)
         fit("broken")
     assert len(torch.load(tmp_path / "broken")["losses"]) == 6
     resumed_losses, resumed = fit("broken")

@@ -4,11 +4,11 @@ import sys
 from pathlib import Path
 
 import halofly
-from halofly.evaluation.classical import fof_haloes
-from halofly.evaluation.haloes import Haloes, from_catalogue
-from halofly.evaluation.matching import scores
-from halofly.evaluation.pictures import draw_density, draw_haloes
-from halofly.evaluation.references import read_reference
+from halofly.reports.pictures import draw_density, draw_haloes
+from halofly.scoring.classical import fof_haloes
+from halofly.scoring.haloes import Haloes, from_catalogue
+from halofly.scoring.matching import scores
+from halofly.scoring.references import read_reference
 from matplotlib.figure import Figure
 
 DATA = Path(__file__).parents[2] / "data"

@@ -25,12 +25,16 @@ from halofly.io.snapshot import Snapshot, read_snapshot
 from halofly.offline import find, find_each, paint, paint_each
 
 if TYPE_CHECKING:
-    from halofly.evaluation.evaluate import evaluate
-    from halofly.ldl.fitting import fit
-    from halofly.training.train import train
+    from halofly.methods.painting.fitting import fit
+    from halofly.workflows.evaluate import evaluate
+    from halofly.workflows.train import train
 
 # These need scipy or torch, which take seconds to load.
-_ON_DEMAND = {"evaluate": "evaluation.evaluate", "fit": "ldl.fitting", "train": "training.train"}
+_ON_DEMAND = {
+    "evaluate": "workflows.evaluate",
+    "fit": "methods.painting.fitting",
+    "train": "workflows.train",
+}
 
 __version__: str = _core.VERSION
 __all__ = [

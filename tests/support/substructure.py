@@ -1,4 +1,4 @@
-from halofly.evaluation.substructure_scores import SubstructureComparison
+from halofly.methods.substructure.scores import SubstructureComparison
 
 
 def substructure_scores(found, reference, method):

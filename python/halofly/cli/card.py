@@ -2,9 +2,9 @@
 
 import argparse
 
-from halofly.ldl.fit_file import OBSERVABLES, SUFFIX, fit_card, read_fit, shipped_fits
-from halofly.networks.card import model_card
-from halofly.networks.model_file import shipped_model
+from halofly.methods.painting.fit_file import OBSERVABLES, SUFFIX, fit_card, read_fit, shipped_fits
+from halofly.nn.card import model_card
+from halofly.nn.model_file import shipped_model
 from halofly.settings import METHODS
 
 

@@ -58,11 +58,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from halofly.evaluation.evaluate import (
-        REPORT_FILE,
-        SCORES_FILE,
-        evaluate,
-    )  # scipy loads slowly.
+    from halofly.workflows.evaluate import (
+        REPORT_FILE,  # scipy loads slowly.
+        SCORES_FILE,  # scipy loads slowly.
+        evaluate,  # scipy loads slowly.
+    )
 
     scores = evaluate(
         arguments.catalogue,

@@ -26,7 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from halofly.mock_clusters import mock_paths, write_mock_clusters  # scipy loads slowly.
+    from halofly.methods.substructure.mock_clusters import (
+        mock_paths,  # scipy loads slowly.
+        write_mock_clusters,  # scipy loads slowly.
+    )
 
     if min(arguments.seeds) < 0:
         raise HaloflyError(f"a seed is {min(arguments.seeds)}; give seeds of 0 or more")

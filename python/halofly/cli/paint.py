@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _draw(path: Path) -> None:
-    from halofly.evaluation.field_report import projections  # matplotlib loads slowly.
+    from halofly.methods.painting.report import projections  # matplotlib loads slowly.
 
     figure = projections(load_fields(path, projections_only=True))
     with written_whole(path.with_suffix(".png")) as partial:

@@ -27,14 +27,14 @@ IMAGE_FORMATS = ("png", "pdf", "svg")
 
 
 def _projection(arguments: argparse.Namespace) -> "Figure":
-    from halofly.evaluation.checks import check_snapshot
-    from halofly.evaluation.haloes import from_catalogue
-    from halofly.evaluation.matter import Matter
-    from halofly.evaluation.pictures import Slab
-    from halofly.evaluation.plots import projection
-    from halofly.evaluation.recognise import load_if_ours
-    from halofly.evaluation.references import read_reference
-    from halofly.evaluation.subhaloes import subhaloes_of
+    from halofly.methods.substructure.subhaloes import subhaloes_of
+    from halofly.reports.pictures import Slab
+    from halofly.reports.plots import projection
+    from halofly.scoring.checks import check_snapshot
+    from halofly.scoring.haloes import from_catalogue
+    from halofly.scoring.matter import Matter
+    from halofly.scoring.recognise import load_if_ours
+    from halofly.scoring.references import read_reference
 
     if not (arguments.thickness > 0 and math.isfinite(arguments.centre or 0)):
         raise HaloflyError("--thickness must be positive, and --centre finite")
@@ -55,8 +55,8 @@ def _projection(arguments: argparse.Namespace) -> "Figure":
 
 
 def _mass_function(arguments: argparse.Namespace) -> "Figure":
-    from halofly.evaluation.plots import mass_function, redshift_label
-    from halofly.evaluation.references import read_reference
+    from halofly.reports.plots import mass_function, redshift_label
+    from halofly.scoring.references import read_reference
 
     paths = arguments.catalogues
     lists = [read_reference(path, arguments.particle_mass) for path in paths]
@@ -70,7 +70,7 @@ def _mass_function(arguments: argparse.Namespace) -> "Figure":
 
 
 def _history(arguments: argparse.Namespace) -> "Figure":
-    from halofly.evaluation.plots import history
+    from halofly.reports.plots import history
 
     return history(linked_catalogues(arguments.folder), arguments.track)
 

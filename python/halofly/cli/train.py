@@ -8,7 +8,7 @@ from typing import Any
 from halofly.cli.find import add_snapshot_flags, given_values
 from halofly.cli.output import add_output_flags, say
 from halofly.errors import HaloflyError
-from halofly.ldl.fit_file import OBSERVABLES
+from halofly.methods.painting.fit_file import OBSERVABLES
 from halofly.ranks import launched_world
 from halofly.settings import METHODS
 
@@ -87,7 +87,7 @@ def _given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, A
 
 
 def _fit(arguments: argparse.Namespace, options: dict[str, Any]) -> Path:
-    from halofly.ldl.fitting import fit
+    from halofly.methods.painting.fitting import fit
 
     snapshots, references = arguments.snapshots, arguments.reference or [None]
     if len(snapshots) > 1 or len(references) > 1 or int(os.environ.get("WORLD_SIZE", 1)) > 1:
@@ -98,7 +98,7 @@ def _fit(arguments: argparse.Namespace, options: dict[str, Any]) -> Path:
 def _train(arguments: argparse.Namespace, options: dict[str, Any]) -> Path:
     import torch  # Takes seconds, which the other commands should not pay.
 
-    from halofly.training.train import train
+    from halofly.workflows.train import train
 
     torch.set_num_threads(1)  # The matrices are too small for more to help.
     return train(arguments.snapshots, arguments.output_dir, arguments.reference, **options)

@@ -1,1 +1,1 @@
-"""From snapshots and reference catalogues to a model file."""
+"""The optimisation loop, and what the methods share to feed it."""

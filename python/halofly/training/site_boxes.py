@@ -10,16 +10,15 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from halofly.errors import HaloflyError, Status
-from halofly.evaluation.checks import check_snapshot
-from halofly.evaluation.classical import overdensity_haloes
-from halofly.evaluation.haloes import Haloes
-from halofly.evaluation.matter import Matter
-from halofly.evaluation.patches import Patches
-from halofly.evaluation.references import read_reference
 from halofly.io.snapshot import Snapshot, read_snapshot
 from halofly.io.snapshots.units import Given
-from halofly.training.course import PathLike
-from halofly.training.sources import CLASSICAL
+from halofly.scoring.checks import check_snapshot
+from halofly.scoring.classical import CLASSICAL, overdensity_haloes
+from halofly.scoring.haloes import Haloes
+from halofly.scoring.matter import Matter
+from halofly.scoring.patches import Patches
+from halofly.scoring.references import read_reference
+from halofly.training.task import PathLike
 
 CROP_SIDE = 24
 

@@ -12,8 +12,8 @@ from tqdm import tqdm
 
 from halofly.errors import HaloflyError, Status
 from halofly.io.atomic import written_whole
-from halofly.training.course import Box, Course
 from halofly.training.processes import average, process_and_count
+from halofly.training.task import Box, TrainingTask
 
 EXAMPLES_PER_STEP = 2
 # Making an example costs about as much as learning from it, so each is kept and used again.
@@ -66,7 +66,7 @@ def _resume(
 
 
 def fit(
-    course: Course,
+    task: TrainingTask,
     network: torch.nn.Module,
     boxes: Sequence[Box],
     plan: Plan,
@@ -78,7 +78,7 @@ def fit(
     losses = _resume(checkpoint, plan, network, optimisers) if checkpoint.exists() else []
     start, (process, processes) = len(losses), process_and_count()
 
-    draw = course.drawer(boxes)
+    draw = task.sampler(boxes)
 
     def example(step: int) -> object:
         """Depends only on its number, so a resumed run sees what an unbroken one would."""
@@ -96,7 +96,7 @@ def fit(
         replayed = np.random.default_rng([plan.seed, step, 1]).integers(
             len(pool), size=EXAMPLES_PER_STEP - 1
         )
-        terms = torch.stack([course.loss(network, pool[n]) for n in (-1, *replayed)]).mean(0)
+        terms = torch.stack([task.loss(network, pool[n]) for n in (-1, *replayed)]).mean(0)
         network.zero_grad()
         terms.sum().backward()
         terms = terms.detach()

@@ -1,0 +1,1 @@
+"""One interface, the registry, and a folder for each method."""

@@ -1,0 +1,1 @@
+"""Host haloes from the density mesh."""

@@ -1,0 +1,1 @@
+"""Host haloes from the particles, arranged on their initial lattice."""

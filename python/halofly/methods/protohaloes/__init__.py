@@ -1,0 +1,1 @@
+"""Haloes predicted from initial conditions."""

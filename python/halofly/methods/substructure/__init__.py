@@ -1,0 +1,1 @@
+"""Galaxies and subhaloes inside host haloes."""

@@ -1,0 +1,117 @@
+"""Training examples for the fine U-Net: groups, turned and scaled, and what is asked of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from scipy.spatial import cKDTree
+from scipy.stats import ortho_group
+from torch import Tensor
+from torch.nn import functional
+
+from halofly import _core
+from halofly.methods.substructure.groups import Group
+from halofly.methods.substructure.network import FineUNet
+
+LOSS_TERMS = ("mask", "heat", "offset", "mass", "radius")
+TRACERS_PER_EXAMPLE, LARGEST_PIECE = 6000, 4000
+# Hosts may pass no velocities.
+WITHOUT_VELOCITIES = 0.1
+HEAT_CELLS = 0.8
+
+
+@dataclass(frozen=True)
+class Example:
+    """The network's input, and targets for its output rows from 1 on."""
+
+    features: NDArray[Any]
+    tables: list[NDArray[Any]]
+    counted: NDArray[Any]
+    mask: NDArray[Any]
+    heat: NDArray[Any]
+    votes: NDArray[Any]  # Offset, log mass and log radius.
+
+
+def _piece(group: Group, random: np.random.Generator) -> tuple[NDArray[Any], NDArray[Any], float]:
+    """The rows of a sphere around one of a large group's objects, its centre and its radius."""
+    if len(group.mass) <= LARGEST_PIECE:
+        return np.arange(len(group.mass)), np.zeros(3), np.inf
+    places = group.centres if len(group.centres) else group.position
+    centre = places[random.integers(len(places))]
+    distance = np.linalg.norm(group.position - centre, axis=1)
+    rows = np.argpartition(distance, LARGEST_PIECE)[:LARGEST_PIECE]
+    return rows, centre, float(distance[rows].max())
+
+
+def draw_example(
+    groups: Sequence[Group],
+    weights: NDArray[Any],
+    resolutions: tuple[float, float],
+    speed_scatter: float,
+    mass_floor: float,
+    random: np.random.Generator,
+) -> Example:
+    """`speed_scatter` is the natural logarithm of the factor by which velocities are mis-scaled."""
+    pieces, tracers, count = [], [], 0
+    for index in random.choice(len(groups), 200, p=weights):
+        group = groups[index]
+        rows, centre, radius = _piece(group, random)
+        resolution = np.exp(random.uniform(*np.log(resolutions)))
+        turn = ortho_group.rvs(3, random_state=random)
+        position = group.position[rows] @ (turn * resolution)
+        shift = random.random(3) * 16 - position.min(0)
+        speed = np.exp(random.normal(0, speed_scatter)) * (random.random() > WITHOUT_VELOCITIES)
+        velocity = group.velocity[rows] @ (turn * speed / np.sqrt(resolution))
+        tracers.append(np.column_stack([position + shift, velocity, group.mass[rows]]).astype("f4"))
+        places = np.vstack([centre, group.centres]) @ (turn * resolution) + shift
+        pieces.append((group, rows, resolution, places[0], radius * resolution, places[1:]))
+        if (count := count + len(rows)) >= TRACERS_PER_EXAMPLE:
+            break
+
+    features, tables, centroids, output_rows = _core.wire_groups(tracers, mass_floor)
+    counted, heat, votes = [], [], []
+    for (group, _, resolution, centre, radius, centres), cells in zip(
+        pieces, centroids, strict=True
+    ):
+        # Cells near a piece's edge lack their surroundings.
+        counted.append(np.linalg.norm(cells - centre, axis=1) < 0.85 * radius)
+        if len(centres) == 0:
+            heat.append(np.zeros(len(cells)))
+            votes.append(np.zeros((len(cells), 5)))
+            continue
+        distance, nearest = cKDTree(centres).query(cells)
+        heat.append(np.exp(-0.5 * (distance / HEAT_CELLS) ** 2))
+        radii = np.maximum(group.radii[nearest] * resolution, 0.2)
+        votes.append(
+            np.column_stack(
+                [centres[nearest] - cells, np.log(group.masses[nearest]), np.log(radii)]
+            )
+        )
+    row = np.concatenate(output_rows)
+    inside = np.concatenate([group.in_object[rows] for group, rows, *_ in pieces])
+    mask = (2 * np.bincount(row, inside) >= np.bincount(row))[1:]
+    targets = (np.concatenate(parts, dtype="f4") for parts in (counted, [mask], heat, votes))
+    return Example(features, tables, *targets)
+
+
+def example_loss(network: FineUNet, example: Example, mask_only: bool) -> Tensor:
+    """The terms of LOSS_TERMS."""
+    tensor = torch.from_numpy
+    counted, heat = tensor(example.counted), tensor(example.heat)
+    tables = [tensor(table).long() for table in example.tables]
+    outputs = network.raw_outputs(tensor(example.features), tables)[1 : len(counted) + 1]
+    entropy = functional.binary_cross_entropy_with_logits
+    mask = entropy(outputs[:, 0], tensor(example.mask), counted, reduction="sum") / 100
+    if mask_only:
+        return functional.pad(mask[None], (0, len(LOSS_TERMS) - 1))
+    misses = functional.smooth_l1_loss(
+        outputs[:, 2:], tensor(example.votes), reduction="none", beta=0.1
+    )
+    misses = (misses * (heat * counted)[:, None]).sum(0) / 100
+    hot = entropy(outputs[:, 1], heat, counted, reduction="sum") / 100
+    return torch.stack(
+        [0.03 * mask, 2 * hot, 0.5 * misses[:3].sum(), 0.4 * misses[3], 0.4 * misses[4]]
+    )

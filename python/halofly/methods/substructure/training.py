@@ -1,0 +1,140 @@
+"""How the methods galaxies and subhaloes are trained."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from torch import Tensor
+
+from halofly.errors import HaloflyError, Status
+from halofly.io.snapshot import Snapshot
+from halofly.io.snapshots.units import Given
+from halofly.methods.substructure.examples import (
+    LARGEST_PIECE,
+    LOSS_TERMS,
+    Example,
+    draw_example,
+    example_loss,
+)
+from halofly.methods.substructure.groups import LabelledGroups, labelled_groups
+from halofly.methods.substructure.network import FineUNet
+from halofly.methods.substructure.subhaloes import subhaloes_of
+from halofly.scoring.matching import match
+from halofly.training.task import Export, Metadata, PathLike, best_choices, trial_catalogue
+
+# Cells per particle spacing. The first is where calibration starts. The paper's grid has 32.
+RESOLUTIONS = {"galaxies": (48.0, 32.0, 64.0), "subhaloes": (8.0, 6.0, 11.0)}
+RECIPE_RESOLUTIONS = {
+    "galaxies": (32.0, 24.0, 48.0, 64.0),
+    "subhaloes": (16.0, 8.0, 11.0, 22.0, 32.0),
+}
+MASS_FLOORS = {"galaxies": 3.0, "subhaloes": 6.0}
+# Stars move in a potential that they do not make, so their speeds say little of binding.
+SPEED_SCATTER = {"galaxies": 0.5, "subhaloes": 0.03}
+LEAST_SCORED = {"galaxies": 20, "subhaloes": 32}
+CHOICES: dict[str, tuple[float, ...]] = {
+    "least_heat": (0.4, 0.2, 0.3, 0.5, 0.6),
+    "vote_reach": (1.5, 1.0, 2.2),
+}
+MOST_HELD_OUT_BOXES = 12
+KNOWN_FAILURES = {
+    "galaxies": "Galaxies closer than the setting MinSeparation are found as one. Diffuse light "
+    "that "
+    "no chain of stars links to the central galaxy is left out. A galaxy much more extended, for "
+    "the particle spacing, than those in the training data may be split or missed.",
+    "subhaloes": "Small subhaloes near the centre of a large halo are missed. In a merger of "
+    "equals, "
+    "the central may not be the one that Subfind chooses, and the two masses then differ from its.",
+}
+
+
+class SubstructureTraining:
+    """With `recipe`, the method of Esposito et al. (2024): density in, a mask out, and FoF."""
+
+    loss_terms: Sequence[str] = LOSS_TERMS
+    from_scratch = (2500, 0.005)
+    default_reference: str | None = None
+
+    def __init__(self, method: str, recipe: bool) -> None:
+        self._method, self._recipe = method, recipe
+        self._resolutions = (RECIPE_RESOLUTIONS if recipe else RESOLUTIONS)[method]
+        self._range = (0.9 * min(self._resolutions), 1.1 * max(self._resolutions))
+        self._mass_floor = 0.0 if recipe else MASS_FLOORS[method]
+
+    def network(self) -> FineUNet:
+        return FineUNet(density_only=self._recipe)
+
+    def load(
+        self, snapshot: PathLike, reference: PathLike, given: Given, store: Path, held_out: float
+    ) -> LabelledGroups:
+        return labelled_groups(snapshot, reference, given, self._method, held_out)
+
+    def sampler(self, boxes: Sequence[LabelledGroups]) -> Callable[[np.random.Generator], Example]:
+        groups = [group for box in boxes for group in box.groups]
+        if not any(len(group.centres) for group in groups):
+            raise HaloflyError(
+                f"there are no {self._method} to learn from; use later snapshots", Status.DATA
+            )
+        # Satellites are rare and hard, but one large cluster must not crowd out the rest.
+        satellites = np.array([max(len(group.centres) - 1, 0) for group in groups])
+        cost = np.minimum([len(group.mass) for group in groups], LARGEST_PIECE)
+        weights = (0.15 + satellites**0.8) / np.sqrt(cost)
+        scatter = SPEED_SCATTER[self._method]
+        return lambda random: draw_example(
+            groups, weights / weights.sum(), self._range, scatter, self._mass_floor, random
+        )
+
+    def loss(self, network: FineUNet, example: Example) -> Tensor:
+        return example_loss(network, example, self._recipe)
+
+    def _outcomes(self, model: Path, box: LabelledGroups) -> list[NDArray[Any]]:
+        """Which held-out objects and satellites are found, and which finds are real."""
+        snapshot = Snapshot(box.simulation, box.scale_factor, box.particles)
+        catalogue = trial_catalogue(snapshot, method=self._method, model=model)
+        found, true = subhaloes_of(catalogue, self._method), box.reference
+        partner = match(found, true)
+        wanted, offered = (
+            (one.position[:, 0] >= box.held_out_from) & (one.size >= LEAST_SCORED[self._method])
+            for one in (true, found)
+        )
+        is_matched = np.isin(np.arange(len(found.size)), partner)
+        return [partner[wanted] >= 0, partner[wanted & true.is_satellite] >= 0, is_matched[offered]]
+
+    def finish(self, export: Export, boxes: Sequence[LabelledGroups], quiet: bool) -> Metadata:
+        held_out = boxes[:MOST_HELD_OUT_BOXES]
+        described: Metadata = {
+            "grouping": "mask" if self._recipe else "centres",
+            "mass_floor": self._mass_floor,
+            "least_resolution": round(self._range[0], 2),
+            "most_resolution": round(self._range[1], 2),
+            "least_scored": LEAST_SCORED[self._method],
+            "known_failures": KNOWN_FAILURES[self._method],
+        }
+
+        def mistakes(thresholds: Metadata) -> float:
+            """As rates, so that crowded boxes do not outvote the others."""
+            model = export(described | thresholds)
+            outcomes = (self._outcomes(model, box) for box in held_out)
+            return float(
+                sum(
+                    ((~every).sum() + (~real).sum()) / (len(every) + 10)
+                    for every, _, real in outcomes
+                )
+            )
+
+        choices = {name: values[:1] if self._recipe else values for name, values in CHOICES.items()}
+        described |= best_choices({"resolution": self._resolutions} | choices, mistakes, quiet)
+        model = export(described)
+        outcomes = zip(*(self._outcomes(model, box) for box in held_out), strict=True)
+        names = ("completeness", "satellite_completeness", "purity")
+        flags = dict(zip(names, map(np.concatenate, outcomes), strict=True))
+        return described | {
+            "held_out_objects": len(flags["completeness"]),
+            "held_out_satellites": len(flags["satellite_completeness"]),
+            **{
+                f"held_out_{name}": round(one.sum() / max(len(one), 1), 4)
+                for name, one in flags.items()
+            },
+        }

@@ -1,1 +1,0 @@
-"""The networks, and the files that carry them to the core."""

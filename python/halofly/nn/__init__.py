@@ -1,0 +1,1 @@
+"""The layers that networks share, and the files that carry them to the core."""

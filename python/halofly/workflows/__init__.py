@@ -1,0 +1,1 @@
+"""The public functions that score and train, which reach a method through the registry."""

@@ -1,0 +1,197 @@
+"""From labelled snapshots to a calibrated model file."""
+
+import dataclasses
+import itertools
+import os
+import tempfile
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from matplotlib.figure import Figure
+
+from halofly.errors import HaloflyError
+from halofly.io.snapshots.units import Given
+from halofly.methods.haloes.training import HaloTraining
+from halofly.methods.lattice.training import LatticeTraining
+from halofly.methods.protohaloes.training import ProtohaloTraining
+from halofly.methods.substructure.training import SubstructureTraining
+from halofly.nn.card import model_card
+from halofly.nn.model_file import export_model, read_metadata, read_weights, shipped_model
+from halofly.settings import METHODS, SUBSTRUCTURE
+from halofly.training import trainer
+from halofly.training.processes import from_first_process, joined_processes, process_and_count
+from halofly.training.task import Box, Metadata, PathLike, TrainingTask
+
+FINE_TUNING = (1500, 0.001)  # (steps, learning rate)
+
+
+def _task(
+    method: str, recipe: bool, snapshots: list[PathLike], ics: list[PathLike]
+) -> TrainingTask:
+    if method not in METHODS:
+        raise HaloflyError(f"the method is {method!r}; use one of {', '.join(METHODS)}")
+    if method == "protohaloes":
+        if len(ics) not in (1, len(snapshots)):
+            raise HaloflyError(
+                "protohaloes learns from evolved snapshots and their initial conditions; give "
+                "--ics once for all snapshots, or once for each"
+            )
+        return ProtohaloTraining(recipe, dict(zip(snapshots, itertools.cycle(ics))))
+    if ics:
+        raise HaloflyError(f"the method {method} needs no initial conditions; leave out --ics")
+    if method == "lattice":
+        return LatticeTraining(recipe)
+    if method in SUBSTRUCTURE:
+        return SubstructureTraining(method, recipe)
+    if recipe:
+        raise HaloflyError("the method haloes follows no one paper's recipe; leave out --recipe")
+    return HaloTraining()
+
+
+def _listed(paths: Sequence[PathLike] | PathLike | None) -> list[PathLike]:
+    return [paths] if isinstance(paths, str | os.PathLike) else list(paths or ())
+
+
+def _ranges(boxes: Sequence[Box], parent: dict[str, str]) -> Metadata:
+    metadata: Metadata = {}
+    for name in boxes[0].ranges:
+        values = [value for box in boxes for value in box.ranges[name]]
+        values += [
+            float(parent[key]) for end in ("least", "most") if (key := f"{end}_{name}") in parent
+        ]
+        metadata[f"least_{name}"] = round(min(values), 4) + 0.0
+        metadata[f"most_{name}"] = round(max(values), 4) + 0.0
+    return metadata
+
+
+def _plot_losses(losses: list[list[float]], terms: Sequence[str], path: Path) -> None:
+    figure = Figure((7, 4), layout="constrained")
+    axes = figure.subplots()
+    runs = np.array_split(np.arange(len(losses)), min(len(losses), 60))
+    table = np.array(losses)
+    axes.semilogy([run.mean() for run in runs], [table[run].mean(0) for run in runs], label=terms)
+    axes.set(xlabel="step", ylabel="loss")
+    axes.legend(frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+def _finish(
+    task: TrainingTask,
+    network: torch.nn.Module,
+    boxes: Sequence[Box],
+    metadata: Metadata,
+    model: Path,
+    quiet: bool,
+) -> None:
+    """Calibrates, scores and writes the model. Trials go to a scratch file."""
+    with tempfile.TemporaryDirectory() as scratch:
+
+        def export(more: Metadata) -> Path:
+            export_model(network, metadata | more, Path(scratch, model.name))
+            return Path(scratch, model.name)
+
+        export_model(network, metadata | task.finish(export, boxes, quiet), model)
+    model.with_suffix(".md").write_text(model_card(model), "utf-8")
+
+
+def train(
+    snapshots: Sequence[PathLike] | PathLike,
+    output_dir: PathLike,
+    references: Sequence[PathLike] | PathLike | None = None,
+    *,
+    method: str = "haloes",
+    ics: Sequence[PathLike] | PathLike | None = None,
+    recipe: bool = False,
+    fine_tune: PathLike | None = None,
+    steps: int | None = None,
+    held_out: float = 0.2,
+    seed: int = 0,
+    credit: str = "",
+    overwrite: bool = False,
+    quiet: bool = False,
+    **given: Any,
+) -> Path:
+    """Train a model, and return its path. The same call resumes a run that was stopped.
+
+    Parameters
+    ----------
+    references
+        For each snapshot, a catalogue, or "fof" to label it by particle FoF and spherical
+        overdensity (the default), or "pm" for a PM-only run, which is labelled by FoF.
+        Galaxies and subhaloes need Subfind's catalogues.
+    ics
+        For protohaloes, the initial conditions of each snapshot, or of all.
+    recipe
+        Follow the method's paper, as a baseline.
+    fine_tune
+        A model to start from, or "default" for the shipped one.
+    held_out
+        The last share of each box along x, which is not learned from and sets the thresholds.
+    credit
+        Who made the data and the labels, for the model's card.
+    overwrite
+        Start afresh in a folder that holds another run.
+    **given
+        What the snapshots lack, as for `read_snapshot`.
+    """
+    snapshots, references = _listed(snapshots), _listed(references)
+    task = _task(method, recipe, snapshots, _listed(ics))
+    if not references and not task.default_reference:
+        raise HaloflyError(f"the method {method} learns from labels; give them with --reference")
+    references = references or [str(task.default_reference)] * len(snapshots)
+    default_steps, rate = FINE_TUNING if fine_tune else task.from_scratch
+    steps = default_steps if steps is None else steps
+    if not snapshots or len(references) != len(snapshots):
+        counts = f"there are {len(snapshots)} snapshots and {len(references)} references"
+        raise HaloflyError(f"{counts}; give one reference for each snapshot, in the same order")
+    if steps < 1 or seed < 0 or not 0 < held_out <= 0.5:
+        raise HaloflyError(
+            "give 1 or more steps, a seed of 0 or more, and a held-out share up to 0.5"
+        )
+
+    torch.manual_seed(seed)
+    network, parent, start = task.network(), {}, 0
+    if fine_tune:
+        source = shipped_model(method) if fine_tune == "default" else Path(fine_tune)
+        parent, start = read_metadata(source), zlib.crc32(source.read_bytes())
+        if parent["method"] != method or (parent.get("recipe") == "True") != recipe:
+            raise HaloflyError(
+                f"{source} was trained with another --method or --recipe; match them"
+            )
+        network.load_state_dict(read_weights(source))
+    folder = Path(output_dir)
+    model, checkpoint = folder / f"{method}.pt", folder / "checkpoint.pt"
+    folder.mkdir(parents=True, exist_ok=True)
+    with joined_processes(), tempfile.TemporaryDirectory(prefix=".boxes", dir=folder) as stores:
+        process, processes = process_and_count()
+
+        def prepare() -> list[Box]:
+            if model.exists() and not checkpoint.exists() and not overwrite:
+                raise HaloflyError(f"{model} exists; pass --overwrite, or choose another folder")
+            pairs = enumerate(zip(snapshots, references, strict=True))
+            boxes = [
+                task.load(*pair, Given(**given), Path(stores, f"{n}.npy"), held_out)
+                for n, pair in pairs
+            ]
+            if overwrite:
+                checkpoint.unlink(missing_ok=True)
+            return boxes
+
+        boxes = from_first_process(prepare)
+        data = zlib.crc32(b"".join(box.fingerprint for box in boxes))
+        plan = trainer.Plan(steps, rate, seed, held_out, data, start)
+        losses = trainer.fit(task, network, boxes, plan, checkpoint, quiet or process > 0)
+        if process == 0:
+            _plot_losses(losses, task.loss_terms, folder / "loss.png")
+            labels = sorted({Path(box.source).name for box in boxes})
+            trained_on = credit or f"{len(boxes)} snapshots, labelled by {', '.join(labels)}"
+            if parent:
+                trained_on += f"; fine-tuned from a model trained on {parent['training_data']}"
+            metadata: Metadata = {"method": method, "recipe": recipe, "training_data": trained_on}
+            metadata |= _ranges(boxes, parent) | dataclasses.asdict(plan) | {"processes": processes}
+            _finish(task, network, boxes, metadata, model, quiet)
+    return model
