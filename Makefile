@@ -1,5 +1,5 @@
-# `make demo` and `make test` each do all set-up. PIP_ARGS goes to every `pip install`, so that
-# you can choose PyTorch's CPU build.
+# `make demo`, `make test` and `make docs` each do all set-up. PIP_ARGS goes to every
+# `pip install`, so that you can choose PyTorch's CPU build.
 PYTHON ?= python3
 PIP_ARGS ?=
 PYTEST_ARGS ?=
@@ -24,7 +24,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 
-.PHONY: install demo test test-all lint format benchmark system-packages clean
+.PHONY: install demo test test-all docs lint format benchmark system-packages clean
 
 install: build/installed
 
@@ -56,11 +56,19 @@ demo: $(EXAMPLE)
 test: lint $(EXAMPLE)
 	$(BIN)/pytest $(PYTEST_PARALLEL) $(PYTEST_ARGS)
 
-.venv/readers: pyproject.toml | build/installed
-	$(PIP) $(shell sed -n 's/^readers = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
+# Each of these stands for the extra of its name in pyproject.toml.
+.venv/readers .venv/docs: pyproject.toml | build/installed
+	$(PIP) $(shell sed -n 's/^$(@F) = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 	touch $@
 
-test-all: lint $(EXAMPLE) .venv/readers
+# From scratch each time, since Sphinx repeats no warning for a page that it has cached.
+docs: build/installed .venv/docs
+	@command -v doxygen >/dev/null || scripts/install-system-packages.sh doxygen
+	$(BIN)/python docs/tools/settings_table.py
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/manual
+	@echo "The manual is build/manual/index.html"
+
+test-all: lint docs $(EXAMPLE) .venv/readers
 	@scripts/install-system-packages.sh $(BROWSER_PACKAGE)
 	PYTHON='$(PYTHON)' PIP_ARGS='$(PIP_ARGS)' $(BIN)/pytest -m '' $(PYTEST_PARALLEL) $(PYTEST_ARGS)
 

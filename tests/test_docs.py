@@ -1,9 +1,10 @@
 """The manual's snippets run, its commands are understood, and its links lead somewhere.
 
-The tutorial and the code in hosts.md have tests of their own.
+The tutorial and the code in simulation/calling.md have tests of their own.
 """
 
 import re
+import runpy
 import shlex
 
 import halofly
@@ -12,7 +13,8 @@ from halofly.cli import build_parser
 from support.boxes import ROOT, SNAPSHOT
 from support.launch import HALOFLY, run
 
-PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted(DOCS.rglob("*.md"))]
 HOST = """#include <halofly.h>
 #include <mpi.h>
 #include <stdio.h>
@@ -63,6 +65,8 @@ def test_the_readmes_commands_and_all_python_snippets_run(box, mesh128, tmp_path
     given = {"scale_factor": 0.9, "later": 1, "density": mesh128, "ids": own.id}
     given |= {"position": own.position, "velocity": own.velocity}
     snippets = [snippet for page in PAGES for snippet in blocks(page, "python")]
+    # pynbody is not among the quick tests' packages; test_outside_readers.py makes those calls.
+    snippets = [snippet for snippet in snippets if "import pynbody" not in snippet]
     assert len(snippets) == 4
     for snippet in snippets:
         exec(snippet, dict(given))
@@ -83,3 +87,14 @@ def test_commands_parse_and_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings
             ]
+
+
+def test_the_table_of_settings_is_current():
+    generator = runpy.run_path(DOCS / "tools" / "settings_table.py")
+    assert generator["PAGE"].read_text() == generator["current_page"](), "run `make docs`"
+
+
+def test_the_readme_links_every_page():
+    linked = {ROOT / path for path in re.findall(r"\]\(([^)#]*)", PAGES[0].read_text())}
+    pages = {page for page in DOCS.rglob("*.md") if page.parent.name != "cards"}
+    assert pages - linked == {DOCS / "index.md"}

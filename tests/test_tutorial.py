@@ -9,7 +9,8 @@ from support.launch import run
 
 
 def test_the_tutorial(tmp_path):
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.S)
+    page = ROOT / "docs" / "training" / "tutorial.md"
+    blocks = re.findall(r"```sh\n(.*?)```", page.read_text(), re.S)
     script = "".join(blocks).replace("--steps 1500", "--steps 20")
     run("bash", "-euc", script, cwd=tmp_path, env={"HALOFLY": str(ROOT)})
     for name in ("shipped", "tuned"):
