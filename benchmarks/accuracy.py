@@ -1,4 +1,4 @@
-"""Prints the tables of docs/accuracy.md. Some rows need $HALOFLY_REFERENCE_DATA."""
+"""Prints the tables of docs/methods/haloes.md. Some rows need $HALOFLY_REFERENCE_DATA."""
 
 import argparse
 import dataclasses

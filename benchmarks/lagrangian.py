@@ -1,4 +1,4 @@
-"""Prints the tables of docs/lagrangian.md."""
+"""Prints the tables of docs/methods/lattice.md."""
 
 import warnings
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/painting.md."""
+"""Prints the tables of docs/methods/painting.md."""
 
 import argparse
 import math

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/substructure.md."""
+"""Prints the tables of docs/methods/substructure.md."""
 
 import argparse
 import tempfile

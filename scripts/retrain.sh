@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Retrains a shipped model from the boxes that docs/training.md describes.
+# Retrains a shipped model from the boxes that docs/training/models.md describes.
 set -euo pipefail
 usage="usage: scripts/retrain.sh METHOD BOXES"
 method=${1:?$usage}
@@ -39,7 +39,7 @@ fit() {
 
 finish_fits() {
   make install
-  .venv/bin/halofly card "$method" >"docs/cards/$method.md"
+  .venv/bin/halofly card "$method" >"docs/training/cards/$method.md"
   exit
 }
 
@@ -118,7 +118,7 @@ esac
 
 train -o "$work" "${options[@]}"
 cp "$work/$method.pt" python/halofly/models/
-cp "$work/$method.md" docs/cards/
+cp "$work/$method.md" docs/training/cards/
 if [[ -e benchmarks/recipes/$method.pt ]]; then
   train -o "$work/recipe" "${options[@]}" --recipe --steps 800
   cp "$work/recipe/$method.pt" benchmarks/recipes/

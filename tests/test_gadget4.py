@@ -1,7 +1,7 @@
 """The Gadget-4 hook: its installer on a mock source tree, and real runs where binaries are given.
 
 HALOFLY_GADGET4 and HALOFLY_GADGET4_PLAIN name binaries with and without the hook, made with the
-options in docs/gadget4.md. HALOFLY_GADGET4_SOURCE names a source tree, which is only read.
+options in docs/simulation/gadget4.md. HALOFLY_GADGET4_SOURCE names a source tree to read.
 """
 
 import os

@@ -1,4 +1,4 @@
-"""The header stands alone, and the code in docs/hosts.md builds and runs as it is printed."""
+"""The header stands alone, and the code in docs/simulation/calling.md builds and runs as printed."""
 
 import os
 import re
@@ -10,7 +10,7 @@ from support.compile import compile_host, library_prefix
 from support.launch import run
 
 STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror"]
-SNIPPETS = re.findall(r"```c\n(.*?)```", (ROOT / "docs" / "hosts.md").read_text(), re.S)
+SNIPPETS = re.findall(r"```c\n(.*?)```", (ROOT / "docs/simulation/calling.md").read_text(), re.S)
 MAIN = """
 int main(void) {
   enum { N = 32 };

@@ -152,7 +152,9 @@ def test_the_shipped_fits_beat_the_dark_matter_density_on_another_box(scores, na
     assert scores[f"{field}_least_correlation"] > 0.9
 
 
-NO_GAIN = pytest.mark.xfail(reason="the layers add nothing in so small a box; see docs/painting.md")
+NO_GAIN = pytest.mark.xfail(
+    reason="the layers add nothing in so small a box; see docs/methods/painting.md"
+)
 
 
 @pytest.mark.parametrize(
@@ -167,7 +169,7 @@ def test_the_shipped_fits_beat_the_output_layer_alone(scores, name):
 def test_the_docs_hold_the_shipped_fits_cards():
     for name in OBSERVABLES:
         card = fit_card([read_fit(path) for path in shipped_fits(name)])
-        assert (ROOT / "docs" / "cards" / f"{name}.md").read_text() == card
+        assert (ROOT / "docs/training/cards" / f"{name}.md").read_text() == card
 
 
 def test_the_true_fields_hold_the_snapshots_stars_and_electrons():

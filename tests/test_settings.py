@@ -69,5 +69,5 @@ def test_an_unknown_argument_suggests_the_nearest():
 
 
 def test_the_manual_lists_every_key():
-    manual = (ROOT / "docs" / "settings.md").read_text()
+    manual = (ROOT / "docs/reference/settings.md").read_text()
     assert [one.key for one in all_settings().values() if f"| `{one.key}` |" not in manual] == []

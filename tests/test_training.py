@@ -154,6 +154,6 @@ def test_stock_rockstar_files_label_a_box(reference_data, tmp_path, name):
 
 def test_the_docs_hold_the_shipped_models_cards():
     for method in METHODS:
-        assert (ROOT / "docs" / "cards" / f"{method}.md").read_text() == model_card(
+        assert (ROOT / "docs/training/cards" / f"{method}.md").read_text() == model_card(
             shipped_model(method)
         )

@@ -1,5 +1,5 @@
-// One halo, galaxy or subhalo, in comoving Mpc/h, 1e10 Msun/h and peculiar km/s. docs/catalogues.md
-// defines each value.
+// One halo, galaxy or subhalo, in comoving Mpc/h, 1e10 Msun/h and peculiar km/s.
+// docs/catalogues/contents.md defines each value.
 #pragma once
 
 #include <vector>

@@ -1,4 +1,4 @@
-/* Each code's mesh and particles, with the views that docs/hosts.md gives for them. */
+/* Each code's mesh and particles, with the views in docs/simulation/other-codes.md. */
 #include <stdlib.h>
 #include <string.h>
 
