@@ -5,16 +5,32 @@
 namespace halofly {
 namespace {
 
-// How far cloud-in-cell spreads a point's mass along the diagonal.
+// How far cloud-in-cell spreads a point's mass along the diagonal: sqrt(3) cells, rounded up.
 constexpr double kCloudReach = 1.75;
-// Votes within this share of a halo's radius are for that halo.
+// Votes within this share of a halo's radius are for that halo. More would merge neighbours, and
+// less would split large haloes, whose votes scatter widely.
 constexpr double kVoteRadii = 0.5;
-// Masses and radii depend on each other; they settle within this many rounds.
+// Masses and radii depend on each other, so they are iterated: at most this often, and only until
+// no radius changes by more than this share. Each round costs a pass over the island.
 constexpr int kRounds = 3;
 constexpr double kSettledRadius = 0.1;
 
+// Guards against a wild output of the network: a vote's offset along an axis, in cells, and the
+// logarithm of its mass (e^25 is 7e10 particles).
+constexpr float kFarthestVote = 2;
+constexpr float kLargestLogMass = 25;
+// The model profile that shares out the mass. Its core has a squared radius of kCoreBlur squared
+// cells, for the deposit's blur, plus kCoreShare of the halo's squared radius. It tapers off
+// towards kProfileRadii radii plus the cloud's reach. A wider profile lets a large halo take more
+// of its small neighbours' mass, and a narrower one leaves its own outskirts unclaimed.
+constexpr double kCoreBlur = 0.7;
+constexpr double kCoreShare = 0.08;
+constexpr double kProfileRadii = 1.5;
+// Keeps the taper positive, so that a voxel's total density is never 0.
+constexpr float kLeastTaper = 1e-3f;
+
 struct Centre : Basin {
-  double log_guess = 0;  // The network's own estimate of the mass.
+  double log_guess = 0;  // The logarithm of the network's own estimate of the mass.
   double radius = 0;
 };
 
@@ -41,9 +57,12 @@ std::vector<Centre> count_votes(const Island &island, const SplitRules &rules) {
   std::vector<Centre> centres;
   for (const Voxel *voter : voters) {
     const Marks &marks = voter->marks;
-    const double log_mass = std::clamp(marks.log_mass, 0.0f, 25.0f);
+    const double log_mass = std::clamp(marks.log_mass, 0.0f, kLargestLogMass);
     Vector vote = place_of(*voter);
-    for (int axis = 0; axis < 3; ++axis) vote[axis] += std::clamp(marks.offset[axis], -2.0f, 2.0f);
+    for (int axis = 0; axis < 3; ++axis) {
+      vote[axis] += std::clamp(marks.offset[axis], -kFarthestVote, kFarthestVote);
+    }
+    // Distances are in units of each centre's reach. A vote that none reaches founds a centre.
     Centre *nearest = nullptr;
     double least = 1;
     for (Centre &centre : centres) {
@@ -59,6 +78,7 @@ std::vector<Centre> count_votes(const Island &island, const SplitRules &rules) {
       nearest = &centres.emplace_back();
       nearest->centre = vote;
     }
+    // A centre's position and log mass are running means of its votes, weighted by heat.
     nearest->score += marks.heat;
     const double share = marks.heat / nearest->score;
     const Vector offset = nearest_image(vote, nearest->centre, rules.mesh_size);
@@ -110,23 +130,25 @@ void share_mass(const Island &island, const SplitRules &rules, std::vector<Centr
     uint32_t voxel;
     float density;
   };
+  // Each centre claims the voxels in its reach, with a density that falls as r^-4 past its core.
   std::vector<Claim> claims;
   claims.reserve(2 * island.size());
   std::vector<size_t> ends;
   std::vector<float> total(island.size());
   for (const Centre &centre : centres) {
-    const float core = float(0.7 + 0.08 * centre.radius * centre.radius);  // Squared.
+    const float core = float(kCoreBlur + kCoreShare * centre.radius * centre.radius);  // Squared.
     const float peak = float(centre.mass * std::sqrt(core));
-    const double reach = 1.5 * centre.radius + kCloudReach;
+    const double reach = kProfileRadii * centre.radius + kCloudReach;
     const float per_limit = float(1 / (reach * reach));
     for_voxels_near(island, centre.centre, reach, rules.mesh_size, [&](size_t v, float distance) {
-      const float spread = core + distance, edge = std::max(1 - distance * per_limit, 1e-3f);
+      const float spread = core + distance, edge = std::max(1 - distance * per_limit, kLeastTaper);
       const float density = peak * edge * edge * edge / (spread * spread);
       claims.push_back({uint32_t(v), density});
       total[v] += density;
     });
     ends.push_back(claims.size());
   }
+  // Each voxel's member mass is divided in proportion to the claims on it.
   std::vector<double> sums(centres.size());
   for (size_t c = 0, i = 0; c < centres.size(); ++c) {
     for (; i < ends[c]; ++i) {
@@ -134,6 +156,8 @@ void share_mass(const Island &island, const SplitRules &rules, std::vector<Centr
       sums[c] += density / total[v] * island[v].mass * island[v].marks.fraction;
     }
   }
+  // The new mass is a geometric mean of the network's estimate and this sum. The estimate
+  // dominates below `trusted_mass`, where a halo has few cells, and the sum above it.
   for (size_t c = 0; c < centres.size(); ++c) {
     Centre &centre = centres[c];
     const double trust = 1 / (1 + std::exp(centre.log_guess) / rules.trusted_mass);
@@ -143,17 +167,18 @@ void share_mass(const Island &island, const SplitRules &rules, std::vector<Centr
   }
 }
 
+// From the largest down, keeps the centres that lie outside every halo kept so far.
 void drop_enclosed(const SplitRules &rules, std::vector<Centre> &centres) {
   std::ranges::stable_sort(centres, std::greater(), &Centre::mass);
-  std::vector<Centre> hosts;
+  std::vector<Centre> host_haloes;
   for (const Centre &centre : centres) {
-    const bool enclosed = std::ranges::any_of(hosts, [&](const Centre &host) {
-      const double reach = rules.exclusion * host.radius;
-      return squared(nearest_image(centre.centre, host.centre, rules.mesh_size)) < reach * reach;
+    const bool enclosed = std::ranges::any_of(host_haloes, [&](const Centre &larger) {
+      const double reach = rules.exclusion * larger.radius;
+      return squared(nearest_image(centre.centre, larger.centre, rules.mesh_size)) < reach * reach;
     });
-    if (!enclosed) hosts.push_back(centre);
+    if (!enclosed) host_haloes.push_back(centre);
   }
-  centres = std::move(hosts);
+  centres = std::move(host_haloes);
 }
 
 }  // namespace
@@ -167,6 +192,7 @@ std::vector<Basin> split_island(const Island &island, const SplitRules &rules) {
         std::ranges::equal(before, centres, [](const Centre &old, const Centre &now) {
           return std::fabs(now.radius / old.radius - 1) < kSettledRadius;
         });
+    // A centre that was dropped now would take its share of the mass with it.
     if (round + 1 == kRounds) break;
     drop_enclosed(rules, centres);
     if (settled && centres.size() == before.size()) break;

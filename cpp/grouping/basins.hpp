@@ -1,4 +1,13 @@
-// Splits an island among the halo centres in it. Lengths are in cells and masses in particles.
+// Splits an island among the halo centres in it. A basin is one centre with its share of the
+// island's mass. Lengths are in cells and masses in particles.
+//
+// The network gives each cell a heat, which is its share of a halo's centre, and an offset to that
+// centre. A hot cell thus votes for a point, with its heat as the vote's weight.
+//
+// 1. Votes that land close together make one centre. Centres with too little heat are dropped.
+// 2. Each voxel's mass is shared among the centres that reach it, which gives each a new mass and
+//    so a new radius.
+// 3. Centres inside a larger halo are dropped, and step 2 is repeated until little changes.
 #pragma once
 
 #include <vector>

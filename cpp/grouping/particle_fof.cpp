@@ -11,7 +11,16 @@
 namespace halofly {
 namespace {
 
-constexpr uint64_t kCellMask = (1 << 21) - 1;  // A cell's key has 21 bits an axis.
+constexpr int kAxisBits = 21;  // In a cell's key, so that three axes fit in 64 bits.
+constexpr uint64_t kCellMask = (1 << kAxisBits) - 1;
+// Friends are at most two cells apart along an axis, so they lie in 5 x 5 rows along z. A cell
+// searches its own row and the 12 after it, and the other 12 search it.
+constexpr int kRowsAhead = 13;
+// A cursor that is more than this many cells behind catches up by a binary search.
+constexpr size_t kLongestWalk = 32;
+// A region should hold about this many points, so that there is work for every thread, but be
+// several linking lengths wide, so that few points are copied.
+constexpr double kPointsPerRegion = 8192, kLinksPerRegion = 8;
 
 struct Point {
   Position position;
@@ -47,6 +56,7 @@ struct Regions {
     }
   }
 
+  // Whether another region may have a copy of the point.
   bool is_shared(const Point &point) const {
     const uint64_t side = grid.per_axis();
     const double margin = (link + 2) * double(side);
@@ -57,11 +67,12 @@ struct Regions {
   }
 };
 
-// Tells of most empty runs of cells at one look. Cells that differ only in z have adjacent bits.
+// A Bloom filter with one hash, which rules out most empty runs of cells at one look. Cells that
+// differ only in z have adjacent bits.
 class CellFilter {
  public:
   explicit CellFilter(const std::vector<uint64_t> &cells)
-      : mask_(std::bit_ceil(128 * cells.size()) - 1), bytes_(mask_ / 8 + 8) {
+      : mask_(std::bit_ceil(kBitsPerCell * cells.size()) - 1), bytes_(mask_ / 8 + 8) {
     for (const uint64_t cell : cells) {
       const uint64_t bit = place(cell);
       bytes_[bit / 8] |= uint8_t(1 << bit % 8);
@@ -76,8 +87,11 @@ class CellFilter {
   }
 
  private:
+  // With one bit in this many set, at most about 4% of the empty runs of five seem occupied.
+  static constexpr size_t kBitsPerCell = 128;
+
   uint64_t place(uint64_t cell) const {
-    return (((cell >> 21) * 0x9e3779b97f4a7c15 >> 24) + (cell & kCellMask)) & mask_;
+    return (((cell >> kAxisBits) * kGoldenRatio >> 24) + (cell & kCellMask)) & mask_;
   }
 
   uint64_t mask_;
@@ -87,10 +101,12 @@ class CellFilter {
 // Sorts the points, and returns for each the lowest key in its group. Cells are small enough that
 // their points are all friends, so one link joins two cells and dense haloes stay cheap.
 std::vector<uint64_t> link_region(std::vector<Point> &points, double link) {
+  // Sort the points into cells whose diagonal is just under the linking length.
   const int64_t side = int64_t(std::sqrt(3.0) * kTicksPerBox / link) + 1;
   const auto cell_of = [&](const Point &point) {
     uint64_t cell = 0;
-    for (const uint32_t ticks : point.position) cell = cell << 21 | uint64_t(ticks) * side >> 32;
+    for (const uint32_t ticks : point.position)
+      cell = cell << kAxisBits | uint64_t(ticks) * side >> 32;
     return cell;
   };
   std::vector<Keyed<uint32_t>> order;
@@ -107,6 +123,7 @@ std::vector<uint64_t> link_region(std::vector<Point> &points, double link) {
     starts.push_back(p);
   }
   starts.push_back(points.size());
+  // Join each cell to the nearby cells that hold a friend of one of its points.
   const auto touch = [&](size_t a, size_t b) {
     for (size_t p = starts[a]; p < starts[a + 1]; ++p) {
       for (size_t q = starts[b]; q < starts[b + 1]; ++q) {
@@ -117,15 +134,19 @@ std::vector<uint64_t> link_region(std::vector<Point> &points, double link) {
   };
   UnionFind sets(cells.size());
   const CellFilter filter(cells);
-  size_t cursors[13] = {};  // Each row of neighbours moves on with the cells, so rarely jumps.
+  size_t cursors[kRowsAhead] =
+      {};  // Each row of neighbours moves on with the cells, so rarely jumps.
   for (size_t a = 0; a < cells.size(); ++a) {
-    const int64_t x = cells[a] >> 42, y = cells[a] >> 21 & kCellMask, z = cells[a] & kCellMask;
-    uint64_t firsts[13];
+    const int64_t x = cells[a] >> 2 * kAxisBits, y = cells[a] >> kAxisBits & kCellMask,
+                  z = cells[a] & kCellMask;
+    // `rows` gets a bit for each row that may hold a neighbour.
+    uint64_t firsts[kRowsAhead];
     uint32_t rows = 0;
     const bool wraps = z < 2 || z + 2 >= side;
 #pragma GCC unroll 13
-    for (int row = 0; row < 13; ++row) {
-      firsts[row] = wrap(x + (row + 2) / 5, side) << 42 | wrap(y + (row + 2) % 5 - 2, side) << 21;
+    for (int row = 0; row < kRowsAhead; ++row) {
+      firsts[row] = wrap(x + (row + 2) / 5, side) << 2 * kAxisBits |
+                    wrap(y + (row + 2) % 5 - 2, side) << kAxisBits;
       // In its own row, a cell looks only ahead.
       rows |= uint32_t(wraps | filter.may_hold_any(firsts[row] + z + (row ? -2 : 1))) << row;
     }
@@ -135,7 +156,7 @@ std::vector<uint64_t> link_region(std::vector<Point> &points, double link) {
       const auto join_run = [&](int64_t from, int64_t to) {
         size_t &b = cursors[row];
         if ((b > 0 && cells[b - 1] >= first + from) ||
-            (b + 32 < cells.size() && cells[b + 32] < first + from)) {
+            (b + kLongestWalk < cells.size() && cells[b + kLongestWalk] < first + from)) {
           b = std::ranges::lower_bound(cells, first + from) - cells.begin();
         }
         while (b < cells.size() && cells[b] < first + from) ++b;
@@ -148,6 +169,7 @@ std::vector<uint64_t> link_region(std::vector<Point> &points, double link) {
       if (z + 2 >= side) join_run(0, z + 2 - side);
     }
   }
+  // Label each set of cells with the lowest key among its points.
   std::vector<uint64_t> lowest(cells.size(), UINT64_MAX), labels(points.size());
   for (size_t c = 0; c < cells.size(); ++c) {
     uint64_t &label = lowest[sets.root(c)];
@@ -163,25 +185,27 @@ std::vector<uint64_t> link_region(std::vector<Point> &points, double link) {
 
 std::vector<uint64_t> link_particles(Team team, std::span<const Position> positions,
                                      std::span<const uint64_t> keys, double linking_length) {
+  // A shorter link would need more cells along an axis than a cell's key can count.
   if (!(linking_length >= 1e-6 && linking_length <= 0.5)) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "the linking length is ", linking_length,
                 " of the box; make it between 1e-6 and 0.5");
   }
-  constexpr double kPointsPerRegion = 8192, kLinksPerRegion = 8;
   const double total = double(team.ranks.reduced<int64_t>(positions.size(), Reduce::kSum));
   const double side =
       std::min(std::cbrt(total / kPointsPerRegion) + 2, 1 / (kLinksPerRegion * linking_length) + 1);
   const Regions regions{Tiling(int64_t(side), 1), linking_length * kTicksPerBox};
+  // Send the points to their regions.
   std::vector<Bins<Point>> bins(team.threads.size());
-  team.threads.for_ranges(positions.size(), 4096, [&](int64_t first, int64_t end, int thread) {
-    for (int64_t i = first; i < end; ++i) {
-      regions.add({positions[i], team.ranks.rank(), i, keys[i]}, bins[thread]);
-    }
-  });
+  team.threads.for_ranges(
+      positions.size(), kItemsPerTask, [&](int64_t first, int64_t end, int thread) {
+        for (int64_t i = first; i < end; ++i) {
+          regions.add({positions[i], team.ranks.rank(), i, keys[i]}, bins[thread]);
+        }
+      });
   const Partition partition = partition_by_count(team.ranks, regions.grid.count(), bins);
   auto owned = deliver(team.ranks, partition, std::move(bins));
 
-  // A point in two regions ties its groups in both together.
+  // Link each region. A point in two regions ties its groups in both together.
   Parcels<Point> points(owned.size());
   Parcels<uint64_t> labels(owned.size());
   Parcels<Edge> edges(owned.size());
@@ -194,6 +218,7 @@ std::vector<uint64_t> link_particles(Team team, std::span<const Position> positi
   });
   const auto joined = lowest_joined_labels(team.ranks, Communicator::joined(std::move(edges)));
 
+  // Return the labels, from each point's own region only.
   struct Answer {
     int64_t index;
     uint64_t label;

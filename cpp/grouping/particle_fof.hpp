@@ -1,4 +1,11 @@
 // Periodic friends-of-friends on particles (Davis et al. 1985).
+//
+// 1. The box is cut into cubic regions, which are dealt to the ranks by their particle counts. A
+//    region also gets a copy of each particle within a linking length of its faces.
+// 2. One thread links each region, and labels each group with its lowest key.
+// 3. A particle that is in two regions ties its two groups together, and a union-find across the
+//    ranks finds the lowest label among the groups so tied.
+// 4. Each particle's label returns to the rank that supplied it.
 #pragma once
 
 #include <span>

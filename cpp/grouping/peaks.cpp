@@ -3,9 +3,9 @@
 namespace halofly {
 namespace {
 
-// The density at a halo's edge, in units of the mean.
+// The density at a halo's edge, in units of the mean. A lower one would join more neighbours.
 constexpr double kEdgeDensity = 80;
-// Particles in the 27 cells around a peak.
+// Particles in the 27 cells around a peak. Fewer would find smaller haloes, and more false ones.
 constexpr float kLeastPeakMass = 6;
 
 }  // namespace
@@ -16,6 +16,7 @@ std::vector<Marks> mark_peaks(const Wiring &wiring, double resolution) {
   for (size_t cell = 0; cell < marks.size(); ++cell) {
     const float *middle = wiring.cell(cell / 8, cell % 8);
     marks[cell].fraction = *middle > edge_mass;
+    // A peak votes for the centroid of the 27 cells around it, and guesses that it has their mass.
     bool is_peak = true;
     float total = 0;
     std::array<float, 3> moment{};

@@ -8,13 +8,23 @@
 namespace halofly {
 namespace {
 
-using Step = std::array<int, 3>;
+// The pieces into which tiles cut an island are found first and joined afterwards, so no rank needs
+// more than its own tiles until the last step:
+//
+// 1. Each tile's voxels are joined by a union-find into pieces, and each piece gets a label.
+// 2. A voxel on a tile's face asks the owner of each cell beyond the face whether a piece holds
+//    that cell. Every such contact is an edge between two labels.
+// 3. A union-find across the ranks gives each piece the lowest label of its island.
+// 4. The pieces move to the rank that owns the piece with that label, which merges them.
 
-std::vector<Step> steps_to(int neighbours) {
+using Offset = std::array<int, 3>;
+
+// In the mesh's order, so the second half mirrors the first.
+std::vector<Offset> neighbour_offsets(int neighbours) {
   const int farthest = neighbours == 6 ? 1 : neighbours == 18 ? 2 : 3;
-  std::vector<Step> steps;
+  std::vector<Offset> steps;
   for (int i = 0; i < 27; ++i) {
-    const Step step = {i / 9 - 1, i / 3 % 3 - 1, i % 3 - 1};
+    const Offset step = {i / 9 - 1, i / 3 % 3 - 1, i % 3 - 1};
     const int length = std::abs(step[0]) + std::abs(step[1]) + std::abs(step[2]);
     if (length > 0 && length <= farthest) steps.push_back(step);
   }
@@ -30,19 +40,20 @@ uint64_t label_of(const Island &island) {
 }
 
 // A cell, and the label of the piece that holds it or touches it.
-struct Contact {
+struct LabelledCell {
   uint64_t cell, label;
 };
 
 // One tile's islands, which may be pieces of larger ones.
 struct Pieces {
   std::vector<Island> islands;
-  std::vector<Contact> on_faces;  // In the order of the cells.
-  std::vector<Contact> beyond_faces;
+  std::vector<LabelledCell> on_faces;  // In the order of the cells.
+  std::vector<LabelledCell> beyond_faces;
 };
 
-// `grid` has a border of one cell, and is all -1 before and after.
-Pieces label_tile(const Tiling &tiling, TileVoxels tile, const std::vector<Step> &steps,
+// Finds the pieces in one tile. `grid` is scratch space for the index of each cell's voxel. It has
+// a border of one cell, and is all -1 before and after.
+Pieces label_tile(const Tiling &tiling, TileVoxels tile, const std::vector<Offset> &steps,
                   std::vector<int32_t> &grid) {
   auto &voxels = tile.voxels;
   if (!std::ranges::is_sorted(voxels, {}, key_of)) std::ranges::sort(voxels, {}, key_of);
@@ -57,6 +68,7 @@ Pieces label_tile(const Tiling &tiling, TileVoxels tile, const std::vector<Step>
   const size_t half = steps.size() / 2;
   std::vector<int> earlier;
   for (size_t s = 0; s < half; ++s) earlier.push_back(index(steps[s][0], steps[s][1], steps[s][2]));
+  // One sweep in the mesh's order joins each voxel to the neighbours that came before it.
   UnionFind sets(voxels.size());
   for (size_t v = 0; v < voxels.size(); ++v) {
     const int here = place(voxels[v].cell);
@@ -66,6 +78,7 @@ Pieces label_tile(const Tiling &tiling, TileVoxels tile, const std::vector<Step>
     }
   }
 
+  // A second sweep collects the pieces. A set's root is its first voxel, and so opens its piece.
   Pieces pieces;
   std::vector<int32_t> sizes(voxels.size()), island_of_root(voxels.size());
   for (size_t v = 0; v < voxels.size(); ++v) ++sizes[sets.root(v)];
@@ -78,7 +91,8 @@ Pieces label_tile(const Tiling &tiling, TileVoxels tile, const std::vector<Step>
     }
     Island &island = pieces.islands[island_of_root[sets.root(v)]];
     island.push_back(voxels[v]);
-    const auto leaves_tile = [&](const Step &step) {
+    // A voxel on a face looks only forwards, since the voxel behind it looks this way.
+    const auto leaves_tile = [&](const Offset &step) {
       bool leaves = false;
       for (int axis = 0; axis < 3; ++axis) {
         leaves |= unsigned(cell[axis] + step[axis] - origin[axis]) >= unsigned(extent[axis]);
@@ -87,7 +101,7 @@ Pieces label_tile(const Tiling &tiling, TileVoxels tile, const std::vector<Step>
     };
     if (!leaves_tile({1, 1, 1}) && !leaves_tile({-1, -1, -1})) continue;
     pieces.on_faces.push_back({cell_key(cell), label_of(island)});
-    for (const Step &step : std::span(steps).subspan(half)) {
+    for (const Offset &step : std::span(steps).subspan(half)) {
       if (!leaves_tile(step)) continue;
       Cell beyond;
       for (int axis = 0; axis < 3; ++axis) {
@@ -103,32 +117,36 @@ Pieces label_tile(const Tiling &tiling, TileVoxels tile, const std::vector<Step>
 std::vector<Edge> find_contacts(Team team, const Tiling &tiling, const Partition &partition,
                                 const std::unordered_map<int64_t, Pieces *> &pieces_of_tile) {
   Communicator &ranks = team.ranks;
-  Parcels<Contact> probes(ranks.size());
+  // Each cell beyond a face goes to the owner of its tile.
+  Parcels<LabelledCell> probes(ranks.size());
   for (const auto &[tile, pieces] : pieces_of_tile) {
-    for (const Contact &probe : pieces->beyond_faces) {
+    for (const LabelledCell &probe : pieces->beyond_faces) {
       probes[partition.owner(tiling.tile_of(key_cell(probe.cell)))].push_back(probe);
     }
   }
   probes = ranks.exchange(std::move(probes));
+  // The owner looks it up among the voxels on that tile's faces.
   Parcels<Edge> found(ranks.size());
   for (int r = 0; r < ranks.size(); ++r) {
     if (probes[r].empty()) continue;
     Parcels<Edge> of_threads(team.threads.size());
-    team.threads.for_ranges(probes[r].size(), 4096, [&](int64_t first, int64_t end, int thread) {
-      std::vector<Edge> edges;
-      for (const Contact &probe : std::span(probes[r]).subspan(first, end - first)) {
-        const auto tile = pieces_of_tile.find(tiling.tile_of(key_cell(probe.cell)));
-        if (tile == pieces_of_tile.end()) continue;
-        const auto &faces = tile->second->on_faces;
-        const auto met = std::ranges::lower_bound(faces, probe.cell, {}, &Contact::cell);
-        if (met != faces.end() && met->cell == probe.cell)
-          edges.push_back({probe.label, met->label});
-      }
-      std::ranges::sort(edges);
-      std::ranges::unique_copy(edges, std::back_inserter(of_threads[thread]));
-    });
+    team.threads.for_ranges(
+        probes[r].size(), kItemsPerTask, [&](int64_t first, int64_t end, int thread) {
+          std::vector<Edge> edges;
+          for (const LabelledCell &probe : std::span(probes[r]).subspan(first, end - first)) {
+            const auto tile = pieces_of_tile.find(tiling.tile_of(key_cell(probe.cell)));
+            if (tile == pieces_of_tile.end()) continue;
+            const auto &faces = tile->second->on_faces;
+            const auto met = std::ranges::lower_bound(faces, probe.cell, {}, &LabelledCell::cell);
+            if (met != faces.end() && met->cell == probe.cell)
+              edges.push_back({probe.label, met->label});
+          }
+          std::ranges::sort(edges);
+          std::ranges::unique_copy(edges, std::back_inserter(of_threads[thread]));
+        });
     found[r] = Communicator::joined(std::move(of_threads));
   }
+  // The rank that asked needs the edge too, or its piece would never learn of a lower label.
   auto edges = Communicator::joined(found);
   found[ranks.rank()].clear();
   for (const Edge &edge : ranks.exchange_joined(std::move(found))) edges.push_back(edge);
@@ -148,32 +166,11 @@ Island merged(std::vector<Island> pieces) {
   return island;
 }
 
-}  // namespace
-
-bool spans_box(const Island &island, int64_t mesh_size, double least_mass) {
-  for (int axis = 0; axis < 3 && int64_t(island.size()) >= mesh_size; ++axis) {
-    std::vector<bool> met(mesh_size);
-    for (const Voxel &voxel : island) {
-      if (voxel.mass > least_mass) met[voxel.cell[axis]] = true;
-    }
-    if (std::ranges::count(met, false) == 0) return true;
-  }
-  return false;
-}
-
-std::vector<Island> find_islands(Team team, const Tiling &tiling, const Partition &partition,
-                                 std::vector<TileVoxels> tiles, int neighbours) {
-  const auto steps = steps_to(neighbours);
-  std::vector<Pieces> pieces(tiles.size());
-  std::unordered_map<int64_t, Pieces *> pieces_of_tile;
-  for (size_t t = 0; t < tiles.size(); ++t) pieces_of_tile[tiles[t].tile] = &pieces[t];
-  std::vector<std::vector<int32_t>> grids(team.threads.size());
-  team.threads.for_each(tiles.size(), [&](int64_t t, int thread) {
-    pieces[t] = label_tile(tiling, std::move(tiles[t]), steps, grids[thread]);
-  });
-  const auto joined =
-      lowest_joined_labels(team.ranks, find_contacts(team, tiling, partition, pieces_of_tile));
-
+// Collective. Brings each island's pieces together. `joined` has the lowest label of each piece's
+// island, and that label's cell tells which rank gets it.
+std::vector<Island> assemble_islands(Team team, const Tiling &tiling, const Partition &partition,
+                                     std::vector<Pieces> &pieces,
+                                     const std::unordered_map<uint64_t, uint64_t> &joined) {
   std::vector<Island> islands;
   std::unordered_map<uint64_t, std::vector<Island>> pieces_of_label;
   struct Header {
@@ -185,7 +182,7 @@ std::vector<Island> find_islands(Team team, const Tiling &tiling, const Partitio
   for (Pieces &of_tile : pieces) {
     for (Island &piece : std::exchange(of_tile.islands, {})) {
       const auto entry = joined.find(label_of(piece));
-      if (entry == joined.end()) {
+      if (entry == joined.end()) {  // It touches no other piece.
         islands.push_back(std::move(piece));
       } else if (const int owner = partition.owner(tiling.tile_of(key_cell(entry->second)));
                  owner == team.ranks.rank()) {
@@ -209,6 +206,34 @@ std::vector<Island> find_islands(Team team, const Tiling &tiling, const Partitio
   team.threads.for_each(split.size(),
                         [&](int64_t i, int) { islands[whole + i] = merged(std::move(*split[i])); });
   return islands;
+}
+
+}  // namespace
+
+bool spans_box(const Island &island, int64_t mesh_size, double least_mass) {
+  for (int axis = 0; axis < 3 && int64_t(island.size()) >= mesh_size; ++axis) {
+    std::vector<bool> met(mesh_size);
+    for (const Voxel &voxel : island) {
+      if (voxel.mass > least_mass) met[voxel.cell[axis]] = true;
+    }
+    if (std::ranges::count(met, false) == 0) return true;
+  }
+  return false;
+}
+
+std::vector<Island> find_islands(Team team, const Tiling &tiling, const Partition &partition,
+                                 std::vector<TileVoxels> tiles, int neighbours) {
+  const auto steps = neighbour_offsets(neighbours);
+  std::vector<Pieces> pieces(tiles.size());
+  std::unordered_map<int64_t, Pieces *> pieces_of_tile;
+  for (size_t t = 0; t < tiles.size(); ++t) pieces_of_tile[tiles[t].tile] = &pieces[t];
+  std::vector<std::vector<int32_t>> grids(team.threads.size());
+  team.threads.for_each(tiles.size(), [&](int64_t t, int thread) {
+    pieces[t] = label_tile(tiling, std::move(tiles[t]), steps, grids[thread]);
+  });
+  const auto joined =
+      lowest_joined_labels(team.ranks, find_contacts(team, tiling, partition, pieces_of_tile));
+  return assemble_islands(team, tiling, partition, pieces, joined);
 }
 
 std::vector<Island> find_islands(Team team, const Tiling &tiling, std::vector<Bins<Voxel>> bins,

@@ -1,4 +1,5 @@
-// Periodic friends-of-friends on the cells of a tiled mesh.
+// Periodic friends-of-friends on the cells of a tiled mesh. A voxel is a cell that was marked as
+// part of a halo, and an island is a connected set of voxels. An island may hold several haloes.
 #pragma once
 
 #include <vector>
@@ -24,8 +25,8 @@ struct TileVoxels {
 // In the order of cell_key.
 using Island = std::vector<Voxel>;
 
-// Whether its cells above `least_mass` meet every plane along some axis. On a coarse mesh, the thin
-// outskirts of ordinary haloes do.
+// Whether its cells above `least_mass` meet every plane along some axis. The lighter cells are
+// ignored because on a coarse mesh the thin outskirts of ordinary haloes join up round the box.
 bool spans_box(const Island &island, int64_t mesh_size, double least_mass);
 
 // Collective. Joins voxels that share a face (6 neighbours), an edge too (18) or a corner too

@@ -5,6 +5,7 @@
 namespace halofly {
 namespace {
 
+// The unit of the integer sums. It matches a float's 24 bits, and a cell can hold 2^39 particles.
 constexpr double kStepsPerParticle = 1 << 24;
 constexpr int kPadded = kTileSide + 2;  // Clouds reach one cell past each face.
 
@@ -16,6 +17,7 @@ struct Cloud {
 // The cell at or below a position is in the high word, and the way to the next in the low one.
 uint64_t mesh_coordinate(uint32_t ticks, int64_t mesh_size) { return uint64_t(ticks) * mesh_size; }
 
+// A cloud covers two cells along each axis, and so touches up to eight tiles.
 void add_to_tiles(const Tiling &tiling, const Cloud &cloud, Bins<Cloud> &bins) {
   int64_t tiles[3][2];
   int counts[3];
@@ -34,6 +36,7 @@ void add_to_tiles(const Tiling &tiling, const Cloud &cloud, Bins<Cloud> &bins) {
   }
 }
 
+// `cells` is the padded tile that begins at `origin`.
 void add_to_cells(const Tiling &tiling, const std::array<int, 3> &origin, const Cloud &cloud,
                   double steps_per_mass, int64_t *cells) {
   constexpr int kStrides[3] = {kPadded * kPadded, kPadded, 1};
@@ -96,7 +99,7 @@ void deposit_heavy_cells(Team team, const ParticleView &particles, int64_t mesh_
       for (int y = 0; y < extent[1]; ++y) {
         const int64_t *row = &cells[((x + 1) * kPadded + y + 1) * kPadded + 1];
         int heavy[kTileSide], count = 0;
-        for (int z = 0; z < extent[2]; ++z) {
+        for (int z = 0; z < extent[2]; ++z) {  // No branch: heavy cells are rare and scattered.
           heavy[count] = z;
           count += row[z] > threshold;
         }

@@ -1,4 +1,8 @@
-// Cloud-in-cell deposit, for hosts and snapshots that bring no mesh.
+// Cloud-in-cell deposit, for host codes and snapshots that bring no mesh.
+//
+// No rank holds a dense mesh. Each particle goes to the tiles that its cloud touches, the tiles are
+// dealt to the ranks by their particle counts, and a thread deposits one tile at a time in its
+// scratch space and passes on the heavy cells.
 #pragma once
 
 #include "input/particle_view.hpp"

@@ -29,6 +29,7 @@ halofly_simulation read_simulation(const halofly_simulation *given) {
   require_positive("omega_matter", simulation.omega_matter);
   require(std::isfinite(simulation.omega_lambda), "omega_lambda", simulation.omega_lambda,
           "give a finite value");
+  // The upper limit catches H0 in km/s/Mpc, given in place of h.
   require(simulation.hubble > 0 && simulation.hubble < 5, "hubble", simulation.hubble,
           "give h, such as 0.7");
   require_positive("length_unit_cm", simulation.length_unit_cm);
@@ -88,7 +89,7 @@ std::vector<halofly_particles> read_arrays(const halofly_particles *given, int32
     arrays.push_back(read_struct<halofly_particles>(
         given, HALOFLY_PARTICLES_INIT, FIRST_SIZE(halofly_particles, subhalo_membership),
         "halofly_particles"));
-    // The host's structs may be shorter than ours.
+    // The host code's structs may be shorter than ours.
     given = reinterpret_cast<const halofly_particles *>(reinterpret_cast<const char *>(given) +
                                                         given->struct_size);
   }

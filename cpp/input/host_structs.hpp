@@ -1,4 +1,4 @@
-// Checks what a host passes, and converts it to our units.
+// Checks what a host code passes, and converts it to our units.
 #pragma once
 
 #include <algorithm>
@@ -10,7 +10,7 @@
 
 namespace halofly {
 
-// A copy of the host's struct, in which fields that its header lacked keep their defaults.
+// A copy of the host code's struct, in which fields that its header lacked keep their defaults.
 // `first_size` is the struct's size in the first release.
 template <class T>
 T read_struct(const T *given, T defaults, size_t first_size, const char *name) {

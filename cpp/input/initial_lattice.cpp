@@ -6,10 +6,13 @@
 namespace halofly {
 namespace {
 
-// The order is told from about this many particles.
+// The order is told from about this many particles, which leaves a noise of 0.006 in a coherence.
 constexpr int64_t kSample = 1 << 15;
-// Of a particle's phase in the box with its site's: near 1 at any time, and near 0 by chance.
+// The coherence is the length of the mean phasor: near 1 for the right axes at any time, and near 0
+// for wrong ones. Any cut well between the two serves.
 constexpr double kLeastCoherence = 0.3;
+// A Bragg peak counts if it is this many times the shot noise.
+constexpr double kLeastSignificance = 3;
 constexpr const char *kOtherMethod = "or use the method haloes on a snapshot";
 
 struct Numbered {
@@ -68,6 +71,7 @@ void count_from_zero(Communicator &ranks, std::vector<Numbered> &dark, int64_t s
   highest = ranks.reduced(highest, Reduce::kMax);
   const uint64_t first = given_first.value_or(lowest), count = side * side * side;
   const uint64_t own_first = ranks.sum_before(dark.size());
+  // A sum of hashes ignores order, so it compares the numbers with 0, 1, 2, ... without a sort.
   uint64_t mismatch = 0;
   for (size_t p = 0; p < dark.size(); ++p) {
     mismatch += scramble(dark[p].number -= first) - scramble(own_first + p);
@@ -86,7 +90,7 @@ class Phases {
  public:
   // Collective.
   Phases(Communicator &ranks, const std::vector<Numbered> &dark, int64_t side) {
-    constexpr double kSteps = 1 << 20;
+    constexpr double kSteps = 1 << 20;  // Integer sums are the same in any order.
     const uint64_t one_in = side * side * side / kSample + 1;
     for (const Numbered &one : dark) {
       if (scramble(one.number) % one_in != 0) continue;
@@ -113,14 +117,16 @@ class Phases {
   }
   // Bragg peaks, which fade once the particles have moved half a spacing.
   bool shows_lattice() const {
-    return std::min({abs(mean(3, 0)), abs(mean(3, 1)), abs(mean(3, 2))}) > 3 * noise_;
+    return std::min({abs(mean(3, 0)), abs(mean(3, 1)), abs(mean(3, 2))}) >
+           kLeastSignificance * noise_;
   }
 
  private:
-  std::array<int64_t, 25> sums_{};
+  std::array<int64_t, 25> sums_{};  // 4 rows of 3 complex sums, and then the count.
   double noise_;
 };
 
+// Tries the six orders of the axes.
 Axes find_axes(const Phases &phases, const std::optional<std::string> &given, const char *numbers) {
   Axes axes = {0, 1, 2};
   do {
@@ -140,7 +146,7 @@ Axes find_axes(const Phases &phases, const std::optional<std::string> &given, co
 }
 
 // Collective. Moves the corner by the mean displacement, and takes that off.
-void centre(Team team, Lattice &lattice) {
+void remove_mean_displacement(Team team, Lattice &lattice) {
   const Slabs &slabs = lattice.slabs;
   for (int axis = 0; axis < 3; ++axis) {
     Field &along = lattice.displacement[axis];
@@ -193,7 +199,7 @@ Lattice place_on_lattice(Team team, const ParticleView &particles, const Numberi
       lattice.velocity[axis][index] = dark[p].velocity[axis];
     }
   });
-  centre(team, lattice);
+  remove_mean_displacement(team, lattice);
   return lattice;
 }
 

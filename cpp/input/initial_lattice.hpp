@@ -1,4 +1,14 @@
 // Puts each dark-matter particle at the site of the cubic lattice on which it started.
+//
+// Initial conditions number their particles along the lattice, so a number written in base `side`
+// has the site's three coordinates as its digits. Codes differ in the first number, in which digit
+// is which axis, and in where the lattice's corner lies. All three are found from the particles:
+//
+// 1. Counted from the first, the numbers must be each of 0 to side^3 - 1, once.
+// 2. Particles move only a small part of the box. So if a digit counts along an axis, the position
+//    less the digit's place is nearly the same for all. Taken as an angle round the periodic box,
+//    its mean phasor is then long, and points at the corner. For a wrong axis it is near 0.
+// 3. Each particle goes to the rank whose slab holds its site, which stores its displacement.
 #pragma once
 
 #include <optional>

@@ -5,6 +5,9 @@
 namespace halofly {
 namespace {
 
+// A density contrast has a mean of 0. This much is allowed for round-off in the host code.
+constexpr double kLargestMeanContrast = 0.01;
+// Fixed, so that the order of the sums does not depend on the number of threads.
 constexpr int64_t kLinesPerTask = 512;
 
 template <class... Parts>
@@ -102,6 +105,7 @@ void MeshView::describe_box() {
       throw bad_mesh("stride on axis ", axis, " is 0; give all three strides, or none");
     }
   }
+  // Lines run along the axis with the shortest stride, so that memory is read in order.
   std::ranges::stable_sort(axes_, std::greater(), [&](int axis) {
     return count[axis] == 1 ? INT64_MAX : std::abs(stride[axis]);
   });
@@ -206,14 +210,14 @@ double MeshView::total(Team team) const {
   }
   team.ranks.reduce(sums, Reduce::kSum);
   const auto [plain, absolute] = sums;
-  // Some painters leave a few negative cells, so only a large share of them is an error.
+  // Some deposits leave a few negative cells, so only a large share of them is an error.
   if (!(plain > 0 && absolute < 2 * plain && std::isfinite(absolute))) {
     throw Error(HALOFLY_ERROR_DATA, "the mesh sums to ", plain, " and its magnitudes to ", absolute,
                 ", so it is no density; pass it before the FFT, or if it holds the density ",
                 "contrast, say so in its content");
   }
   const double mean = plain / (double(size()) * size() * size());
-  if (add != 0 && std::fabs(mean - 1) > 0.01) {
+  if (add != 0 && std::fabs(mean - 1) > kLargestMeanContrast) {
     throw Error(HALOFLY_ERROR_DATA, "the mesh has mean ", mean - 1, ", so it is no density ",
                 "contrast; pass mass, density or 1 + delta as a density");
   }

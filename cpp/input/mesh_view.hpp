@@ -1,4 +1,4 @@
-// A rank's part of the host's mesh, as lines of cells along its fastest axis.
+// A rank's part of the host code's mesh, as lines of cells along its fastest axis.
 #pragma once
 
 #include "halofly.h"

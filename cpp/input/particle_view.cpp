@@ -38,7 +38,7 @@ void read(const halofly_field field, const ParticleView::Batch &batch, Take take
     for (int i = 0, count = batch.count; i < count; ++i) {
       const char *record = static_cast<const char *>(field.data) + batch.rows[i] * field.stride;
       for (int axis = 0; axis < kComponents; ++axis) {
-        // Hosts pack their structs, so values need not be aligned.
+        // Host codes pack their structs, so values need not be aligned.
         std::memcpy(&value, record + axis * field.component_stride, sizeof value);
         take(i, axis, value);
       }
@@ -48,6 +48,7 @@ void read(const halofly_field field, const ParticleView::Batch &batch, Take take
 
 enum FieldKind { kFloating, kInteger, kCoordinate };
 
+// Checks a field's type, and fills in the strides that were left at 0.
 void complete(halofly_field &field, const char *name, FieldKind kind, int components) {
   if (!field.data) return;
   int64_t bytes = 0;

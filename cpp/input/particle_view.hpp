@@ -1,4 +1,4 @@
-// The host's particle arrays, read in batches and converted to our units.
+// The host code's particle arrays, read in batches and converted to our units.
 #pragma once
 
 #include <span>
@@ -11,23 +11,24 @@
 
 namespace halofly {
 
+// Gadget's particle types.
 inline constexpr int kParticleTypes = 6;
 inline constexpr int kDarkMatter = 1, kStars = 4;
 
-// Factors from the host's units to ours.
+// Factors from the host code's units to ours.
 struct Units {
   double length = 1, mass = 1, velocity = 1;
 };
 
 struct Particle {
-  Position position;  // In the host's shifted frame, like the mesh.
+  Position position;  // In the host code's shifted frame, like the mesh.
   std::array<float, 3> velocity;
   uint64_t id;
   float mass;
   int32_t type;
 };
 
-// Where the host holds a particle, in 64 bits.
+// Where the host code holds a particle, in 64 bits.
 struct Origin {
   uint64_t rank : 24;
   uint64_t index : 40;
@@ -35,7 +36,7 @@ struct Origin {
 
 class ParticleView {
  public:
-  // A run of one array's particles, without those that the host marks to be skipped.
+  // A run of one array's particles, without those that the host code marks to be skipped.
   struct Batch {
     static constexpr int kSize = 1024;
     int array;
@@ -72,7 +73,8 @@ class ParticleView {
     }
   }
 
-  // A field of all arrays as the host stores them, skipped particles too. Absent fields give zeros.
+  // A field of all arrays as the host code stores them, skipped particles too. Absent fields give
+  // zeros.
   std::vector<double> raw_reals(halofly_field halofly_particles::*field, int components) const;
   std::vector<uint64_t> raw_integers(halofly_field halofly_particles::*field) const;
 

@@ -1,4 +1,4 @@
-// A dense cubic field, of which each rank holds a run of x planes.
+// A dense cubic field, of which each rank holds a slab: a run of x planes.
 #pragma once
 
 #include <numeric>

@@ -1,4 +1,5 @@
-// Cubic tiles fixed on the global mesh, and the sparse density that fills them.
+// Tiles, and the sparse density that fills them. A tile is a cube of cells that one thread works
+// on. Tiles are fixed on the global mesh, so no result depends on the number of ranks.
 #pragma once
 
 #include <vector>
@@ -8,6 +9,7 @@
 
 namespace halofly {
 
+// In cells. Larger tiles would have fewer ghosts for their cells, but keep fewer ranks busy.
 inline constexpr int kTileSide = 64;
 
 class Tiling {
@@ -43,8 +45,8 @@ class Tiling {
   int64_t per_axis_;
 };
 
-// The ghost cells that a tile needs: `width` on each side of its cells, whose number is first
-// rounded up to a multiple of `alignment`.
+// Ghosts are copies of the cells around a tile. It needs `width` on each side of its cells, whose
+// number is first rounded up to a multiple of `alignment`.
 struct Ghosts {
   int width = 0;
   int alignment = 1;
@@ -73,9 +75,9 @@ class TileFiller {
   TileFiller(const Tiling &tiling, Ghosts ghosts, int threads);
 
   void add(int thread, const Cell &cell, float mass) {
-    for (const Sight &x : sights_[cell[0]]) {
-      for (const Sight &y : sights_[cell[1]]) {
-        for (const Sight &z : sights_[cell[2]]) {
+    for (const TilePlace &x : places_[cell[0]]) {
+      for (const TilePlace &y : places_[cell[1]]) {
+        for (const TilePlace &z : places_[cell[2]]) {
           bins_[thread][tiling_.index(x.tile, y.tile, z.tile)].push_back(
               {x.place << 20 | y.place << 10 | z.place, mass});
         }
@@ -87,11 +89,12 @@ class TileFiller {
   TiledDensity deliver(Communicator &ranks) &&;
 
  private:
-  struct Sight {
+  // Along one axis: a tile that sees a cell, and how far into its ghost region the cell lies.
+  struct TilePlace {
     uint32_t tile, place;
   };
   Tiling tiling_;
-  std::vector<std::vector<Sight>> sights_;  // By coordinate along any axis.
+  std::vector<std::vector<TilePlace>> places_;  // By coordinate along any axis.
   std::vector<Bins<TileCell>> bins_;
 };
 

@@ -18,7 +18,7 @@ int64_t next_fields_number(const Path &folder, double scale_factor) {
   for (const std::string &name : names_in_folder(folder)) {
     const std::string stem = Path(name).stem();
     const auto number = parse_number(stem.substr(stem.find('_') + 1));
-    if (!number || *number < double(next) || *number > 1e15) continue;
+    if (!number || *number < double(next) || *number > hdf5::kLargestCount) continue;
     const Path path = fields_path(folder, int64_t(*number));
     if (path.filename() != name || !hdf5::is_our_file(path.c_str())) continue;
     try {

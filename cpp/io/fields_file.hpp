@@ -1,4 +1,4 @@
-// The files of painted fields in an output folder.
+// The files of fields on a mesh in an output folder.
 #pragma once
 
 #include "support/files.hpp"

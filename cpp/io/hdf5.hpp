@@ -9,6 +9,9 @@
 
 namespace halofly::hdf5 {
 
+// Counts and file numbers pass through a double, which holds every integer up to here exactly.
+inline constexpr double kLargestCount = 1e15;
+
 struct Failure : Error {
   Failure() : Error(HALOFLY_ERROR_FILE, "HDF5 cannot write the output; check OutputDir") {}
 };
@@ -30,7 +33,7 @@ class Id {
   hid_t id_;
 };
 
-// Stops HDF5 printing, and then gives the host its own error handler back.
+// Stops HDF5 printing, and then gives the host code its own error handler back.
 class Silence {
  public:
   Silence() {

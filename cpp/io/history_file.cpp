@@ -15,7 +15,7 @@ using hdf5::read_number;
 
 int64_t read_count(hid_t file, const char *group, const char *name, double least = 0) {
   const double value = read_number(file, group, name);
-  checked(value >= least && value <= 1e15 ? 0 : -1);
+  checked(value >= least && value <= hdf5::kLargestCount ? 0 : -1);
   return int64_t(value);
 }
 
@@ -109,14 +109,17 @@ void check_same_run(hid_t file, const Path &path, const Universe &universe) {
   if (read_number(file, "Halofly", "FormatVersion") > kCatalogueFormat) {
     throw Error(HALOFLY_ERROR_FILE, path, " has a newer format than this release; upgrade halofly");
   }
+  // Both are relative. Parameters may have passed through single precision or text, and a run may
+  // gain or lose a few particles.
+  constexpr double kParameterTolerance = 1e-5, kCountTolerance = 0.01;
   const auto same = [&](const char *group, const char *name, double value, double tolerance) {
     return std::fabs(read_number(file, group, name) - value) <= tolerance * std::fabs(value);
   };
-  if (same("Header", "BoxSize", universe.box_size, 1e-5) &&
-      same("Header", "Omega0", universe.omega_matter, 1e-5) &&
-      same("Header", "OmegaLambda", universe.omega_lambda, 1e-5) &&
-      same("Header", "HubbleParam", universe.hubble, 1e-5) &&
-      same("Halofly", "ParticleCount", double(universe.particle_count), 0.01)) {
+  if (same("Header", "BoxSize", universe.box_size, kParameterTolerance) &&
+      same("Header", "Omega0", universe.omega_matter, kParameterTolerance) &&
+      same("Header", "OmegaLambda", universe.omega_lambda, kParameterTolerance) &&
+      same("Header", "HubbleParam", universe.hubble, kParameterTolerance) &&
+      same("Halofly", "ParticleCount", double(universe.particle_count), kCountTolerance)) {
     return;
   }
   throw Error(HALOFLY_ERROR_FILE, path,
@@ -124,9 +127,11 @@ void check_same_run(hid_t file, const Path &path, const Universe &universe) {
               "set Resume no to replace such files");
 }
 
-// `parents` gives, by number, the catalogue that each one followed when it was written.
-void mark_orphans(std::vector<StoredCatalogue> &by_time,
-                  const std::map<int64_t, StoredCatalogue> &parents) {
+// A catalogue is superseded if the one that it followed is, or has since been replaced by one of
+// another time. `parents` gives, by number, the catalogue that each one followed when it was
+// written.
+void mark_superseded(std::vector<StoredCatalogue> &by_time,
+                     const std::map<int64_t, StoredCatalogue> &parents) {
   std::map<int64_t, StoredCatalogue> earlier;
   for (StoredCatalogue &stored : by_time) {
     const StoredCatalogue &parent = parents.at(stored.number);
@@ -157,7 +162,8 @@ std::vector<StoredCatalogue> list_catalogues(const Path &folder, const Universe 
   std::map<int64_t, StoredCatalogue> parents;
   for (const std::string &name : names_in_folder(folder)) {
     const auto number = parse_number(name.substr(name.find('_') + 1));
-    if (!name.starts_with("groups_") || !number || *number < 0 || *number > 1e15) continue;
+    if (!name.starts_with("groups_") || !number || *number < 0 || *number > hdf5::kLargestCount)
+      continue;
     const Path path = catalogue_path(folder, int64_t(*number));
     if (parents.contains(int64_t(*number)) || !hdf5::is_our_file(path.c_str())) continue;
     reading(path, [&] {
@@ -170,7 +176,7 @@ std::vector<StoredCatalogue> list_catalogues(const Path &folder, const Universe 
   }
   std::ranges::sort(stored, {},
                     [](const auto &one) { return std::pair(one.scale_factor, one.number); });
-  mark_orphans(stored, parents);
+  mark_superseded(stored, parents);
   return stored;
 }
 

@@ -18,7 +18,7 @@ struct StoredCatalogue {
 // Our catalogues in the folder, in order of time. Refuses those of another simulation.
 std::vector<StoredCatalogue> list_catalogues(const Path &folder, const Universe &universe);
 
-// Unless the file is not ours, as when the host has since written its own there.
+// Unless the file is not ours, as when the host code has since written its own there.
 void remove_catalogue(const Path &folder, int64_t number);
 
 // Collective.

@@ -19,6 +19,7 @@ void refuse_foreign_file(const Path &path) {
               "move it away or choose another OutputDir");
 }
 
+// The bytes of an empty HDF5 file, made in memory.
 std::vector<char> empty_file_image() {
   const Id access = H5Pcreate(H5P_FILE_ACCESS);
   checked(H5Pset_fapl_core(access, 4096, false));
@@ -29,6 +30,7 @@ std::vector<char> empty_file_image() {
   return image;
 }
 
+// The data, and a generous allowance for HDF5's own records.
 int64_t bytes_needed(const Catalogue &catalogue) {
   constexpr int64_t kPerFile = 1 << 16, kPerObject = 1024;
   int64_t bytes = kPerFile;
@@ -126,6 +128,7 @@ void write_catalogue(Communicator &ranks, const Catalogue &catalogue, const Path
     }
   }
   file.close();
+  // The first roll call shows that all have written, and the second that the file has its name.
   ranks.roll_call();
   if (pending) pending->commit();
   ranks.roll_call();

@@ -1,4 +1,4 @@
-// One halo, galaxy or subhalo, in comoving Mpc/h, 1e10 Msun/h and peculiar km/s.
+// One host halo or subhalo, in comoving Mpc/h, 1e10 Msun/h and peculiar km/s.
 // docs/catalogues/contents.md defines each value.
 #pragma once
 
@@ -9,7 +9,7 @@
 namespace halofly {
 
 // A sphere at some overdensity.
-struct Boundary {
+struct OverdensitySphere {
   double mass = 0;
   double radius = 0;
 };
@@ -23,7 +23,7 @@ struct Halo {
   int64_t length = 0;
 
   // These need particles.
-  Boundary critical200, critical500, virial;
+  OverdensitySphere critical200, critical500, virial;
   Vector velocity{};
   double velocity_dispersion = 0;
   double vmax = 0, vmax_radius = 0;
@@ -41,13 +41,13 @@ struct Halo {
   Position initial_position{};
   double initial_radius = 0;
 
-  // Of a halo, and of a galaxy or subhalo. Rows are those of the whole catalogue.
+  // Of a host halo, and then of a subhalo. Rows are those of the whole catalogue.
   int64_t first_subhalo = -1, subhalo_count = 0;
   int64_t host = -1, rank_in_host = 0;
 };
 
-// The catalogue's order, in which subhaloes with no host come last. Ties are broken by place, which
-// no division of the work can change.
+// The catalogue's order, in which subhaloes with no host halo come last. Ties are broken by place,
+// which no division of the work can change.
 inline auto catalogue_order(const Halo &halo) {
   return std::pair(uint64_t(halo.host), std::pair(-halo.mass, halo.position));
 }

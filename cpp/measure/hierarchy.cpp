@@ -6,21 +6,22 @@ namespace halofly {
 
 void find_hosts(Team team, const std::vector<Halo> &haloes, std::vector<Halo> &subhaloes,
                 double box_size) {
-  struct Host {
+  struct HostHalo {
     Position position;
     double reach;
     int64_t row;
   };
-  std::vector<Host> hosts;
+  std::vector<HostHalo> host_haloes;
   int64_t row = team.ranks.sum_before(haloes.size());
   for (const Halo &halo : haloes) {
-    hosts.push_back({halo.position, std::min(halo.radius / box_size, 0.499) * kTicksPerBox, row++});
+    host_haloes.push_back(
+        {halo.position, std::min(halo.radius / box_size, kWidestRadius) * kTicksPerBox, row++});
   }
-  const auto index = index_for_points(team, hosts, subhaloes);
+  const auto index = index_for_points(team, host_haloes, subhaloes);
   for (Halo &subhalo : subhaloes) {
     std::pair<double, int64_t> deepest = {HUGE_VAL, -1};
-    index.for_spheres_at(subhalo.position, [&](const Host &host, double distance) {
-      deepest = std::min(deepest, std::pair(distance / (host.reach * host.reach), host.row));
+    index.for_spheres_at(subhalo.position, [&](const HostHalo &halo, double distance) {
+      deepest = std::min(deepest, std::pair(distance / (halo.reach * halo.reach), halo.row));
     });
     subhalo.host = deepest.second;
   }
@@ -28,16 +29,17 @@ void find_hosts(Team team, const std::vector<Halo> &haloes, std::vector<Halo> &s
 
 void count_subhaloes(Communicator &ranks, std::vector<Halo> &haloes, std::vector<Halo> &subhaloes) {
   struct Run {
-    int64_t host, first, count;
+    int64_t host_row, first, count;
   };
-  const auto first_hosts = ranks.gather_all(std::vector{ranks.sum_before(haloes.size())});
+  const auto first_host_rows = ranks.gather_all(std::vector{ranks.sum_before(haloes.size())});
   const int64_t first_row = ranks.sum_before(subhaloes.size());
   Parcels<Run> runs(ranks.size());
   for (size_t s = 0; s < subhaloes.size() && subhaloes[s].host >= 0; ++s) {
-    const int64_t host = subhaloes[s].host;
-    auto &parcel = runs[std::ranges::upper_bound(first_hosts, host) - first_hosts.begin() - 1];
-    if (parcel.empty() || parcel.back().host != host) {
-      parcel.push_back({host, first_row + int64_t(s), 0});
+    const int64_t host_row = subhaloes[s].host;
+    auto &parcel =
+        runs[std::ranges::upper_bound(first_host_rows, host_row) - first_host_rows.begin() - 1];
+    if (parcel.empty() || parcel.back().host_row != host_row) {
+      parcel.push_back({host_row, first_row + int64_t(s), 0});
     }
     ++parcel.back().count;
   }
@@ -45,10 +47,10 @@ void count_subhaloes(Communicator &ranks, std::vector<Halo> &haloes, std::vector
   runs = ranks.exchange(std::move(runs));
   for (auto &parcel : runs) {
     for (Run &run : parcel) {
-      Halo &host = haloes[run.host - first_hosts[ranks.rank()]];
-      if (host.subhalo_count == 0) host.first_subhalo = run.first;
-      host.subhalo_count += run.count;
-      run.first = host.first_subhalo;
+      Halo &halo = haloes[run.host_row - first_host_rows[ranks.rank()]];
+      if (halo.subhalo_count == 0) halo.first_subhalo = run.first;
+      halo.subhalo_count += run.count;
+      run.first = halo.first_subhalo;
     }
   }
   int64_t s = 0;

@@ -1,11 +1,11 @@
-// Which halo holds each galaxy or subhalo.
+// Which host halo holds each subhalo.
 #pragma once
 
 #include "measure/halo.hpp"
 
 namespace halofly {
 
-// Collective. Sets each subhalo's host: of the haloes whose radius holds its centre, the one in
+// Collective. Sets each subhalo's host halo: of those whose radius holds its centre, the one in
 // which it lies deepest. The haloes are sorted.
 void find_hosts(Team team, const std::vector<Halo> &haloes, std::vector<Halo> &subhaloes,
                 double box_size);

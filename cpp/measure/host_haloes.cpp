@@ -9,11 +9,12 @@
 namespace halofly {
 namespace {
 
-// Particles are fetched out to this many guessed radii, and this many softenings more.
+// Particles are fetched out to this many guessed radii, and this many softenings more. A wider
+// search moves more particles, and a narrower one must more often be repeated.
 constexpr double kSearchRadii = 1.15;
 constexpr double kSearchMargin = 2;
-constexpr double kWiderSearch = 1.5;
-constexpr double kWidestSearch = 0.499 * kTicksPerBox;
+constexpr double kWiderSearch = 1.5;  // The factor by which a repeated search grows.
+constexpr double kWidestSearch = kWidestRadius * kTicksPerBox;
 
 struct Measured {
   Position position{};
@@ -26,13 +27,14 @@ struct Measured {
 Measured measure(const Neighbourhood &neighbourhood, const Epoch &epoch, bool has_velocities,
                  double least_mass) {
   Profile profile = make_profile(neighbourhood, epoch);
-  unbind(profile.orbits, epoch, has_velocities);
-  const auto inside = std::span(profile.orbits).first(count_within(profile.orbits, epoch.mean200));
+  unbind(profile.by_radius, epoch, has_velocities);
+  const auto inside =
+      std::span(profile.by_radius).first(count_within(profile.by_radius, epoch.mean200));
   Measured result{profile.centre, neighbourhood.search, {}, {}};
   Halo &halo = result.halo;
   halo.position = profile.centre;
   halo.score = neighbourhood.search.score;
-  for (const Orbit &orbit : inside) halo.mass += orbit.mass;
+  for (const ProfileParticle &particle : inside) halo.mass += particle.mass;
   halo.radius = sphere_radius(halo.mass, epoch.mean200);
   // At high redshift the virial radius is the widest.
   const double widest = halo.radius * std::sqrt(std::max(epoch.mean200 / epoch.virial, 1.0));
@@ -44,7 +46,7 @@ Measured measure(const Neighbourhood &neighbourhood, const Epoch &epoch, bool ha
     halo.mass = 0;
     return result;
   }
-  measure_properties(profile.orbits, inside.size(), epoch, halo);
+  measure_properties(profile.by_radius, inside.size(), epoch, halo);
   result.members = list_members(inside, halo);
   return result;
 }

@@ -1,4 +1,10 @@
 // From candidates to host haloes, by their particles.
+//
+// 1. The particles around each candidate are brought to one rank.
+// 2. Its centre is refined, its particles are sorted by radius and unbound, and its edge is put
+//    where the mean density falls to 200 times that of the box.
+// 3. Haloes that are too light, or whose centre lies in a larger one, are dropped.
+// 4. A halo whose edge lies beyond the particles that were fetched starts again with more.
 #pragma once
 
 #include "measure/halo.hpp"

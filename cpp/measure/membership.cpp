@@ -114,6 +114,7 @@ std::vector<int64_t> settle_membership(Team team, HaloList &sorted, int64_t part
       if (row == kDisputed) disputes[share].emplace_back(claim, r);
     });
   });
+  // The strongest claim wins, and the others go back to their haloes' ranks.
   std::unordered_map<int64_t, std::pair<Claim, int>> winners;
   Parcels<Claim> lost(ranks.size());
   for (auto contender : Communicator::joined(std::move(disputes))) {

@@ -1,4 +1,8 @@
 // Puts the haloes in order, and gives each particle to one of them.
+//
+// Each halo sends a claim on each member to the rank that holds the particle. Where claims meet,
+// the halo in which the particle lies deepest, in units of the radius, wins. The losers are told,
+// and strike it from their members.
 #pragma once
 
 #include "measure/halo.hpp"

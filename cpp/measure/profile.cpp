@@ -8,9 +8,17 @@
 namespace halofly {
 namespace {
 
-// A centre is the mean of at least this many particles.
+// A centre is the mean of at least this many particles. Fewer would follow a cusp better, and noise
+// too.
 constexpr size_t kCentreParticles = 14;
-constexpr double kShrink = 0.75;
+// Points within 1.5 radii are kept, since the next spheres may move out to them.
+constexpr float kKeptRadiiSquared = 2.25f;
+// Integer steps in the first sphere's radius, and in a particle's mass.
+constexpr int kStepsPerRadius = 1 << 15;
+constexpr double kStepsPerMass = 1024, kHeaviestParticle = 1024;
+// The softening is taken to be 1/25 of the particle spacing, as in the training simulations.
+constexpr double kSofteningsPerSpacing = 25;
+constexpr double kShrink = 0.75;  // Slower shrinking is steadier, and takes more passes.
 // The first sphere is small, or a halo's centre would slide towards a larger neighbour.
 constexpr double kFirstSphereRadii = 1.2;
 // The mean density may dip below the boundary's by this factor and still recover.
@@ -22,7 +30,7 @@ constexpr double kDipDepth = 1.2;
 Position refine_centre(const OwnedBin<Neighbour> &particles, const Position &guess,
                        double first_radius, const Epoch &epoch) {
   const double radius = first_radius / epoch.length_per_tick;
-  const double step = radius / (1 << 15);
+  const double step = radius / kStepsPerRadius;
   struct Point {
     float x, y, z;  // Whole steps from the candidate.
     int32_t weight;
@@ -31,14 +39,15 @@ Position refine_centre(const OwnedBin<Neighbour> &particles, const Position &gue
   for (const auto &part : particles.parts) {
     for (const Neighbour &particle : part) {
       const Vector at = separation(particle.position, guess);
-      if (squared(at) > 2.25 * radius * radius) continue;
-      const double weight = std::min(particle.mass / epoch.particle_mass, 1024.0) * 1024 + 1;
+      if (squared(at) > kKeptRadiiSquared * radius * radius) continue;
+      const double weight =
+          std::min(particle.mass / epoch.particle_mass, kHeaviestParticle) * kStepsPerMass + 1;
       points.push_back({float(int32_t(at[0] / step)), float(int32_t(at[1] / step)),
                         float(int32_t(at[2] / step)), int32_t(weight)});
     }
   }
   std::array<float, 3> centre{};
-  for (float reach = 1 << 15; reach * step * epoch.length_per_tick > epoch.softening;
+  for (float reach = kStepsPerRadius; reach * step * epoch.length_per_tick > epoch.softening;
        reach *= float(kShrink)) {
     int64_t sums[4] = {};
     size_t inside = 0, kept = 0;
@@ -52,7 +61,7 @@ Position refine_centre(const OwnedBin<Neighbour> &particles, const Position &gue
       sums[2] += weight * int64_t(point.z);
       sums[3] += weight;
       points[kept] = point;
-      kept += distance <= 2.25f * reach * reach;
+      kept += distance <= kKeptRadiiSquared * reach * reach;
     }
     if (inside < kCentreParticles) break;
     points.resize(kept);
@@ -67,7 +76,7 @@ Epoch::Epoch(const Universe &universe, double a)
     : scale_factor(a),
       length_per_tick(universe.box_size / kTicksPerBox),
       particle_mass(universe.particle_mass()),
-      softening(universe.spacing() / 25),
+      softening(universe.spacing() / kSofteningsPerSpacing),
       gravity(kGravity / a),
       hubble_flow(universe.hubble_flow(a)),
       mean200(kHaloOverdensity * universe.mean_density()) {
@@ -96,10 +105,12 @@ Profile make_profile(const Neighbourhood &neighbourhood, const Epoch &epoch) {
           sort_by_radius(neighbourhood.particles, centre, reach, epoch)};
 }
 
-std::vector<Orbit> sort_by_radius(const OwnedBin<Neighbour> &particles, const Position &centre,
-                                  double reach, const Epoch &epoch) {
+std::vector<ProfileParticle> sort_by_radius(const OwnedBin<Neighbour> &particles,
+                                            const Position &centre, double reach,
+                                            const Epoch &epoch) {
   std::vector<Keyed<const Neighbour *>> order;
   order.reserve(particles.size());
+  // Keys of 24 bits take three passes of the radix sort, and ties are then ordered exactly.
   const double key_per_distance = 0xffffff / (reach * reach);
   for (const auto &part : particles.parts) {
     for (const Neighbour &particle : part) {
@@ -115,28 +126,28 @@ std::vector<Orbit> sort_by_radius(const OwnedBin<Neighbour> &particles, const Po
     };
     return rank(a) < rank(b);
   });
-  std::vector<Orbit> orbits;
-  orbits.reserve(order.size());
+  std::vector<ProfileParticle> by_radius;
+  by_radius.reserve(order.size());
   for (const auto &[key, particle] : order) {
     Vector at = separation(particle->position, centre);
     for (double &along : at) along *= epoch.length_per_tick;
-    orbits.push_back({{float(at[0]), float(at[1]), float(at[2])},
-                      float(std::max(std::sqrt(squared(at)), epoch.softening)),
-                      particle->velocity,
-                      particle->mass,
-                      0,
-                      particle});
+    by_radius.push_back({{float(at[0]), float(at[1]), float(at[2])},
+                         float(std::max(std::sqrt(squared(at)), epoch.softening)),
+                         particle->velocity,
+                         particle->mass,
+                         0,
+                         particle});
   }
-  return orbits;
+  return by_radius;
 }
 
-size_t count_within(std::span<const Orbit> orbits, double density) {
+size_t count_within(std::span<const ProfileParticle> by_radius, double density) {
   const double mass_per_cube = kUnitSphereVolume * density;
   double mass = 0;
   size_t count = 0;
-  for (size_t i = 0; i < orbits.size(); ++i) {
-    const double radius = orbits[i].radius;
-    mass += orbits[i].mass;
+  for (size_t i = 0; i < by_radius.size(); ++i) {
+    const double radius = by_radius[i].radius;
+    mass += by_radius[i].mass;
     if (mass > mass_per_cube * radius * radius * radius) {
       count = i + 1;
     } else if (count >= kCentreParticles &&

@@ -19,34 +19,37 @@ struct Epoch {
   double mean200, critical200, critical500, virial;
 };
 
-struct Orbit {
+// A particle in its halo's frame.
+struct ProfileParticle {
   std::array<float, 3> offset;
   float radius;
   std::array<float, 3> velocity;
   float mass;
   float energy;  // Per unit mass; set by unbinding.
-  const Neighbour *particle;
+  const Neighbour *source;
 };
 
 struct Profile {
   Position centre;
   double complete_radius;  // All particles within it are present.
-  std::vector<Orbit> orbits;
+  std::vector<ProfileParticle> by_radius;
 };
 
-// In softenings.
+// In softenings. It keeps the search for a large halo's centre near the guess, and cheap.
 inline constexpr double kWidestFirstSphere = 10;
 
-// None of these three depends on the order in which the particles arrived.
-// Shrinking spheres (Power et al. 2003).
+// Shrinking spheres (Power et al. 2003): moves to the centre of mass of a sphere, shrinks the
+// sphere, and repeats until it holds too few particles or is smaller than the softening.
 Position refine_centre(const OwnedBin<Neighbour> &particles, const Position &guess,
                        double first_radius, const Epoch &epoch);
 // Those within `reach` ticks.
-std::vector<Orbit> sort_by_radius(const OwnedBin<Neighbour> &particles, const Position &centre,
-                                  double reach, const Epoch &epoch);
+std::vector<ProfileParticle> sort_by_radius(const OwnedBin<Neighbour> &particles,
+                                            const Position &centre, double reach,
+                                            const Epoch &epoch);
 Profile make_profile(const Neighbourhood &neighbourhood, const Epoch &epoch);
 
-// The number of orbits inside the sphere whose mean density is `density`.
-size_t count_within(std::span<const Orbit> orbits, double density);
+// The number of particles inside the sphere whose mean density is `density`. The last crossing of
+// that density counts, unless a deep dip comes before it.
+size_t count_within(std::span<const ProfileParticle> by_radius, double density);
 
 }  // namespace halofly

@@ -8,10 +8,10 @@
 namespace halofly {
 namespace {
 
-Boundary boundary_at(std::span<const Orbit> orbits, double density) {
-  Boundary boundary;
-  for (const Orbit &orbit : orbits.first(count_within(orbits, density)))
-    boundary.mass += orbit.mass;
+OverdensitySphere boundary_at(std::span<const ProfileParticle> by_radius, double density) {
+  OverdensitySphere boundary;
+  for (const ProfileParticle &particle : by_radius.first(count_within(by_radius, density)))
+    boundary.mass += particle.mass;
   boundary.radius = sphere_radius(boundary.mass, density);
   return boundary;
 }
@@ -20,6 +20,7 @@ Boundary boundary_at(std::span<const Orbit> orbits, double density) {
 // radius.
 double concentration_from(double half_mass_share) {
   const auto enclosed = [](double x) { return std::log1p(x) - x / (1 + x); };
+  // Bisection in the logarithm. 16 steps narrow this range to about one part in 10,000.
   double low = 0.1, high = 1000;
   for (int step = 0; step < 16; ++step) {
     const double middle = std::sqrt(low * high);
@@ -67,7 +68,9 @@ HALOFLY_VECTORISED std::array<float, 7> reduced_inertia(const Points &points,
 }
 
 // The reduced inertia tensor in an ellipsoid that adapts to the halo (Allgood et al. 2006).
-void measure_shape(std::span<const Orbit> inside, Halo &halo) {
+void measure_shape(std::span<const ProfileParticle> inside, Halo &halo) {
+  // The axes have settled once their ratios change by less than this.
+  constexpr double kSettledRatio = 0.01;
   constexpr int kMostRounds = 10;
   constexpr float kLeastParticles = 8;
   const std::vector<float> outside(round_up(inside.size(), kLanes), 2);
@@ -93,7 +96,7 @@ void measure_shape(std::span<const Orbit> inside, Halo &halo) {
                                    std::fabs(axes[0] / halo.axis_ratios[1] - 1));
     halo.axis_ratios = {axes[1], axes[0]};
     Eigen::Vector3d::Map(halo.major_axis.data()) = solver.eigenvectors().col(2);
-    if (change < 0.01) return;
+    if (change < kSettledRatio) return;
     to_sphere =
         (axes.cwiseInverse().asDiagonal() * solver.eigenvectors().transpose()).cast<float>();
   }
@@ -101,28 +104,29 @@ void measure_shape(std::span<const Orbit> inside, Halo &halo) {
 
 }  // namespace
 
-void measure_rotation_curve(std::span<const Orbit> inside, const Epoch &epoch, Halo &halo) {
+void measure_rotation_curve(std::span<const ProfileParticle> inside, const Epoch &epoch,
+                            Halo &halo) {
   double mass = 0, peak = 0;
-  for (const Orbit &orbit : inside) {
-    if (2 * mass < halo.mass) halo.half_mass_radius = orbit.radius;
-    mass += orbit.mass;
-    if (mass <= peak * orbit.radius) continue;
-    peak = mass / orbit.radius;
-    halo.vmax_radius = orbit.radius;
+  for (const ProfileParticle &particle : inside) {
+    if (2 * mass < halo.mass) halo.half_mass_radius = particle.radius;
+    mass += particle.mass;
+    if (mass <= peak * particle.radius) continue;
+    peak = mass / particle.radius;
+    halo.vmax_radius = particle.radius;
   }
   halo.vmax = std::sqrt(epoch.gravity * peak);
 }
 
-void measure_motion(std::span<const Orbit> inside, const Epoch &epoch, Halo &halo) {
+void measure_motion(std::span<const ProfileParticle> inside, const Epoch &epoch, Halo &halo) {
   halo.velocity = mean_velocity(inside);
   Eigen::Vector3d momentum = Eigen::Vector3d::Zero();
   double spread = 0;
-  for (const Orbit &orbit : inside) {
-    const Eigen::Vector3d offset = Eigen::Vector3f(orbit.offset.data()).cast<double>();
-    const Eigen::Vector3d speed = Eigen::Vector3f(orbit.velocity.data()).cast<double>() -
+  for (const ProfileParticle &particle : inside) {
+    const Eigen::Vector3d offset = Eigen::Vector3f(particle.offset.data()).cast<double>();
+    const Eigen::Vector3d speed = Eigen::Vector3f(particle.velocity.data()).cast<double>() -
                                   Eigen::Vector3d(halo.velocity.data());
-    spread += orbit.mass * speed.squaredNorm();
-    momentum += orbit.mass * offset.cross(speed);
+    spread += particle.mass * speed.squaredNorm();
+    momentum += particle.mass * offset.cross(speed);
   }
   halo.velocity_dispersion = std::sqrt(spread / (3 * halo.mass));
   // Bullock et al. (2001), in which the scale factors of J and R cancel.
@@ -131,7 +135,7 @@ void measure_motion(std::span<const Orbit> inside, const Epoch &epoch, Halo &hal
   Eigen::Vector3d::Map(halo.angular_momentum.data()) = epoch.scale_factor * momentum;
 }
 
-void measure_properties(std::span<const Orbit> bound, size_t count, const Epoch &epoch,
+void measure_properties(std::span<const ProfileParticle> bound, size_t count, const Epoch &epoch,
                         Halo &halo) {
   const auto inside = bound.first(count);
   halo.critical200 = boundary_at(bound, epoch.critical200);
@@ -143,8 +147,8 @@ void measure_properties(std::span<const Orbit> bound, size_t count, const Epoch 
   measure_shape(inside, halo);
 }
 
-Members list_members(std::span<const Orbit> inside, const Halo &halo) {
-  // Deep orbits come early, so few of the later ones displace one.
+Members list_members(std::span<const ProfileParticle> inside, const Halo &halo) {
+  // Deeply bound particles come early, so few of the later ones displace one.
   std::vector<std::pair<float, size_t>> energies;
   energies.reserve(kCoreSize + 1);
   for (size_t i = 0; i < inside.size(); ++i) {
@@ -157,10 +161,10 @@ Members list_members(std::span<const Orbit> inside, const Halo &halo) {
 
   Members members;
   members.reserve(inside.size());
-  const auto add = [&](const Orbit &orbit) {
-    const Neighbour &particle = *orbit.particle;
-    members.push_back({particle.id, particle.origin, orbit.mass, float(halo.radius / orbit.radius),
-                       particle.type});
+  const auto add = [&](const ProfileParticle &particle) {
+    const Neighbour &source = *particle.source;
+    members.push_back({source.id, source.origin, particle.mass,
+                       float(halo.radius / particle.radius), source.type});
   };
   for (size_t i = 0; i < core; ++i) add(inside[energies[i].second]);
   for (size_t i = 0; i < inside.size(); ++i) {

@@ -6,12 +6,14 @@
 namespace halofly {
 
 // Both need the halo's mass and radius.
-void measure_rotation_curve(std::span<const Orbit> inside, const Epoch &epoch, Halo &halo);
-void measure_motion(std::span<const Orbit> inside, const Epoch &epoch, Halo &halo);
+void measure_rotation_curve(std::span<const ProfileParticle> inside, const Epoch &epoch,
+                            Halo &halo);
+void measure_motion(std::span<const ProfileParticle> inside, const Epoch &epoch, Halo &halo);
 
-// All properties. `bound` may reach past the halo's edge; its first `count` orbits are inside.
-void measure_properties(std::span<const Orbit> bound, size_t count, const Epoch &epoch, Halo &halo);
+// All properties. `bound` may reach past the halo's edge; its first `count` are inside.
+void measure_properties(std::span<const ProfileParticle> bound, size_t count, const Epoch &epoch,
+                        Halo &halo);
 
-Members list_members(std::span<const Orbit> inside, const Halo &halo);
+Members list_members(std::span<const ProfileParticle> inside, const Halo &halo);
 
 }  // namespace halofly

@@ -24,31 +24,32 @@ std::optional<MeasuredSubhalo> measure_subhalo(std::vector<Neighbour> particles,
   for (const Neighbour &particle : held) {
     farthest = std::max(farthest, squared(separation(particle.position, centre)));
   }
-  std::vector<Orbit> orbits = sort_by_radius(all, centre, std::sqrt(farthest) + 1, epoch);
+  std::vector<ProfileParticle> by_radius =
+      sort_by_radius(all, centre, std::sqrt(farthest) + 1, epoch);
   if (rules.unbinds) {
-    keep_self_bound(orbits, epoch);
+    keep_self_bound(by_radius, epoch);
   } else {
-    set_potentials(orbits, epoch);
+    set_potentials(by_radius, epoch);
   }
   double mass = 0;
-  for (const Orbit &orbit : orbits) mass += orbit.mass;
-  if (int64_t(orbits.size()) < rules.least_members || !(mass > 0)) orbits.clear();
+  for (const ProfileParticle &particle : by_radius) mass += particle.mass;
+  if (int64_t(by_radius.size()) < rules.least_members || !(mass > 0)) by_radius.clear();
 
   std::vector<bool> is_member(held.size());
-  for (const Orbit &orbit : orbits) is_member[orbit.particle - held.data()] = true;
+  for (const ProfileParticle &particle : by_radius) is_member[particle.source - held.data()] = true;
   for (size_t p = 0; p < held.size(); ++p) {
     if (!is_member[p]) rest.push_back(held[p]);
   }
-  if (orbits.empty()) return {};
+  if (by_radius.empty()) return {};
 
   Halo subhalo;
   subhalo.position = centre;
   subhalo.mass = mass;
-  subhalo.radius = orbits.back().radius;
-  subhalo.length = int64_t(orbits.size());
-  measure_rotation_curve(orbits, epoch, subhalo);
-  measure_motion(orbits, epoch, subhalo);
-  return MeasuredSubhalo{subhalo, list_members(orbits, subhalo)};
+  subhalo.radius = by_radius.back().radius;
+  subhalo.length = int64_t(by_radius.size());
+  measure_rotation_curve(by_radius, epoch, subhalo);
+  measure_motion(by_radius, epoch, subhalo);
+  return MeasuredSubhalo{subhalo, list_members(by_radius, subhalo)};
 }
 
 }  // namespace halofly

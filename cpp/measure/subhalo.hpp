@@ -1,4 +1,4 @@
-// Measures a galaxy or subhalo from the particles that were dealt to it.
+// Measures a subhalo from the particles that were dealt to it.
 #pragma once
 
 #include <optional>

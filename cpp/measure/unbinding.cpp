@@ -6,20 +6,21 @@ namespace halofly {
 namespace {
 
 constexpr int kMostPasses = 12;
-// Passes end once one removes less than this share of the particles.
+// Passes end once one removes no more than this share of the particles. A smaller share strips a
+// little more, at the cost of more passes.
 constexpr double kSettled = 0.2;
 // Matter out to this many halo radii deepens the potential.
 constexpr double kPotentialRadii = 1.3;
 // Shells miss the binding of clumps and of matter farther out. This makes up for it, and was set
 // against Rockstar's bound masses.
 constexpr double kDepth = 1.2;
-// The core is this share of the halo, but at least so many particles.
+// The core is this share of the halo, within limits that keep its median steady and cheap.
 constexpr double kCore = 0.1;
-constexpr double kLeastCore = 10;
+constexpr double kLeastCore = 10, kLargestCore = 1000;
 
 // Of the innermost particles. A median is not led astray by a stream that passes through.
-Vector core_velocity(std::span<const Orbit> halo) {
-  const size_t wanted = size_t(std::clamp(kCore * halo.size(), kLeastCore, 1000.0));
+Vector core_velocity(std::span<const ProfileParticle> halo) {
+  const size_t wanted = size_t(std::clamp(kCore * halo.size(), kLeastCore, kLargestCore));
   const auto core = halo.first(std::min(wanted, halo.size()));
   std::vector<float> values(core.size());
   Vector middle;
@@ -30,86 +31,92 @@ Vector core_velocity(std::span<const Orbit> halo) {
   return middle;
 }
 
-void set_energies(std::span<Orbit> orbits, const Epoch &epoch, const Vector &bulk, double edge,
-                  double kinetic_weight) {
+// The potential at r is -G (M(<r) / r + the sum of m / r' from r to `edge`), times kDepth. One
+// sweep outwards moves each particle from the second term to the first.
+void set_energies(std::span<ProfileParticle> by_radius, const Epoch &epoch, const Vector &bulk,
+                  double edge, double kinetic_weight) {
   double outside = 0, inside = 0;  // The sum of m / r, and of m.
-  for (const Orbit &orbit : orbits) outside += orbit.radius <= edge ? orbit.mass / orbit.radius : 0;
-  for (Orbit &orbit : orbits) {
-    const float inverse = 1 / orbit.radius, mass = orbit.radius <= edge ? orbit.mass : 0;
+  for (const ProfileParticle &particle : by_radius)
+    outside += particle.radius <= edge ? particle.mass / particle.radius : 0;
+  for (ProfileParticle &particle : by_radius) {
+    const float inverse = 1 / particle.radius, mass = particle.radius <= edge ? particle.mass : 0;
     outside -= mass * inverse;
     Vector speed;
     for (int axis = 0; axis < 3; ++axis) {
-      speed[axis] = orbit.velocity[axis] - bulk[axis] + epoch.hubble_flow * orbit.offset[axis];
+      speed[axis] =
+          particle.velocity[axis] - bulk[axis] + epoch.hubble_flow * particle.offset[axis];
     }
-    orbit.energy = float(kinetic_weight * squared(speed) -
-                         kDepth * epoch.gravity * (inside * inverse + outside));
+    particle.energy = float(kinetic_weight * squared(speed) -
+                            kDepth * epoch.gravity * (inside * inverse + outside));
     inside += mass;
   }
 }
 
 }  // namespace
 
-Vector mean_velocity(std::span<const Orbit> orbits) {
+Vector mean_velocity(std::span<const ProfileParticle> by_radius) {
   Vector momentum{};
   double mass = 0;
-  for (const Orbit &orbit : orbits) {
-    mass += orbit.mass;
+  for (const ProfileParticle &particle : by_radius) {
+    mass += particle.mass;
     for (int axis = 0; axis < 3; ++axis)
-      momentum[axis] += double(orbit.mass) * orbit.velocity[axis];
+      momentum[axis] += double(particle.mass) * particle.velocity[axis];
   }
   for (double &along : momentum) along /= mass;
   return momentum;
 }
 
-void unbind(std::vector<Orbit> &orbits, const Epoch &epoch, bool has_velocities) {
+void unbind(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, bool has_velocities) {
   for (int pass = 0; pass < kMostPasses; ++pass) {
-    const auto halo = std::span(orbits).first(count_within(orbits, epoch.mean200));
-    if (halo.empty()) return orbits.clear();
+    const auto halo = std::span(by_radius).first(count_within(by_radius, epoch.mean200));
+    if (halo.empty()) return by_radius.clear();
     const double edge = kPotentialRadii * halo.back().radius;
     const Vector bulk = pass == 0 ? core_velocity(halo) : mean_velocity(halo);
-    set_energies(orbits, epoch, bulk, edge, has_velocities ? 0.5 : 0);
+    set_energies(by_radius, epoch, bulk, edge, has_velocities ? 0.5 : 0);
     if (!has_velocities) return;
-    const auto is_unbound = [](const Orbit &orbit) { return orbit.energy >= 0; };
+    const auto is_unbound = [](const ProfileParticle &particle) { return particle.energy >= 0; };
     // The core's velocity is rough, so it only weeds out the fastest particles.
     if (pass == 0) {
-      std::vector<Orbit> slow;
+      std::vector<ProfileParticle> slow;
       std::ranges::remove_copy_if(halo, std::back_inserter(slow), is_unbound);
-      if (slow.empty()) return orbits.clear();
-      set_energies(orbits, epoch, mean_velocity(slow), edge, 0.5);
+      if (slow.empty()) return by_radius.clear();
+      set_energies(by_radius, epoch, mean_velocity(slow), edge, 0.5);
     }
     const bool settled = std::ranges::count_if(halo, is_unbound) <= kSettled * halo.size();
-    std::erase_if(orbits, is_unbound);
+    std::erase_if(by_radius, is_unbound);
     if (settled) return;
   }
 }
 
-void keep_self_bound(std::vector<Orbit> &orbits, const Epoch &epoch) {
+void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch) {
   // The fastest leave first, since they may have dragged the mean velocity off.
   constexpr size_t kMostRemovedOneIn = 4;
+  // Stricter than kSettled, since no edge cuts off what a further pass would remove.
   constexpr double kSelfSettled = 0.02;
   std::vector<float> energies;
-  for (int pass = 0; !orbits.empty(); ++pass) {
-    const auto inner = std::span(orbits).first((orbits.size() + 1) / 2);
-    set_energies(orbits, epoch, pass == 0 ? core_velocity(orbits) : mean_velocity(inner), HUGE_VAL,
-                 0.5);
+  for (int pass = 0; !by_radius.empty(); ++pass) {
+    const auto inner = std::span(by_radius).first((by_radius.size() + 1) / 2);
+    set_energies(by_radius, epoch, pass == 0 ? core_velocity(by_radius) : mean_velocity(inner),
+                 HUGE_VAL, 0.5);
     energies.clear();
-    for (const Orbit &orbit : orbits) {
-      if (!(orbit.energy < 0))
-        energies.push_back(std::isnan(orbit.energy) ? HUGE_VALF : orbit.energy);
+    for (const ProfileParticle &particle : by_radius) {
+      if (!(particle.energy < 0))
+        energies.push_back(std::isnan(particle.energy) ? HUGE_VALF : particle.energy);
     }
-    const bool settled = energies.size() <= kSelfSettled * orbits.size();
+    const bool settled = energies.size() <= kSelfSettled * by_radius.size();
     float limit = 0;
-    if (const size_t most = orbits.size() / kMostRemovedOneIn + 1; energies.size() > most) {
+    if (const size_t most = by_radius.size() / kMostRemovedOneIn + 1; energies.size() > most) {
       std::ranges::nth_element(energies, energies.end() - most);
       limit = *(energies.end() - most);
     }
-    std::erase_if(orbits, [&](const Orbit &orbit) { return !(orbit.energy < limit); });
+    std::erase_if(by_radius,
+                  [&](const ProfileParticle &particle) { return !(particle.energy < limit); });
     if (settled) return;
   }
 }
 
-void set_potentials(std::span<Orbit> orbits, const Epoch &epoch) {
-  set_energies(orbits, epoch, {}, HUGE_VAL, 0);
+void set_potentials(std::span<ProfileParticle> by_radius, const Epoch &epoch) {
+  set_energies(by_radius, epoch, {}, HUGE_VAL, 0);
 }
 
 }  // namespace halofly

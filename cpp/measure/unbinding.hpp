@@ -1,20 +1,25 @@
 // Removes the particles that a halo cannot hold.
+//
+// A particle is bound if its kinetic energy, in the halo's frame and with the Hubble flow, is less
+// than the depth of the potential. The potential is that of spherical shells, so with the particles
+// in order of radius a pass costs O(n). Removing particles makes the potential shallower and
+// changes the halo's velocity and edge, so passes repeat until one removes few.
 #pragma once
 
 #include "measure/profile.hpp"
 
 namespace halofly {
 
-// Keeps the orbits with negative energy, in their order, and sets that energy. The potential is
-// that of spherical shells, so a pass costs O(n). Without velocities, everything is bound.
-void unbind(std::vector<Orbit> &orbits, const Epoch &epoch, bool has_velocities);
+// Keeps the particles with negative energy, in their order, and sets that energy. Without
+// velocities, everything is bound.
+void unbind(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, bool has_velocities);
 
 // The same for an object with no edge, which only its own bound particles hold together.
-void keep_self_bound(std::vector<Orbit> &orbits, const Epoch &epoch);
+void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch);
 
 // Sets each energy to the potential alone.
-void set_potentials(std::span<Orbit> orbits, const Epoch &epoch);
+void set_potentials(std::span<ProfileParticle> by_radius, const Epoch &epoch);
 
-Vector mean_velocity(std::span<const Orbit> orbits);
+Vector mean_velocity(std::span<const ProfileParticle> by_radius);
 
 }  // namespace halofly

@@ -25,10 +25,11 @@ struct Window {
   int64_t plane_cells() const { return along[1].size() * along[2].size(); }
 };
 
-// Both ends go through the tiles and their planes in one order, so messages need no headers.
-class Dealer {
+// Which rank runs each tile, and which cells of our slab it needs. Both ends go through the tiles
+// and their planes in one order, so messages need no headers.
+class TileRouting {
  public:
-  Dealer(const Slabs &slabs, const Communicator &ranks)
+  TileRouting(const Slabs &slabs, const Communicator &ranks)
       : slabs_(slabs), tiling_(slabs.side()), rank_(ranks.rank()), ranks_(ranks.size()) {}
 
   std::vector<Window> own_windows(Ghosts ghosts) const {
@@ -70,17 +71,17 @@ class Dealer {
 
 std::vector<NetworkInput> fill_tiles(Communicator &ranks, const Slabs &slabs, Ghosts ghosts,
                                      std::vector<Field> channels) {
-  const Dealer dealer(slabs, ranks);
+  const TileRouting routing(slabs, ranks);
   const int width = int(channels.size());
   Parcels<float> parcels(ranks.size());
-  dealer.for_own_cells(ghosts, [&](int to, int64_t cell) {
+  routing.for_own_cells(ghosts, [&](int to, int64_t cell) {
     for (const Field &channel : channels) parcels[to].push_back(channel[cell]);
   });
   channels.clear();
   parcels = ranks.exchange(std::move(parcels));
   std::vector<int64_t> taken(ranks.size());
   std::vector<NetworkInput> inputs;
-  for (const Window &window : dealer.own_windows(ghosts)) {
+  for (const Window &window : routing.own_windows(ghosts)) {
     auto &values = inputs.emplace_back(NetworkInput{width, {}, {}}).values;
     const int64_t count = window.plane_cells() * width;
     values.reserve(window.along[0].size() * count);
@@ -103,8 +104,8 @@ std::array<Field, 2> mark_dense(Team team, const Network &network, const Slabs &
                 "limit is ", kTileSide, "; train it again");
   }
   auto inputs = fill_tiles(team.ranks, slabs, ghosts, std::move(channels));
-  const Dealer dealer(slabs, team.ranks);
-  const auto read = dealer.own_windows(ghosts), written = dealer.own_windows({});
+  const TileRouting routing(slabs, team.ranks);
+  const auto read = routing.own_windows(ghosts), written = routing.own_windows({});
   Parcels<Outputs> outputs(inputs.size());
   team.threads.for_each(inputs.size(), [&](int64_t t, int) {
     std::vector<double> shape;
@@ -114,6 +115,7 @@ std::array<Field, 2> mark_dense(Team team, const Network &network, const Slabs &
         network.run<Outputs>(std::exchange(inputs[t], {}), shape, inner(1) * inner(2), inner(0));
   });
 
+  // Each output plane goes back to its slab, without the padding to an even size.
   Parcels<Outputs> parcels(team.ranks.size());
   for (size_t t = 0; t < written.size(); ++t) {
     const auto &[planes, rows, columns] = written[t].along;
@@ -129,10 +131,10 @@ std::array<Field, 2> mark_dense(Team team, const Network &network, const Slabs &
   parcels = team.ranks.exchange(std::move(parcels));
   std::array marks = {Field(slabs.cells()), Field(slabs.cells())};
   std::vector<int64_t> taken(team.ranks.size());
-  dealer.for_own_cells({}, [&](int from, int64_t cell) {
-    const Outputs &said = parcels[from][taken[from]++];
-    marks[0][cell] = said[0];
-    marks[1][cell] = said[1];
+  routing.for_own_cells({}, [&](int from, int64_t cell) {
+    const Outputs &of_cell = parcels[from][taken[from]++];
+    marks[0][cell] = of_cell[0];
+    marks[1][cell] = of_cell[1];
   });
   return marks;
 }

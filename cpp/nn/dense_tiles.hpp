@@ -1,4 +1,5 @@
-// Runs a dense network over a periodic field, tile by tile.
+// Runs a dense network over a periodic field, tile by tile. One exchange takes the cells from their
+// slabs to the tiles that read them, and a second takes the outputs back.
 #pragma once
 
 #include "input/slabs.hpp"

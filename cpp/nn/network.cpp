@@ -33,17 +33,18 @@ class OptimiserScope {
 
 // LibTorch's messages run to pages; TorchScript puts the cause last, and the rest put it first.
 std::string cause_of(const std::exception &error) {
+  constexpr size_t kLongestCause = 200;
   std::string message = error.what();
   const size_t last = message.rfind("RuntimeError: ");
   if (last != message.npos) message.erase(0, last);
-  return message.substr(0, std::min<size_t>(message.find('\n'), 200));
+  return message.substr(0, std::min<size_t>(message.find('\n'), kLongestCause));
 }
 
-void credit_nodes_to(torch::jit::Function &function, torch::jit::Block *block) {
+void reset_call_stacks(torch::jit::Function &function, torch::jit::Block *block) {
   for (torch::jit::Node *node : block->nodes()) {
     node->setCallStack(
         c10::make_intrusive<torch::jit::InlinedCallStack>(&function, node->sourceRange()));
-    for (torch::jit::Block *inner : node->blocks()) credit_nodes_to(function, inner);
+    for (torch::jit::Block *inner : node->blocks()) reset_call_stacks(function, inner);
   }
 }
 
@@ -52,7 +53,7 @@ void credit_nodes_to(torch::jit::Function &function, torch::jit::Block *block) {
 torch::jit::Module frozen(const torch::jit::Module &script) {
   torch::jit::Module result = torch::jit::freeze(script, {}, false);
   const torch::jit::Method forward = result.get_method("forward");
-  credit_nodes_to(forward.function(), forward.graph()->block());
+  reset_call_stacks(forward.function(), forward.graph()->block());
   return result;
 }
 
@@ -143,9 +144,11 @@ void Network::run_into(const NetworkInput &input, const std::vector<double> &con
     throw Error(HALOFLY_ERROR_MODEL, "the model \"", module_->name, "\" failed: ", cause_of(error),
                 "; export it again");
   }
+  // Row 0 stands for the inactive sites, and is skipped.
   const float *values = output.const_data_ptr<float>() + row_width;
+  constexpr float kLargestOutput = 1e30f;  // Leaves room to sum outputs in single precision.
   bool finite = true;
-  for (int64_t i = 0; i < rows * row_width; ++i) finite &= std::fabs(values[i]) < 1e30f;
+  for (int64_t i = 0; i < rows * row_width; ++i) finite &= std::fabs(values[i]) < kLargestOutput;
   if (!finite) {
     throw Error(HALOFLY_ERROR_MODEL, "the model \"", module_->name,
                 "\" gave values that are not finite; train it again");

@@ -1,4 +1,4 @@
-// What every field stage hands to a network.
+// A network's input: rows of features, and for a sparse network the tables that wire its layers.
 #pragma once
 
 #include <cstdint>

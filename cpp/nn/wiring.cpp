@@ -7,6 +7,8 @@
 namespace halofly {
 namespace {
 
+// Limits on what a model may ask for. They bound each thread's scratch space, and keep a tile with
+// its ghosts within the ten bits an axis of TileCell.
 constexpr int kDeepestLevel = 3;
 constexpr int kWidestGhosts = 64;
 
@@ -34,6 +36,7 @@ std::vector<Layer> parse_layers(const std::string &words) {
 }
 
 Ghosts ghosts_for(const std::vector<Layer> &layers) {
+  // From the output back, each convolution reaches one site farther, and a site's side is in cells.
   Ghosts ghosts{0, 2};
   int site_side = 2;
   for (auto layer = layers.rbegin(); layer != layers.rend(); ++layer) {
@@ -67,6 +70,7 @@ Wirer::Wirer(std::vector<Layer> layers, int tile_side)
 const Wiring &Wirer::wire(const Tiling &tiling, const Tile &tile, float block_floor) {
   fill_blocks(tile, block_floor);
   list_own_blocks(tiling, tile.index);
+  // The last layer computes the tile's own blocks, and each earlier one all that has been read.
   int level = 0;
   for (int layer = int(layers_.size()) - 1; layer >= 0; --layer) {
     build_table(layers_[layer], level, wiring_.input.tables[layer]);
@@ -76,6 +80,7 @@ const Wiring &Wirer::wire(const Tiling &tiling, const Tile &tile, float block_fl
   return wiring_;
 }
 
+// Sorts the tile's cells into blocks, and marks the heavy blocks and their ancestors as active.
 void Wirer::fill_blocks(const Tile &tile, float block_floor) {
   for (const int32_t site : block_sites_) block_at_[site] = 0;
   block_sites_.assign(1, 0);
@@ -116,16 +121,23 @@ void Wirer::list_own_blocks(const Tiling &tiling, int64_t tile) {
     for (int y = 0; y < extent[1]; y += 2) {
       int32_t site = level.index((x + margin_) / 2, (y + margin_) / 2, margin_ / 2);
       for (int z = 0; z < extent[2]; z += 2, ++site) {
-        if (level.list(site) == 0) continue;
+        if (level.row_for(site) == 0) continue;
         wiring_.blocks.push_back({origin[0] + x, origin[1] + y, origin[2] + z});
       }
     }
   }
 }
 
+// Lists, for each site that `layer` must compute on `level`, the rows that it reads.
+//
+// The sites to compute are those that have a row so far, since a later layer reads them. Reading an
+// active site that has no row gives it the next one, and so adds it to the work of the layers
+// before this one. Rows are only ever appended, so a site has the same row in all of a level's
+// tables, and a layer's output is the first so many rows of its level.
 void Wirer::build_table(Layer layer, int level, NetworkInput::Table &table) {
   Level &output = levels_[level];
   Level &input = levels_[level - level_change(layer)];
+  // The stencil, as steps through the input level's sites. It is empty for kUp.
   std::vector<int32_t> offsets;
   for (int x = -1; x <= 1; ++x) {
     for (int y = -1; y <= 1; ++y) {
@@ -137,6 +149,7 @@ void Wirer::build_table(Layer layer, int level, NetworkInput::Table &table) {
       }
     }
   }
+  // Counted before the loop, since the output's level may be the input's too, which grows in it.
   const size_t rows = output.sites.size();
   table.width = layer == Layer::kUp ? 1 : int(offsets.size());
   table.rows.assign(round_up(rows, kRowMultiple) * table.width, 0);
@@ -146,20 +159,24 @@ void Wirer::build_table(Layer layer, int level, NetworkInput::Table &table) {
     if (level_change(layer) != 0) {
       const auto [x, y, z] = output.place(site);
       if (layer == Layer::kUp) {
-        const int32_t parent = input.list(input.index(x >> 1, y >> 1, z >> 1));
+        // The layer makes 8 rows of each parent, one for each child.
+        const int32_t parent = input.row_for(input.index(x >> 1, y >> 1, z >> 1));
         *entry = 8 * parent + (x & 1) * 4 + (y & 1) * 2 + (z & 1);
       }
+      // For kDown, the stencil starts at the site's first child.
       site = input.index(2 * x, 2 * y, 2 * z);
     }
-    for (const int32_t offset : offsets) *entry++ = input.list(site + offset);
+    for (const int32_t offset : offsets) *entry++ = input.row_for(site + offset);
   }
 }
 
+// The network's input: for each listed block, the masses of its cells and of one cell all round.
 void Wirer::fill_windows() {
   const Level &level = levels_[0];
   wiring_.input.values.resize(round_up(level.sites.size(), kRowMultiple) * kWindowCells);
   float *window = wiring_.input.values.data();
   window = std::fill_n(window, kWindowCells, 0.0f);
+  // For each of a window's four cells along an axis: the block that holds it, and which half of it.
   constexpr int kBlock[4] = {-1, 0, 0, 1}, kHalf[4] = {1, 0, 1, 0};
   for (const int32_t site : std::span(level.sites).subspan(1)) {
     for (int x = 0; x < 4; ++x) {

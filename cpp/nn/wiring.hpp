@@ -1,10 +1,11 @@
-// Turns a tile into the input of a sparse U-Net: its active sites, and who reads whom.
+// Turns a tile into the input of a sparse U-Net: its active sites, and their wiring, which says who
+// reads whom. With the wiring, a convolution is a gather of rows and one matrix product.
 //
 // A site of level 0 is a block of 2 x 2 x 2 cells that holds enough mass, and a site of the next
-// level is 2 x 2 x 2 sites of which one is active. Each layer is a table with a row for each site
-// that it must compute, listing the rows that the site reads. Row 0 stands for every inactive site
-// and is always zero. Tables are built from the last layer back, so a ghost site is computed only
-// as deep into the network as the tile's own cells depend on it.
+// level is 2 x 2 x 2 sites of which at least one is active. Each layer is a table with a row for
+// each site that it must compute, listing the rows that the site reads. Row 0 stands for every
+// inactive site and is always zero. Tables are built from the last layer back, so a ghost site is
+// computed only as deep into the network as the tile's own cells depend on it.
 #pragma once
 
 #include <span>
@@ -26,6 +27,7 @@ enum class Layer {
 // From words such as "faces down cube up"; throws unless they go down and come back up.
 std::vector<Layer> parse_layers(const std::string &words);
 
+// The ghost cells on which these layers' outputs in a tile depend.
 Ghosts ghosts_for(const std::vector<Layer> &layers);
 
 // The first layer sees a block and the cells around it.
@@ -39,8 +41,9 @@ struct Wiring {
 
   // A cell's mass within its block's window. Cell (x, y, z) of a block has the slot 4 x + 2 y + z.
   const float *cell(size_t block, int slot) const {
-    return &input.values[(block + 1) * kWindowCells + 21 + (slot >> 2) * 16 + (slot >> 1 & 1) * 4 +
-                         (slot & 1)];
+    constexpr int kFirstCell = 16 + 4 + 1;  // The block begins at (1, 1, 1) in its window.
+    return &input.values[(block + 1) * kWindowCells + kFirstCell + (slot >> 2) * 16 +
+                         (slot >> 1 & 1) * 4 + (slot & 1)];
   }
 };
 
@@ -62,7 +65,8 @@ class Wirer {
     std::array<int, 3> place(int32_t site) const {
       return {site / side / side, site / side % side, site % side};
     }
-    int32_t list(int32_t site) {
+    // An active site gets the next free row when it is first asked for.
+    int32_t row_for(int32_t site) {
       if (row[site] < 0) {
         row[site] = int32_t(sites.size());
         sites.push_back(site);

@@ -18,11 +18,13 @@ Partition::Partition(Communicator &ranks, int64_t bin_count, const std::vector<L
   const double total = double(ranks.reduced(own_weight, Reduce::kSum)) + 1;
   first_bins_.assign(ranks.size() - 1, bin_count);
   for (const auto &[bin, weight] : weights) {
+    // A bin goes to the rank whose share of the total weight holds the bin's middle.
     const int owner = int((passed + 0.5 * weight) / total * ranks.size());
     if (owner > 0) first_bins_[owner - 1] = std::min(first_bins_[owner - 1], bin);
     passed += weight;
   }
   ranks.reduce(first_bins_, Reduce::kMin);
+  // A rank that got no bin starts where the next one does.
   for (int r = ranks.size() - 3; r >= 0; --r) {
     first_bins_[r] = std::min(first_bins_[r], first_bins_[r + 1]);
   }

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "parallel/communicator.hpp"
+#include "support/numbers.hpp"
 
 namespace halofly {
 
@@ -29,12 +30,13 @@ class Partition {
   std::vector<int64_t> first_bins_;  // Of ranks 1 and up.
 };
 
-// One thread's records, by bin.
+// One thread's records, by bin. The alignment keeps two threads off one cache line.
 template <class T>
 class alignas(64) Bins {
  public:
   std::vector<T> &operator[](int64_t bin) {
-    auto &[recent_bin, records] = recent_[uint64_t(bin) * 0x9e3779b97f4a7c15 >> 56];
+    // Successive records mostly go to a few bins, so a small cache spares most look-ups in the map.
+    auto &[recent_bin, records] = recent_[uint64_t(bin) * kGoldenRatio >> (64 - kCacheBits)];
     if (!records || recent_bin != bin) {
       recent_bin = bin;
       records = &bins_[bin];
@@ -44,8 +46,10 @@ class alignas(64) Bins {
   std::unordered_map<int64_t, std::vector<T>> &all() { return bins_; }
 
  private:
+  static constexpr int kCacheBits = 8;
+
   std::unordered_map<int64_t, std::vector<T>> bins_;
-  std::array<std::pair<int64_t, std::vector<T> *>, 256> recent_{};
+  std::array<std::pair<int64_t, std::vector<T> *>, 1 << kCacheBits> recent_{};
 };
 
 // A bin on its owner, with its records in no particular order.
@@ -77,6 +81,7 @@ template <class T>
 std::vector<OwnedBin<T>> deliver(Communicator &ranks, const Partition &partition,
                                  std::vector<Bins<T>> bins) {
   std::map<int64_t, std::vector<std::vector<T>>> owned;
+  // A header gives the bin and the length of each run of records in the payload.
   Parcels<Partition::Load> headers(ranks.size());
   Parcels<T> payloads(ranks.size());
   std::vector<size_t> counts(ranks.size());

@@ -10,6 +10,9 @@
 namespace halofly {
 namespace {
 
+// Of an error's message as it travels between ranks. Longer ones are cut.
+constexpr size_t kMessageBytes = 4096;
+
 // An error that all ranks already know of. It allocates nothing, since a rank that has run out of
 // memory must still answer the roll call, and answer it once.
 class AgreedError : public Error {
@@ -21,7 +24,7 @@ class AgreedError : public Error {
   const char *what() const noexcept override { return message_; }
 
  private:
-  char message_[4160];
+  char message_[kMessageBytes + 64];  // With room for the rank that saw it.
 };
 
 // Only inside a catch block.
@@ -75,14 +78,15 @@ Communicator::Communicator(int32_t handle) : handle_(std::make_unique<Handle>())
                 "HALOFLY_NO_MPI. If you did, the host uses another MPI than ours, ",
                 library_version());
   }
-  const MPI_Comm host = MPI_Comm_f2c(handle);
-  if (host == MPI_COMM_NULL || host == MPI_Comm()) {
+  const MPI_Comm given = MPI_Comm_f2c(handle);
+  if (given == MPI_COMM_NULL || given == MPI_Comm()) {
     throw Error(HALOFLY_ERROR_ARGUMENT, handle, " is not a communicator; pass MPI_Comm_c2f(comm)");
   }
-  check(MPI_Comm_dup(host, &handle_->comm));
+  check(MPI_Comm_dup(given, &handle_->comm));
   check(MPI_Comm_set_errhandler(handle_->comm, MPI_ERRORS_RETURN));
   check(MPI_Comm_rank(handle_->comm, &rank_));
   check(MPI_Comm_size(handle_->comm, &size_));
+  // Lets a test split messages without sending gigabytes.
   if (const char *limit = std::getenv("HALOFLY_MESSAGE_LIMIT")) {
     message_limit_ = std::clamp<long long>(std::atoll(limit), 64, message_limit_);
   }
@@ -119,13 +123,14 @@ void Communicator::roll_call() { answer_roll_call(nullptr); }
 void Communicator::answer_roll_call(const Error *failure) {
   if (size_ == 1) return;
   ++traffic_.collectives;
+  // One minimum finds the lowest rank that failed, and whether all did. That rank then tells why.
   int lowest[2] = {failure ? rank_ : size_, failure ? 1 : 0};
   check(MPI_Allreduce(MPI_IN_PLACE, lowest, 2, MPI_INT, MPI_MIN, handle_->comm));
   const auto [first_failed, all_failed] = lowest;
   if (first_failed == size_) return;
   struct {
     halofly_status status;
-    char message[4096];
+    char message[kMessageBytes];
   } report{};
   if (failure) {
     report.status = failure->status();
@@ -159,6 +164,7 @@ int64_t Communicator::sum_before(int64_t value) {
 }
 
 bool Communicator::same_everywhere(std::span<const double> values) {
+  // The maxima of x and of -x give both ends of the range in one collective.
   std::vector<double> highest(values.begin(), values.end());
   for (const double value : values) highest.push_back(-value);
   reduce(highest, Reduce::kMax);
@@ -187,15 +193,15 @@ void Communicator::gather_bytes(std::span<const std::byte> own, void *all) {
   check(MPI_Allgather(own.data(), count, MPI_BYTE, all, count, MPI_BYTE, handle_->comm));
 }
 
-void Communicator::transpose(std::span<int64_t> counts) {
+void Communicator::exchange_counts(std::span<int64_t> counts) {
   roll_call();
   check(MPI_Alltoall(MPI_IN_PLACE, 1, MPI_INT64_T, counts.data(), 1, MPI_INT64_T, handle_->comm));
 }
 
-void Communicator::check_receipt(std::span<const int64_t> counts, size_t item_bytes) const {
+void Communicator::check_received_bytes(std::span<const int64_t> counts, size_t item_bytes) const {
   double bytes = 0;
   for (const int64_t count : counts) bytes += double(count) * item_bytes;
-  if (bytes <= receipt_cap_) return;
+  if (bytes <= most_received_bytes_) return;
   throw Error(HALOFLY_ERROR_MEMORY, "one rank would receive ", std::ceil(bytes / 1e6),
               " MB at once, which passes MaxMemoryMb; raise it, or set MeshOnly");
 }

@@ -1,8 +1,10 @@
-// Our duplicate of the host's communicator, and collectives that survive a failure on one rank.
+// Our duplicate of the host code's communicator, and collectives that survive a failure on one
+// rank.
 //
-// Every collective starts with a roll call. A rank that throws unwinds to `together`, which
-// answers the others' next roll call with its error, and then all ranks throw that error. So code
-// between collectives may throw freely, and nobody is left waiting.
+// Every collective starts with a roll call: a small all-reduce in which each rank says whether it
+// has failed. A rank that throws unwinds to `together`, which answers the others' next roll call
+// with its error, and then all ranks throw that error. So code between collectives may throw
+// freely, and nobody is left waiting.
 #pragma once
 
 #include <cmath>
@@ -42,7 +44,7 @@ class Communicator {
   const Traffic &traffic() const { return traffic_; }
   static std::string library_version();
   // An exchange that would bring this rank more fails, before anything is allocated.
-  void cap_receipts(double bytes) { receipt_cap_ = bytes; }
+  void cap_receipts(double bytes) { most_received_bytes_ = bytes; }
 
   // Runs `work`, and if it throws on any rank, throws the same Error on all.
   void together(const std::function<void()> &work);
@@ -88,8 +90,8 @@ class Communicator {
     if (size_ == 1) return incoming;
     std::vector<int64_t> counts(size_);
     for (int r = 0; r < size_; ++r) counts[r] = outgoing[r].size();
-    transpose(counts);
-    check_receipt(counts, sizeof(T));
+    exchange_counts(counts);
+    check_received_bytes(counts, sizeof(T));
     std::vector<std::span<std::byte>> sends(size_), receives(size_);
     for (int r = 0; r < size_; ++r) {
       if (r == rank_) continue;
@@ -130,16 +132,16 @@ class Communicator {
   void reduce_values(std::span<T> values, Reduce how);
   void broadcast_bytes(std::span<std::byte> bytes);
   void gather_bytes(std::span<const std::byte> own, void *all);
-  void transpose(std::span<int64_t> counts);
-  void check_receipt(std::span<const int64_t> counts, size_t item_bytes) const;
+  void exchange_counts(std::span<int64_t> counts);
+  void check_received_bytes(std::span<const int64_t> counts, size_t item_bytes) const;
   void exchange_bytes(const std::vector<std::span<std::byte>> &sends,
                       const std::vector<std::span<std::byte>> &receives);
 
   std::unique_ptr<Handle> handle_;
   int rank_ = 0;
   int size_ = 1;
-  size_t message_limit_ = size_t(1) << 30;
-  double receipt_cap_ = HUGE_VAL;
+  size_t message_limit_ = size_t(1) << 30;  // In bytes, which MPI counts in an int.
+  double most_received_bytes_ = HUGE_VAL;
   Traffic traffic_;
 };
 

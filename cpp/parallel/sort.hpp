@@ -1,4 +1,9 @@
 // Sample sort across the ranks.
+//
+// 1. Each rank sorts its keys and offers a few of them, evenly spaced in weight, as samples.
+// 2. Every rank gets all samples, and picks the same splitters: keys that cut them into equal
+//    weights.
+// 3. Each item goes to the rank between whose splitters it lies, which sorts what it gets.
 #pragma once
 
 #include <algorithm>
@@ -30,6 +35,7 @@ std::vector<int> sorted_destinations(Communicator &ranks, const std::vector<T> &
     Key key{};
     double weight = 0;
   };
+  // More would balance the ranks better, but every rank holds the samples of all.
   constexpr size_t kSamples = 32;
   // Ranks sample at different phases, or all would offer the same quantiles.
   const double phase = (ranks.rank() + 0.5) / ranks.size();
@@ -42,7 +48,7 @@ std::vector<int> sorted_destinations(Communicator &ranks, const std::vector<T> &
       own.push_back({key_of(items[i]), own_weight});
     }
   }
-  own.resize(kSamples);
+  own.resize(kSamples);  // A rank with no items offers samples of no weight.
   auto samples = ranks.gather_all(own);
   std::ranges::stable_sort(samples, {}, &Sample::key);
   double total = passed = 0;

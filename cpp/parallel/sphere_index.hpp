@@ -1,4 +1,8 @@
 // Finds the spheres that hold a point, when spheres and points may each be on any rank.
+//
+// The points stay where they are. Each sphere goes to the home rank of every region that it meets,
+// and a rank fetches from there the spheres of the regions in which it has points. It lists them by
+// cell, so that a point is tested only against the spheres that meet its own cell.
 #pragma once
 
 #include <algorithm>
@@ -17,7 +21,8 @@ class RegionGrid {
   static constexpr int kCellBits = 4;
   static constexpr int kCells = 1 << 3 * kCellBits;
 
-  // With about `cells_per_side` cells across the box.
+  // With about `cells_per_side` cells across the box, but at least two regions and at most 2^16,
+  // which is all that a region's key can count.
   explicit RegionGrid(double cells_per_side)
       : cell_shift_(32 -
                     std::clamp<int>(std::lround(std::log2(cells_per_side)), kCellBits + 1, 20)) {}
@@ -58,7 +63,8 @@ class SphereIndex {
         placed[home_rank(region, team.ranks)].push_back({region, sphere});
       }
     }
-    if (team.ranks.size() > 1) placed = forward(team.ranks, std::move(placed), list_regions());
+    if (team.ranks.size() > 1)
+      placed = fetch_from_home_ranks(team.ranks, std::move(placed), list_regions());
     for (const auto &[region, sphere] : Communicator::joined(std::move(placed))) {
       regions_[region].spheres.push_back(sphere);
     }
@@ -106,8 +112,8 @@ class SphereIndex {
   };
 
   // Spheres and requests for them meet at each region's home rank.
-  static Parcels<Placed> forward(Communicator &ranks, Parcels<Placed> placed,
-                                 const std::unordered_set<uint64_t> &regions) {
+  static Parcels<Placed> fetch_from_home_ranks(Communicator &ranks, Parcels<Placed> placed,
+                                               const std::unordered_set<uint64_t> &regions) {
     Parcels<uint64_t> requests(ranks.size());
     for (const uint64_t region : regions) requests[home_rank(region, ranks)].push_back(region);
     requests = ranks.exchange(std::move(requests));
@@ -130,6 +136,7 @@ class SphereIndex {
       grid_.cells_near(key, sphere.position, sphere.reach, cells);
       ends.push_back(cells.size());
     }
+    // A counting sort by cell.
     region.starts.assign(RegionGrid::kCells + 1, 0);
     for (const int cell : cells) ++region.starts[cell];
     for (int cell = 0; cell < RegionGrid::kCells; ++cell)
@@ -149,6 +156,7 @@ template <class Sphere, class Point>
 SphereIndex<Sphere> index_for_points(Team team, const std::vector<Sphere> &spheres,
                                      const std::vector<Point> &points) {
   const double total = double(team.ranks.reduced<int64_t>(spheres.size(), Reduce::kSum));
+  // About eight cells for each sphere, so that a cell lists few.
   const RegionGrid grid(2 * std::cbrt(total + 1));
   return {team, grid, spheres, [&] {
             std::unordered_set<uint64_t> regions;

@@ -9,14 +9,14 @@
 namespace halofly {
 
 ThreadPool::ThreadPool(int threads) {
-  // Workers inherit this mask, so the host's signals are never delivered to them.
+  // Workers inherit this mask, so the host code's signals are never delivered to them.
   sigset_t blocked, previous;
   sigfillset(&blocked);
   for (const int fault : {SIGSEGV, SIGBUS, SIGFPE, SIGILL}) sigdelset(&blocked, fault);
   pthread_sigmask(SIG_BLOCK, &blocked, &previous);
   try {
     for (int thread = 1; thread < threads; ++thread) {
-      workers_.emplace_back([this, thread] { serve(thread); });
+      workers_.emplace_back([this, thread] { run_worker(thread); });
     }
   } catch (...) {
     pthread_sigmask(SIG_SETMASK, &previous, nullptr);
@@ -49,26 +49,27 @@ void ThreadPool::for_each(int64_t count, const Task &task) {
     }
   }
   wake_.notify_all();
-  drain(0);
+  run_tasks(0);
   std::unique_lock lock(mutex_);
   done_.wait(lock, [&] { return busy_ == 0; });
   if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
 }
 
-void ThreadPool::serve(int thread) {
+void ThreadPool::run_worker(int thread) {
+  // A new thread inherits the host code's rounding mode and floating-point traps.
   std::fesetenv(FE_DFL_ENV);
   std::unique_lock lock(mutex_);
   for (int64_t served = 0;; served = round_) {
     wake_.wait(lock, [&] { return stopping_ || round_ != served; });
     if (stopping_) return;
     lock.unlock();
-    drain(thread);
+    run_tasks(thread);
     lock.lock();
     if (--busy_ == 0) done_.notify_one();
   }
 }
 
-void ThreadPool::drain(int thread) {
+void ThreadPool::run_tasks(int thread) {
   for (int64_t index = next_++; index < count_; index = next_++) {
     try {
       (*task_)(index, thread);

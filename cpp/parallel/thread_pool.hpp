@@ -1,4 +1,4 @@
-// Our own threads, which leave the host's OpenMP alone and never call MPI.
+// Our own threads, which leave the host code's OpenMP alone and never call MPI.
 #pragma once
 
 #include <atomic>
@@ -11,6 +11,9 @@
 #include <vector>
 
 namespace halofly {
+
+// A `grain` for cheap items: enough of them to hide the cost of handing out a task.
+inline constexpr int64_t kItemsPerTask = 4096;
 
 class ThreadPool {
  public:
@@ -35,8 +38,8 @@ class ThreadPool {
   }
 
  private:
-  void serve(int thread);
-  void drain(int thread);
+  void run_worker(int thread);
+  void run_tasks(int thread);
   void stop();
 
   std::vector<std::thread> workers_;

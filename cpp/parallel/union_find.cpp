@@ -8,6 +8,7 @@ namespace halofly {
 
 std::unordered_map<uint64_t, uint64_t> lowest_joined_labels(Communicator &ranks,
                                                             const std::vector<Edge> &edges) {
+  // Each rank first joins what its own edges join.
   std::vector<uint64_t> labels;
   for (const Edge &edge : edges) labels.insert(labels.end(), {edge.a, edge.b});
   std::ranges::sort(labels);
@@ -18,36 +19,38 @@ std::unordered_map<uint64_t, uint64_t> lowest_joined_labels(Communicator &ranks,
   UnionFind sets(labels.size());
   for (const Edge &edge : edges) sets.join(index_of(edge.a), index_of(edge.b));
 
-  // Ranks that share a label meet at its home, and each round carries the lowest label of a set
-  // across one more rank.
-  struct Offer {
+  // Ranks that share a label meet at its home rank, and each round carries the lowest label of a
+  // set across one more rank. The rounds end when no rank learns anything.
+  struct Report {
     uint64_t label, lowest;
   };
   std::vector<uint64_t> lowest = labels;
   for (bool changed = ranks.size() > 1; changed;) {
-    Parcels<Offer> offers(ranks.size());
+    // For each of its labels, a rank reports the lowest that it knows to be joined to it.
+    Parcels<Report> reports(ranks.size());
     for (size_t i = 0; i < labels.size(); ++i) {
-      offers[home_rank(labels[i], ranks)].push_back({labels[i], lowest[sets.root(i)]});
+      reports[home_rank(labels[i], ranks)].push_back({labels[i], lowest[sets.root(i)]});
     }
-    offers = ranks.exchange(std::move(offers));
+    reports = ranks.exchange(std::move(reports));
+    // The home rank takes the minimum, and tells those who reported more.
     std::unordered_map<uint64_t, uint64_t> best;
-    for (const auto &parcel : offers) {
-      for (const Offer &offer : parcel) {
-        uint64_t &known = best.try_emplace(offer.label, offer.lowest).first->second;
-        known = std::min(known, offer.lowest);
+    for (const auto &parcel : reports) {
+      for (const Report &report : parcel) {
+        uint64_t &known = best.try_emplace(report.label, report.lowest).first->second;
+        known = std::min(known, report.lowest);
       }
     }
-    Parcels<Offer> replies(ranks.size());
+    Parcels<Report> replies(ranks.size());
     for (int r = 0; r < ranks.size(); ++r) {
-      for (const Offer &offer : offers[r]) {
-        const uint64_t known = best[offer.label];
-        if (known < offer.lowest) replies[r].push_back({offer.label, known});
+      for (const Report &report : reports[r]) {
+        const uint64_t known = best[report.label];
+        if (known < report.lowest) replies[r].push_back({report.label, known});
       }
     }
     const auto news = ranks.exchange_joined(std::move(replies));
-    for (const Offer &offer : news) {
-      uint64_t &known = lowest[sets.root(index_of(offer.label))];
-      known = std::min(known, offer.lowest);
+    for (const Report &report : news) {
+      uint64_t &known = lowest[sets.root(index_of(report.label))];
+      known = std::min(known, report.lowest);
     }
     changed = ranks.any(!news.empty());
   }

@@ -8,6 +8,7 @@ void Fourier::transpose(Modes &modes) const {
   const int64_t side = slabs_.side(), length = side / 2 + 1;
   const int64_t first = slabs_.first(), planes = slabs_.planes();
   const auto row = [&](int64_t plane, int64_t y) { return &modes[(plane * side + y) * length]; };
+  // From each of our planes, another rank gets the rows whose y is one of its own planes.
   Parcels<Mode> parcels(ranks.size());
   for (int r = 0; r < ranks.size(); ++r) {
     const int64_t begin = slabs_.first_of(r), count = (slabs_.first_of(r + 1) - begin) * length;
@@ -18,6 +19,7 @@ void Fourier::transpose(Modes &modes) const {
     }
   }
   parcels = ranks.exchange(std::move(parcels));
+  // What arrives takes the place of what was sent.
   team_.threads.for_each(planes, [&](int64_t plane, int) {
     for (int64_t y = 0; y < side; ++y) {
       const int from = slabs_.owner(y);

@@ -1,4 +1,11 @@
 // A distributed real FFT with one transposition, which gives the same bits on any ranks.
+//
+// 1. Each rank transforms its own x planes along y and z.
+// 2. One exchange swaps x and y, so that each rank holds whole lines along x.
+// 3. Each rank transforms those lines.
+//
+// The modes stay transposed, and the inverse takes the same steps backwards. Each call of the
+// library gets one whole plane, so its round-off does not depend on who holds that plane.
 #pragma once
 
 #include "input/slabs.hpp"
@@ -10,6 +17,7 @@ namespace halofly {
 // This rank's y planes, each [x][z], of which z has side / 2 + 1.
 using Modes = std::vector<Mode>;
 
+// A mode's wave vector.
 struct Wave {
   std::array<int, 3> number;  // From -side / 2 to side / 2.
   Vector k;                   // In radians a cell.
@@ -66,6 +74,7 @@ class Fourier {
     return slabs_.sum_planes(team_, [&](int64_t plane) {
       double total = 0;
       for_plane(plane, [&](int64_t mode, const Wave &wave) {
+        // A mode also stands for its conjugate, except in the planes z = 0 and z = side / 2.
         total += term(mode, wave) * (2 * wave.number[2] % slabs_.side() == 0 ? 1 : 2);
       });
       return total;

@@ -10,7 +10,7 @@
 
 namespace halofly {
 
-// Joins its arguments, whatever locale the host has set.
+// Joins its arguments, whatever locale the host code has set.
 template <class... Parts>
 std::string text(const Parts &...parts) {
   std::ostringstream stream;

@@ -11,9 +11,13 @@ namespace halofly {
 
 using Vector = std::array<double, 3>;
 
-// Fixed point: the range of 32 bits spans the box, so that sums wrap and differences are exact.
+// Fixed point: the range of 32 bits spans the box, so that sums wrap and differences are exact. The
+// unit, 2^-32 of the box's side, is called a tick.
 using Position = std::array<uint32_t, 3>;
 inline constexpr double kTicksPerBox = 4294967296.0;
+
+// In sides of the box. A sphere just under half the box in radius never meets its periodic image.
+inline constexpr double kWidestRadius = 0.499;
 
 inline uint32_t to_ticks(double box_fraction) {
   const double wrapped = box_fraction - std::floor(box_fraction);
@@ -35,7 +39,7 @@ inline double sphere_radius(double mass, double density) {
 }
 
 using Cell = std::array<uint16_t, 3>;
-inline constexpr int64_t kLargestMesh = 65536;
+inline constexpr int64_t kLargestMesh = 65536;  // All that a Cell can count.
 
 // Orders cells as a C array does.
 inline uint64_t cell_key(const Cell &cell) {

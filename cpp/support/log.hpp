@@ -1,4 +1,4 @@
-// Messages for the host. Only rank 0 has a sink.
+// Messages for the host code. Only rank 0 has a sink.
 #pragma once
 
 #include <functional>

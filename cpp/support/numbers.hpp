@@ -13,9 +13,12 @@
 
 namespace halofly {
 
-// The SplitMix64 finaliser (Steele et al. 2014).
+// 2^64 over the golden ratio. Multiplying by it spreads nearby integers over the high bits.
+inline constexpr uint64_t kGoldenRatio = 0x9e3779b97f4a7c15;
+
+// A hash that maps no two values to one: the SplitMix64 finaliser (Steele et al. 2014).
 inline uint64_t scramble(uint64_t value) {
-  value += 0x9e3779b97f4a7c15;
+  value += kGoldenRatio;
   value = (value ^ (value >> 30)) * 0xbf58476d1ce4e5b9;
   value = (value ^ (value >> 27)) * 0x94d049bb133111eb;
   return value ^ (value >> 31);
@@ -24,9 +27,10 @@ inline uint64_t scramble(uint64_t value) {
 // A sum in double precision depends on its order in the last few bits. Keeping the first 20
 // removes that, short of a chance of about 1e-8 that the sum lies on a rounding boundary.
 inline double forget_round_off(double sum) {
+  constexpr int kKeptBits = 20;
   int exponent = 0;
   const double mantissa = std::frexp(sum, &exponent);
-  return std::ldexp(std::round(std::ldexp(mantissa, 20)), exponent - 20);
+  return std::ldexp(std::round(std::ldexp(mantissa, kKeptBits)), exponent - kKeptBits);
 }
 
 }  // namespace halofly

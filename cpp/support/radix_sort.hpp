@@ -14,11 +14,13 @@ struct Keyed {
   T value;
 };
 
-// Costs a pass for each byte in which the keys differ. `comes_before` orders the values whose keys
-// are equal.
+// A radix sort from the lowest byte up, which costs a pass for each byte in which the keys differ.
+// `comes_before` orders the values whose keys are equal.
 template <class T, class Compare>
 void sort_by_keys(std::vector<Keyed<T>> &items, Compare comes_before) {
-  if (items.size() < 32) {
+  // For a few items, the 256 counters of a pass cost more than comparisons do.
+  constexpr size_t kLeastForRadix = 32;
+  if (items.size() < kLeastForRadix) {
     std::ranges::sort(items, {}, &Keyed<T>::key);
   } else {
     uint64_t differing = 0;

@@ -1,4 +1,17 @@
 // Finds each track's descendant, by particle IDs or by position.
+//
+// By IDs, no rank sees a whole catalogue:
+//
+// 1. Each member of a current halo sends its ID and its halo's row to the ID's home rank.
+// 2. Each track sends there the IDs of its core, its most bound particles, and the samples of the
+//    other members follow.
+// 3. An ID that is found casts two votes: for the track's descendant, and for the halo's source,
+//    the previous halo that gave most of it.
+// 4. The votes go to the track's and the halo's ranks, where the heaviest choice wins if it is
+//    heavy enough.
+//
+// By position, a track takes the halo that is nearest in place and mass, among those that it could
+// have reached. Failing that, it has merged into a much larger halo that covers it.
 #include <bit>
 #include <tuple>
 #include <utility>
@@ -13,17 +26,23 @@ namespace {
 constexpr double kLeastShare = 0.25;
 // Haloes rarely move faster, in km/s.
 constexpr double kFastestHalo = 900;
+// Between catalogues a halo's mass changes by less than this factor, or it is another halo.
+// More would follow haloes over longer steps, and confuse more neighbours.
 constexpr double kMostGrowth = 3;
+// In particle spacings: the allowance for the error of a centre, and the farthest that we search.
+constexpr double kCentreError = 0.3, kFarthestTravel = 6;
+// A halo at half its reach costs as much as one whose mass differs by a factor of e.
+constexpr double kDistanceWeight = 4;
 
-struct Sighting {
+struct MemberRow {
   uint64_t id;
   int64_t row;
 };
 
 // Where each member's ID is now: hash tables small enough to fill within the cache.
-class Whereabouts {
+class MemberIndex {
  public:
-  Whereabouts(ThreadPool &threads, std::vector<Parcels<Sighting>> sets) {
+  MemberIndex(ThreadPool &threads, std::vector<Parcels<MemberRow>> sets) {
     size_t count = 0;
     for (const auto &parcels : sets) {
       for (const auto &parcel : parcels) count += parcel.size();
@@ -46,7 +65,7 @@ class Whereabouts {
       for (auto &of_set : sorted) {
         for (const Entry &entry : std::exchange(of_set[t], {})) {
           Entry &slot = tables_[t][slot_of(tables_[t], entry.id)];
-          if (slot.after_rank == 0) {
+          if (slot.rank_plus_one == 0) {
             slot = entry;
           } else {
             has_repeats_ = true;
@@ -63,7 +82,7 @@ class Whereabouts {
   Place find(uint64_t id) const {
     const auto &table = tables_[table_of(id)];
     const Entry &entry = table[slot_of(table, id)];
-    return entry.after_rank == 0 ? Place() : Place{entry.row, int32_t(entry.after_rank - 1)};
+    return entry.rank_plus_one == 0 ? Place() : Place{entry.row, int32_t(entry.rank_plus_one - 1)};
   }
 
  private:
@@ -71,7 +90,7 @@ class Whereabouts {
   struct Entry {
     uint64_t id = 0;
     int64_t row : 40 = 0;
-    uint64_t after_rank : 24 = 0;  // 0 in an empty slot.
+    uint64_t rank_plus_one : 24 = 0;  // 0 in an empty slot.
   };
 
   // IDs came to this rank by their first hash, so these take a second.
@@ -79,7 +98,7 @@ class Whereabouts {
   size_t table_of(uint64_t id) const { return hash(id) & (tables_.size() - 1); }
   static size_t slot_of(const std::vector<Entry> &table, uint64_t id) {
     size_t at = (hash(id) >> 32) * table.size() >> 32;
-    while (table[at].after_rank != 0 && table[at].id != id)
+    while (table[at].rank_plus_one != 0 && table[at].id != id)
       at = at + 1 == table.size() ? 0 : at + 1;
     return at;
   }
@@ -114,7 +133,7 @@ void count_votes(std::vector<Vote> votes, Take take) {
 }
 
 // Most of a core votes alike, so runs are merged before they are sent.
-void cast(std::vector<Vote> &votes, const Vote &vote) {
+void cast_vote(std::vector<Vote> &votes, const Vote &vote) {
   if (!votes.empty() && votes.back().voter == vote.voter && votes.back().choice == vote.choice &&
       votes.back().weight < 1 << 30) {
     votes.back().weight += vote.weight;
@@ -128,42 +147,42 @@ void cast(std::vector<Vote> &votes, const Vote &vote) {
 Matches match_by_ids(Team team, const Lineage &past, const Present &present) {
   Communicator &ranks = team.ranks;
   const HaloList &list = present.list;
-  const Whereabouts now(
+  const MemberIndex now(
       team.threads,
-      send_for_members<Sighting>(team, list.members, [&](size_t h, size_t, const Member &member) {
+      send_for_members<MemberRow>(team, list.members, [&](size_t h, size_t, const Member &member) {
         return std::pair(home_rank(member.id, ranks),
-                         Sighting{member.id, present.first_row + int64_t(h)});
+                         MemberRow{member.id, present.first_row + int64_t(h)});
       }));
 
-  struct Question {
+  struct Query {
     uint64_t id;
     int64_t track;  // On the asking rank; -1 for a sample.
     int64_t row;    // In the previous catalogue, or -1.
   };
-  Parcels<Question> questions(ranks.size());
+  Parcels<Query> queries(ranks.size());
   for (size_t t = 0; t < past.tracks.size(); ++t) {
     const Track &track = past.tracks[t];
     for (const uint64_t id : std::span(track.core).first(track.core_size)) {
-      questions[home_rank(id, ranks)].push_back({id, int64_t(t), track.missed ? -1 : track.row});
+      queries[home_rank(id, ranks)].push_back({id, int64_t(t), track.missed ? -1 : track.row});
     }
   }
-  for (const auto &[id, row] : past.samples)
-    questions[home_rank(id, ranks)].push_back({id, -1, row});
-  questions = ranks.exchange(std::move(questions));
+  for (const auto &[id, row] : past.samples) queries[home_rank(id, ranks)].push_back({id, -1, row});
+  queries = ranks.exchange(std::move(queries));
+  // A sample votes for the kSampleStride members that it stands for.
   Parcels<Vote> of_tracks(ranks.size()), of_haloes(ranks.size());
   for (int r = 0; r < ranks.size(); ++r) {
-    if (questions[r].empty()) continue;
-    std::vector<Place> places(questions[r].size());
-    team.threads.for_ranges(places.size(), 4096, [&](int64_t first, int64_t end, int) {
-      for (int64_t q = first; q < end; ++q) places[q] = now.find(questions[r][q].id);
+    if (queries[r].empty()) continue;
+    std::vector<Place> places(queries[r].size());
+    team.threads.for_ranges(places.size(), kItemsPerTask, [&](int64_t first, int64_t end, int) {
+      for (int64_t q = first; q < end; ++q) places[q] = now.find(queries[r][q].id);
     });
     for (size_t q = 0; q < places.size(); ++q) {
-      const auto &[id, track, row] = questions[r][q];
+      const auto &[id, track, row] = queries[r][q];
       const Place place = places[q];
       if (place.row < 0) continue;
-      if (track >= 0) cast(of_tracks[r], {track, place.row, place.rank, 1});
+      if (track >= 0) cast_vote(of_tracks[r], {track, place.row, place.rank, 1});
       if (row >= 0)
-        cast(of_haloes[place.rank], {place.row, row, 0, track >= 0 ? 1 : kSampleStride});
+        cast_vote(of_haloes[place.rank], {place.row, row, 0, track >= 0 ? 1 : kSampleStride});
     }
   }
 
@@ -194,7 +213,7 @@ Matches match_by_position(Team team, const History &history, const Present &pres
                            : kFastestHalo / hubble_flow * ticks_per_length *
                                  std::log(present.scale_factor / history.scale_factor);
   // Beyond a few spacings, some other halo is always nearer.
-  const double wander = std::fmin(drift + 0.3 * spacing, 6 * spacing);
+  const double travel = std::fmin(drift + kCentreError * spacing, kFarthestTravel * spacing);
   struct Target {
     Position position;
     double reach, radius, mass;
@@ -204,7 +223,7 @@ Matches match_by_position(Team team, const History &history, const Present &pres
   for (const Halo &halo : present.list.haloes) {
     const double radius = halo.radius * ticks_per_length;
     targets.push_back({halo.position,
-                       std::min(radius + wander, 0.499 * kTicksPerBox),
+                       std::min(radius + travel, kWidestRadius * kTicksPerBox),
                        radius,
                        halo.mass,
                        {present.first_row + int64_t(targets.size()), team.ranks.rank()}});
@@ -220,9 +239,9 @@ Matches match_by_position(Team team, const History &history, const Present &pres
       const double growth = target.mass / track.mass;
       const bool swallowed = growth > kMostGrowth;
       if (growth < 1 / kMostGrowth ||
-          (swallowed && std::sqrt(distance) > target.radius + wander / 2))
+          (swallowed && std::sqrt(distance) > target.radius + travel / 2))
         return;
-      const double cost = 4 * distance / (target.reach * target.reach) +
+      const double cost = kDistanceWeight * distance / (target.reach * target.reach) +
                           (swallowed ? 0 : std::pow(std::log(growth), 2));
       if (std::tuple(swallowed, cost, target.place.row) >= least) return;
       least = {swallowed, cost, target.place.row};

@@ -9,7 +9,7 @@ namespace {
 
 // A halo near the least mass comes and goes, so its track waits this many catalogues for it.
 constexpr int64_t kMostMissed = 3;
-// A satellite can be lost for longer, as it passes its host's centre.
+// A satellite can be lost for longer, as it passes its host halo's centre.
 constexpr int64_t kMostMissedBySubhalo = 16;
 
 struct Offer {
@@ -32,10 +32,11 @@ struct Link {
   int64_t descendant, descendant_track_id;
 };
 
-// Each halo carries on the track that hands it most mass, or else starts one.
-std::vector<Ancestry> choose_heirs(Communicator &ranks, const Present &present,
-                                   const Matches &matches, const Parcels<Offer> &offers,
-                                   int64_t &next_track) {
+// Each halo carries on the track that hands it most mass, or else starts one. A track that was
+// missing yields to any that was not.
+std::vector<Ancestry> choose_main_progenitors(Communicator &ranks, const Present &present,
+                                              const Matches &matches, const Parcels<Offer> &offers,
+                                              int64_t &next_track) {
   std::vector<Ancestry> ancestry(present.list.haloes.size());
   std::vector<const Offer *> best(ancestry.size());
   for (const auto &parcel : offers) {
@@ -56,7 +57,7 @@ std::vector<Ancestry> choose_heirs(Communicator &ranks, const Present &present,
   return ancestry;
 }
 
-void remember(const Present &present, const std::vector<Ancestry> &ancestry, Lineage &next) {
+void store_tracks(const Present &present, const std::vector<Ancestry> &ancestry, Lineage &next) {
   for (size_t h = 0; h < ancestry.size(); ++h) {
     const Halo &halo = present.list.haloes[h];
     const int64_t row = present.first_row + int64_t(h);
@@ -90,7 +91,7 @@ Lineage continue_tracks(Communicator &ranks, const Lineage &past, const Present 
     }
   }
   offers = ranks.exchange(std::move(offers));
-  const auto ancestry = choose_heirs(ranks, present, matches, offers, next.next_track);
+  const auto ancestry = choose_main_progenitors(ranks, present, matches, offers, next.next_track);
   for (auto &parcel : offers) {
     for (Offer &offer : parcel) offer.track_id = ancestry[offer.row - present.first_row].track_id;
   }
@@ -99,8 +100,9 @@ Lineage continue_tracks(Communicator &ranks, const Lineage &past, const Present 
   }
   // By IDs, a satellite that seems to have merged can be told again when it comes out.
   const bool is_subhalo = present.kind == kSubhaloes;
-  for (const auto &[track, descendant, heir] : links) {
-    const bool waits = descendant < 0 || (is_subhalo && present.has_ids && heir != track->id);
+  for (const auto &[track, descendant, descendant_track] : links) {
+    const bool waits =
+        descendant < 0 || (is_subhalo && present.has_ids && descendant_track != track->id);
     if (waits && track->missed < (is_subhalo ? kMostMissedBySubhalo : kMostMissed)) {
       ++next.tracks.emplace_back(*track).missed;
     }
@@ -118,7 +120,7 @@ Lineage continue_tracks(Communicator &ranks, const Lineage &past, const Present 
   table.add(name + "DescendantTrackID", "", links, &Link::descendant_track_id);
   catalogue.tables.push_back(std::move(table));
 
-  remember(present, ancestry, next);
+  store_tracks(present, ancestry, next);
   next.tracks =
       sort_across_ranks(ranks, std::move(next.tracks), [](const Track &t) { return t.id; });
   return next;

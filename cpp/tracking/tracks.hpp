@@ -1,4 +1,9 @@
-// Follows haloes from one catalogue to the next.
+// Follows haloes from one catalogue to the next. A track is one halo's main branch, under one ID.
+//
+// 1. Matching finds each track's descendant, and the track is offered to that halo.
+// 2. A halo carries on the strongest track on offer, and the others merge into it. A halo with no
+//    offer starts a new track.
+// 3. A track with no descendant stays open for a few catalogues, in case its halo comes back.
 #pragma once
 
 #include "catalogue/catalogue.hpp"
@@ -70,6 +75,7 @@ struct Matches {
   bool found_repeated_ids = false;
 };
 
+// This rank's part of the catalogue that is being made.
 struct Present {
   Kind kind;
   const HaloList &list;  // Sorted, and in the unshifted frame.
@@ -85,7 +91,7 @@ Matches match_by_position(Team team, const History &history, const Present &pres
                           const Universe &universe);
 
 // Collective. Adds the track columns to `objects` and the table of links to the catalogue, and
-// returns the lineage for the next step.
+// returns the tracks for the next step.
 Lineage continue_tracks(Communicator &ranks, const Lineage &past, const Present &present,
                         const Matches &matches, Table &objects, Catalogue &catalogue);
 

@@ -3,6 +3,7 @@
 namespace halofly {
 namespace {
 
+// The units of the integer sums. Values are clamped, so that one cannot overflow a sum.
 constexpr float kStepsPerParticle = 1 << 24;
 constexpr float kStepsPerValue = 64, kLargestValue = 1e6;
 // The gradient reaches two cells past a cloud's two.

@@ -5,7 +5,7 @@
 namespace halofly {
 namespace {
 
-constexpr float kEpsilon = 1e-8f;
+constexpr float kEpsilon = 1e-8f;  // As in the fit; keeps a negative power of an empty cell finite.
 
 // (density + epsilon)^exponent. On a fine mesh most cells are empty.
 class Power {
@@ -22,6 +22,8 @@ class Power {
 
 }  // namespace
 
+// One layer of Dai & Seljak (2021): a power of the density is filtered in a band of wavenumbers,
+// and the particles move along the gradient of the result.
 Matter displaced(const Fourier &fourier, const Matter &matter, const Displacement &layer,
                  double cell) {
   const Slabs &slabs = fourier.slabs();

@@ -11,7 +11,7 @@ namespace {
 constexpr int kShells = 48;
 // Smaller spheres hold under 8 cells.
 constexpr double kLeastRadius = 1.25;
-// The paper's cut stops rising at this radius.
+// The cut of Berger & Stein (2019) is nearly flat beyond this radius, and ours is flat.
 constexpr double kSteadyRadius = 6.7;
 // Sums are in integers, so that their order does not matter.
 constexpr double kSteps = 1 << 16;
@@ -28,8 +28,8 @@ struct Tally {
 // Collective. For each sphere, `kTallies` tallies that `visit(sphere, index, distance, tallies)`
 // fills from the cells in it, on whichever ranks hold them.
 template <size_t kTallies, class Visit>
-auto survey(Communicator &ranks, const Slabs &slabs, const std::vector<Sphere> &spheres,
-            Visit visit) {
+auto tally_in_spheres(Communicator &ranks, const Slabs &slabs, const std::vector<Sphere> &spheres,
+                      Visit visit) {
   using Tallies = std::array<Tally, kTallies>;
   const auto span_of = [](const Sphere &sphere, int axis) {
     return std::pair(int64_t(std::ceil(sphere.centre[axis] - sphere.radius)),
@@ -118,7 +118,7 @@ std::optional<Sphere> widest_patch(const Island &region, int64_t side, double le
     }
   }
   for (int axis = 0; axis < 3; ++axis) centre[axis] = top.cell[axis] + centre[axis] / total;
-  return Sphere{centre, std::min(radius_for(top.mass, rules), 0.499 * side)};
+  return Sphere{centre, std::min(radius_for(top.mass, rules), kWidestRadius * side)};
 }
 
 double shell_width(const Sphere &sphere) { return std::max(0.5, sphere.radius / (kShells - 1)); }
@@ -127,7 +127,7 @@ double shell_width(const Sphere &sphere) { return std::max(0.5, sphere.radius / 
 void cut_at_shells(Communicator &ranks, const Slabs &slabs, const Field &probability,
                    const std::vector<State> &states, const ShellRules &rules,
                    std::vector<Sphere> &patches) {
-  const auto profiles = survey<kShells>(
+  const auto profiles = tally_in_spheres<kShells>(
       ranks, slabs, patches, [&](const Sphere &sphere, int64_t cell, double apart, auto &shells) {
         if (states[cell] != kTaken) shells[int(apart / shell_width(sphere))].add(probability[cell]);
       });
@@ -184,10 +184,10 @@ std::vector<Sphere> find_patches(Team team, const Slabs &slabs, const Field &pro
     patches = outermost(team, patches, slabs.side());
     found.insert(found.end(), patches.begin(), patches.end());
     for (Sphere &patch : patches) patch.radius += 1;
-    survey<1>(team.ranks, slabs, patches,
-              [&](const Sphere &wider, int64_t cell, double apart, auto &) {
-                states[cell] = std::max(states[cell], apart < wider.radius - 1 ? kTaken : kBorder);
-              });
+    tally_in_spheres<1>(
+        team.ranks, slabs, patches, [&](const Sphere &wider, int64_t cell, double apart, auto &) {
+          states[cell] = std::max(states[cell], apart < wider.radius - 1 ? kTaken : kBorder);
+        });
   }
   return found;
 }
@@ -198,7 +198,8 @@ std::vector<double> means_in(Team team, const Slabs &slabs, const std::vector<Sp
     all[0].add(field[cell]);
   };
   std::vector<double> means;
-  for (const auto &[all] : survey<1>(team.ranks, slabs, spheres, add)) means.push_back(all.mean());
+  for (const auto &[all] : tally_in_spheres<1>(team.ranks, slabs, spheres, add))
+    means.push_back(all.mean());
   return means;
 }
 

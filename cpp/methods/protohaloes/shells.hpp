@@ -1,5 +1,9 @@
 // Spherical patches in the marks on a lattice, by the hierarchical peak and shell search of Berger
-// & Stein (2019). Lengths are in cells.
+// & Stein (2019). Lengths are in cells. For each of a falling series of levels of the height:
+//
+// 1. Each connected region above the level, outside earlier patches, gives a centre.
+// 2. Its patch grows in shells until a shell's mean probability falls below the cut.
+// 3. Patches whose centres lie in larger ones are dropped, and the rest take their cells.
 #pragma once
 
 #include "input/slabs.hpp"

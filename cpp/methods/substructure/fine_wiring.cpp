@@ -8,7 +8,8 @@
 namespace halofly {
 namespace {
 
-constexpr int kFaces[7] = {4, 10, 12, 13, 14, 16, 22};
+constexpr int kFaces[7] = {4,  10, 12, 13,
+                           14, 16, 22};  // A site and its 6 neighbours, in an Around.
 
 // Sums over tracers, weighted by mass.
 struct Sums {
@@ -52,7 +53,7 @@ struct Moments {
 };
 
 // One level of one tree.
-struct Survey {
+struct LevelMoments {
   struct Dense {
     int32_t site;
     Octree::Around sites;
@@ -65,11 +66,11 @@ struct Survey {
   std::vector<int32_t> row;  // By site; 0 if inactive.
 };
 
-std::vector<Survey> sum_upwards(const Octree &tree) {
-  std::vector<Survey> surveys(tree.levels());
+std::vector<LevelMoments> sum_upwards(const Octree &tree) {
+  std::vector<LevelMoments> per_level(tree.levels());
   for (int level = 0; level < tree.levels(); ++level) {
     const auto &sites = tree.sites(level);
-    auto &sums = surveys[level].sums;
+    auto &sums = per_level[level].sums;
     sums.resize(sites.size());
     if (level == 0) {
       for (size_t s = 1; s < sites.size(); ++s) {
@@ -78,42 +79,43 @@ std::vector<Survey> sum_upwards(const Octree &tree) {
     } else {
       const auto &children = tree.sites(level - 1);
       for (size_t c = 1; c < children.size(); ++c) {
-        sums[children[c].parent].add(surveys[level - 1].sums[c]);
+        sums[children[c].parent].add(per_level[level - 1].sums[c]);
       }
     }
-    surveys[level].own = std::vector<Moments>(sums.begin(), sums.end());
-    surveys[level].dense_at.assign(sites.size(), -1);
-    surveys[level].row.assign(sites.size(), 0);
+    per_level[level].own = std::vector<Moments>(sums.begin(), sums.end());
+    per_level[level].dense_at.assign(sites.size(), -1);
+    per_level[level].row.assign(sites.size(), 0);
   }
-  return surveys;
+  return per_level;
 }
 
 // What is around a parent includes all that is around its children, so thin branches end early.
-void find_dense_sites(const Octree &tree, float mass_floor, std::vector<Survey> &surveys) {
+void find_dense_sites(const Octree &tree, float mass_floor, std::vector<LevelMoments> &per_level) {
   const int top = tree.levels() - 1;
-  surveys[top].dense.push_back({1, tree.around_top(), surveys[top].own[1]});
-  surveys[top].dense_at[1] = 0;
+  per_level[top].dense.push_back({1, tree.around_top(), per_level[top].own[1]});
+  per_level[top].dense_at[1] = 0;
   for (int level = top - 1; level >= 0; --level) {
-    Survey &survey = surveys[level];
-    for (const Survey::Dense &parent : surveys[level + 1].dense) {
+    LevelMoments &stats = per_level[level];
+    for (const LevelMoments::Dense &parent : per_level[level + 1].dense) {
       for (const int32_t site : tree.sites(level + 1)[parent.site].children) {
         if (site == 0) continue;
         const Octree::Around sites = tree.around(level, site, parent.sites);
         float mass = 0;
-        for (const int32_t other : sites) mass += survey.own[other].mass;
+        for (const int32_t other : sites) mass += stats.own[other].mass;
         if (mass < mass_floor) continue;
         Sums around;
-        for (const int32_t other : sites) around.add(survey.sums[other]);
-        survey.dense_at[site] = int32_t(survey.dense.size());
-        survey.dense.push_back({site, sites, Moments(around)});
+        for (const int32_t other : sites) around.add(stats.sums[other]);
+        stats.dense_at[site] = int32_t(stats.dense.size());
+        stats.dense.push_back({site, sites, Moments(around)});
       }
     }
   }
 }
 
-void add_features(const Survey &survey, const Survey::Dense &site, const Moments &outer, int level,
-                  std::vector<float> &features) {
-  const Moments &own = survey.own[site.site], &around = site.around;
+// The factors bring each feature to about 1. A trained model depends on every one of them.
+void add_features(const LevelMoments &stats, const LevelMoments::Dense &site, const Moments &outer,
+                  int level, std::vector<float> &features) {
+  const Moments &own = stats.own[site.site], &around = site.around;
   const float per_cell = 1.0f / float(1 << level);
   const auto add_shape = [&](const Moments &moments) {
     features.push_back(0.5f * std::log(1 + moments.mass));
@@ -133,7 +135,7 @@ void add_features(const Survey &survey, const Survey::Dense &site, const Moments
   float comoving = 0;
   const float per_difference = 4 / outer.dispersion;
   for (const int32_t other : site.sites) {
-    const Moments &neighbour = survey.own[other];
+    const Moments &neighbour = stats.own[other];
     const float difference =
         1 + (squared_distance(neighbour.velocity, own.velocity) + neighbour.dispersion) *
                 per_difference;
@@ -148,48 +150,49 @@ void add_features(const Survey &survey, const Survey::Dense &site, const Moments
                    0.5f * std::log(1 + comoving)});
 }
 
-FineCell describe(const Survey &survey, const Survey::Dense &site) {
+FineCell describe(const LevelMoments &stats, const LevelMoments::Dense &site) {
   const bool is_peak = std::ranges::none_of(site.sites, [&](int32_t other) {
-    const int32_t dense = survey.dense_at[other];
-    return dense >= 0 && survey.dense[dense].around.mass > site.around.mass;
+    const int32_t dense = stats.dense_at[other];
+    return dense >= 0 && stats.dense[dense].around.mass > site.around.mass;
   });
-  return {site.site, survey.own[site.site].position, site.around.mass,
-          std::sqrt(site.around.spread), is_peak};
+  return {site.site, stats.own[site.site].position, site.around.mass, std::sqrt(site.around.spread),
+          is_peak};
 }
 
 }  // namespace
 
 std::vector<FineCell> FineWiring::add(const Octree &tree, float mass_floor) {
   if (tree.tracers().empty()) return {};
-  std::vector<Survey> surveys = sum_upwards(tree);
-  find_dense_sites(tree, mass_floor, surveys);
+  // Moments are summed up the tree, dense sites are found down it, and rows are given out upwards.
+  std::vector<LevelMoments> per_level = sum_upwards(tree);
+  find_dense_sites(tree, mass_floor, per_level);
   for (int level = 0; level < kFineLevels; ++level) {
-    Survey &survey = surveys[level];
+    LevelMoments &stats = per_level[level];
     int32_t next = levels_[level].rows();
-    for (const Survey::Dense &site : survey.dense) {
-      if (level > 0 && survey.row[site.site] == 0) continue;
-      survey.row[site.site] = next++;
-      surveys[level + 1].row[tree.sites(level)[site.site].parent] = -1;
+    for (const LevelMoments::Dense &site : stats.dense) {
+      if (level > 0 && stats.row[site.site] == 0) continue;
+      stats.row[site.site] = next++;
+      per_level[level + 1].row[tree.sites(level)[site.site].parent] = -1;
     }
   }
 
   std::vector<FineCell> cells;
   for (int level = 0; level < kFineLevels; ++level) {
-    const Survey &survey = surveys[level], &above = surveys[level + 1];
+    const LevelMoments &stats = per_level[level], &above = per_level[level + 1];
     Level &out = levels_[level];
-    for (const Survey::Dense &dense : survey.dense) {
-      if (survey.row[dense.site] == 0) continue;
+    for (const LevelMoments::Dense &dense : stats.dense) {
+      if (stats.row[dense.site] == 0) continue;
       const Octree::Site &site = tree.sites(level)[dense.site];
-      add_features(survey, dense, above.dense[above.dense_at[site.parent]].around, level,
+      add_features(stats, dense, above.dense[above.dense_at[site.parent]].around, level,
                    out.features);
-      for (const int face : kFaces) out.faces.rows.push_back(survey.row[dense.sites[face]]);
+      for (const int face : kFaces) out.faces.rows.push_back(stats.row[dense.sites[face]]);
       out.up.rows.push_back(8 * above.row[site.parent] + site.slot);
       if (level == 0) {
-        cells.push_back(describe(survey, dense));
+        cells.push_back(describe(stats, dense));
         continue;
       }
       for (const int32_t child : site.children) {
-        out.down.rows.push_back(surveys[level - 1].row[child]);
+        out.down.rows.push_back(per_level[level - 1].row[child]);
       }
     }
   }

@@ -41,6 +41,8 @@ constexpr auto kSteps = [] {
 
 }  // namespace
 
+// In Morton order, the tracers of any site are one run, and a parent's key is its child's without
+// the last three bits. So one sort gives the finest level, and each level gives the next.
 Octree::Octree(std::vector<Tracer> tracers, int least_levels) {
   std::vector<Keyed<int32_t>> order;
   order.reserve(tracers.size());

@@ -26,7 +26,7 @@ struct Motion {
 
 // Medians ignore the background that passes through, as long as it is the smaller part.
 Motion motion_of(const std::vector<Tracer> &tracers, std::span<const int32_t> chosen) {
-  constexpr float kMedianChiSquared = 2.366f;
+  constexpr float kMedianChiSquared = 2.366f;  // With three degrees of freedom.
   Motion motion;
   std::vector<float> values(chosen.size());
   for (int axis = 0; axis < 3; ++axis) {
@@ -75,7 +75,7 @@ struct Clump {
            velocity_density(motion, velocity);
   }
 
-  // The network's guesses keep half their weight, or a clump could grow into its host.
+  // The network's guesses keep half their weight, or a clump could grow into its host halo.
   void refit(const std::vector<Tracer> &tracers, const std::vector<int32_t> &owners, int32_t self) {
     std::vector<int32_t> members;
     std::vector<float> distances;
@@ -129,7 +129,8 @@ class Background {
       const double mean_square = squared_distance(motions_[s].velocity, {});
       motions_[s].variance +=
           float(std::max(inner.squares / (inner.mass + 1e-9) - mean_square, 0.0) / 3);
-      const double volume = kUnitSphereVolume * std::pow(2, 1.5 * (s - 2)) * (s ? 0.646 : 1);
+      constexpr double kShellShare = 0.646;  // Of its outer sphere's volume: 1 - 2^-1.5.
+      const double volume = kUnitSphereVolume * std::pow(2, 1.5 * (s - 2)) * (s ? kShellShare : 1);
       densities_[s] = float((sums[s].mass + 0.1) / volume);
     }
   }
@@ -160,7 +161,7 @@ std::vector<std::vector<int32_t>> share_tracers(const Octree &tree, std::span<co
   std::vector<Clump> clumps;
   for (const Seed &seed : seeds.subspan(1)) clumps.emplace_back(tree, seed, rules);
 
-  // At first the background is all that lies outside the clumps' cores.
+  // At first the background is all but the clumps' cores: within two radii and three dispersions.
   for (size_t c = 0; c < clumps.size(); ++c) {
     const Clump &clump = clumps[c];
     for (const auto &[distance, t] : clump.near) {

@@ -12,9 +12,15 @@ struct SharingRules {
   float contrast;
 };
 
-// The tracers of each seed. Every seed but the first is a Plummer sphere with Gaussian velocities,
-// and takes the tracers at which it is the densest in phase space. The first is the background, as
-// measured in shells, and takes the rest. Without velocities, all must be 0.
+// The tracers of each seed. Every seed but the first is a clump: a Plummer sphere whose velocities
+// follow Student's t. The first is the background, as measured in shells.
+//
+// 1. Each clump takes its mass and size from its seed, and its motion from its innermost tracers.
+// 2. Each tracer goes to the clump that is densest at its place in phase space, if that beats the
+//    background.
+// 3. Clumps and background are fitted again to their tracers, and step 2 is repeated.
+//
+// Without velocities, all must be 0.
 std::vector<std::vector<int32_t>> share_tracers(const Octree &tree, std::span<const Seed> seeds,
                                                 const SharingRules &rules);
 

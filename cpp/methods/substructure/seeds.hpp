@@ -1,4 +1,9 @@
-// From the marks on a fine mesh to the centres of galaxies or subhaloes.
+// From the marks on a fine mesh to seeds: the centres of galaxies or subhaloes, with guesses of
+// their masses and sizes.
+//
+// Each hot cell votes for the point at which it sees a centre. The hottest vote that is not yet
+// counted founds a seed, which is the mean of the uncounted votes near it, weighted by squared
+// heat.
 #pragma once
 
 #include <span>
