@@ -78,8 +78,8 @@ Table subhalo_table(Communicator &ranks, const std::vector<Halo> &subhaloes,
   add("HalfmassRad", "Mpc/h", &Halo::half_mass_radius);
   add("Vmax", "km/s", &Halo::vmax);
   add("VmaxRad", "Mpc/h", &Halo::vmax_radius);
-  add("GroupNr", "", &Halo::host);
-  add("GrNr", "", &Halo::host);  // Arepo's name for it.
+  add("GroupNr", "", &Halo::host_row);
+  add("GrNr", "", &Halo::host_row);  // Arepo's name for it.
   add("RankInGr", "", &Halo::rank_in_host);
   if (particles.has_ids()) add("IDMostbound", "", &Halo::most_bound_id);
   if (particles.has_velocities()) {

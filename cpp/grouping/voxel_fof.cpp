@@ -36,7 +36,7 @@ uint64_t key_of(const Voxel &voxel) { return cell_key(voxel.cell); }
 // A piece's first cell, under 16 pseudo-random bits. An island goes to the owner of its lowest
 // label, and without those bits the lower of two ranks would get all that they share.
 uint64_t label_of(const Island &island) {
-  return scramble(key_of(island.front())) << 48 | key_of(island.front());
+  return hash64(key_of(island.front())) << 48 | key_of(island.front());
 }
 
 // A cell, and the label of the piece that holds it or touches it.

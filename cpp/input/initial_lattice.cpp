@@ -19,7 +19,7 @@ struct Numbered {
   uint64_t number;  // Its ID or site, and then that less the first.
   Position position;
   std::array<float, 3> velocity;
-  Origin origin;
+  ParticleAddress origin;
 };
 
 using Axes = std::array<int, 3>;  // For each digit of a number, from the highest.
@@ -74,7 +74,7 @@ void count_from_zero(Communicator &ranks, std::vector<Numbered> &dark, int64_t s
   // A sum of hashes ignores order, so it compares the numbers with 0, 1, 2, ... without a sort.
   uint64_t mismatch = 0;
   for (size_t p = 0; p < dark.size(); ++p) {
-    mismatch += scramble(dark[p].number -= first) - scramble(own_first + p);
+    mismatch += hash64(dark[p].number -= first) - hash64(own_first + p);
   }
   const bool spans = lowest == first && highest - first == count - 1;
   if (ranks.reduced(mismatch, Reduce::kSum) == 0 && spans) return;
@@ -93,7 +93,7 @@ class Phases {
     constexpr double kSteps = 1 << 20;  // Integer sums are the same in any order.
     const uint64_t one_in = side * side * side / kSample + 1;
     for (const Numbered &one : dark) {
-      if (scramble(one.number) % one_in != 0) continue;
+      if (hash64(one.number) % one_in != 0) continue;
       const auto digits = digits_of(one.number, side);
       sums_.back() += int64_t(kSteps);
       for (int entry = 0; entry < 12; ++entry) {
@@ -208,7 +208,7 @@ std::vector<float> values_at_particles(Communicator &ranks, const Lattice &latti
   Parcels<uint64_t> indices(ranks.size());
   Parcels<float> answers(ranks.size());
   for (size_t site = 0; site < values.size(); ++site) {
-    const Origin origin = lattice.origins[site];
+    const ParticleAddress origin = lattice.origins[site];
     indices[origin.rank].push_back(origin.index);
     answers[origin.rank].push_back(values[site]);
   }

@@ -30,7 +30,7 @@ struct Lattice {
   Position corner;                    // Of site (0, 0, 0), such that the mean displacement is 0.
   std::array<Field, 3> displacement;  // In particle spacings.
   std::array<Field, 3> velocity;
-  std::vector<Origin> origins;
+  std::vector<ParticleAddress> origins;
 };
 
 // Collective. Refuses particles that did not start on a lattice, or whose sites cannot be told.

@@ -40,7 +40,7 @@ HALOFLY_VECTORISED Sums sum_line(const T *values, int64_t count, int64_t stride,
 // Cell (x, y, z) weighs the product of three of these, so a box's weight is cheap to sum.
 uint64_t weight_of_run(int axis, int64_t first, int64_t count) {
   uint64_t sum = 0;
-  for (int64_t i = first; i < first + count; ++i) sum += scramble(3 * i + axis) | 1;
+  for (int64_t i = first; i < first + count; ++i) sum += hash64(3 * i + axis) | 1;
   return sum;
 }
 

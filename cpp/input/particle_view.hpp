@@ -29,7 +29,7 @@ struct Particle {
 };
 
 // Where the host code holds a particle, in 64 bits.
-struct Origin {
+struct ParticleAddress {
   uint64_t rank : 24;
   uint64_t index : 40;
 };

@@ -54,44 +54,45 @@ void for_track_fields(Visit visit) {
   visit("Core", &Track::core, H5T_NATIVE_UINT64);
 }
 
-void store_lineage(Communicator &ranks, const Lineage &lineage, Kind kind, Catalogue &catalogue) {
+void store_track_set(Communicator &ranks, const TrackSet &track_set, Kind kind,
+                     Catalogue &catalogue) {
   const std::string stem = "Resume" + prefix_of(kind);
-  Table tracks(ranks, stem + "Tracks", lineage.tracks.size());
+  Table tracks(ranks, stem + "Tracks", track_set.tracks.size());
   for_track_fields([&](const char *name, auto field, hid_t) {
-    tracks.add(stem + name, "", lineage.tracks, field);
+    tracks.add(stem + name, "", track_set.tracks, field);
   });
-  Table samples(ranks, stem + "Samples", lineage.samples.size());
-  samples.add(stem + "SampleID", "", lineage.samples, &Sample::id);
-  samples.add(stem + "SampleRow", "", lineage.samples, &Sample::row);
-  catalogue.attributes.push_back({tracks.name, "NextTrackID", lineage.next_track});
-  catalogue.attributes.push_back({tracks.name, "HasIDs", int64_t(lineage.has_ids)});
+  Table samples(ranks, stem + "Samples", track_set.samples.size());
+  samples.add(stem + "SampleID", "", track_set.samples, &Sample::id);
+  samples.add(stem + "SampleRow", "", track_set.samples, &Sample::row);
+  catalogue.attributes.push_back({tracks.name, "NextTrackID", track_set.next_track});
+  catalogue.attributes.push_back({tracks.name, "HasIDs", int64_t(track_set.has_ids)});
   for (Table *table : {&tracks, &samples}) {
     catalogue.attributes.push_back({table->name, "Count", table->total_rows});
     catalogue.tables.push_back(std::move(*table));
   }
 }
 
-Lineage load_lineage(Communicator &ranks, hid_t file, Kind kind) {
+TrackSet load_track_set(Communicator &ranks, hid_t file, Kind kind) {
   const std::string stem = "Resume" + prefix_of(kind);
   const std::string tracks = stem + "Tracks", samples = stem + "Samples";
-  Lineage lineage;
-  lineage.next_track = read_count(file, tracks.c_str(), "NextTrackID");
-  lineage.has_ids = read_number(file, tracks.c_str(), "HasIDs") != 0;
+  TrackSet track_set;
+  track_set.next_track = read_count(file, tracks.c_str(), "NextTrackID");
+  track_set.has_ids = read_number(file, tracks.c_str(), "HasIDs") != 0;
   int64_t count = read_count(file, tracks.c_str(), "Count");
   for_track_fields([&](const char *name, auto field, hid_t type) {
-    read_share(ranks, file, text(tracks, "/", stem, name), lineage.tracks, field, type, count);
+    read_share(ranks, file, text(tracks, "/", stem, name), track_set.tracks, field, type, count);
   });
-  for (const Track &track : lineage.tracks) {
+  for (const Track &track : track_set.tracks) {
     const bool is_sound = uint64_t(track.core_size) <= kCoreSize && track.id >= 0 &&
-                          track.id < lineage.next_track && track.mass > 0;
+                          track.id < track_set.next_track && track.mass > 0;
     checked(is_sound ? 0 : -1);
   }
   count = read_count(file, samples.c_str(), "Count");
-  read_share(ranks, file, text(samples, "/", stem, "SampleID"), lineage.samples, &Sample::id,
+  read_share(ranks, file, text(samples, "/", stem, "SampleID"), track_set.samples, &Sample::id,
              H5T_NATIVE_UINT64, count);
-  read_share(ranks, file, text(samples, "/", stem, "SampleRow"), lineage.samples, &Sample::row,
+  read_share(ranks, file, text(samples, "/", stem, "SampleRow"), track_set.samples, &Sample::row,
              H5T_NATIVE_INT64, count);
-  return lineage;
+  return track_set;
 }
 
 // Gives HDF5's failures the file's name.
@@ -137,9 +138,9 @@ void mark_superseded(std::vector<StoredCatalogue> &by_time,
     const StoredCatalogue &parent = parents.at(stored.number);
     if (parent.scale_factor > 0 && earlier.contains(parent.number)) {
       const StoredCatalogue &present = earlier.at(parent.number);
-      stored.is_orphan = present.is_orphan ||
-                         is_earlier(present.scale_factor, parent.scale_factor) ||
-                         is_earlier(parent.scale_factor, present.scale_factor);
+      stored.is_superseded = present.is_superseded ||
+                             is_earlier(present.scale_factor, parent.scale_factor) ||
+                             is_earlier(parent.scale_factor, present.scale_factor);
     }
     earlier.emplace(stored.number, stored);
   }
@@ -181,9 +182,9 @@ std::vector<StoredCatalogue> list_catalogues(const Path &folder, const Universe 
 }
 
 void store_history(Communicator &ranks, const History &history, Catalogue &catalogue) {
-  store_lineage(ranks, history.lineages[kHaloes], kHaloes, catalogue);
-  if (history.lineages[kSubhaloes].next_track > 0) {
-    store_lineage(ranks, history.lineages[kSubhaloes], kSubhaloes, catalogue);
+  store_track_set(ranks, history.track_sets[kHaloes], kHaloes, catalogue);
+  if (history.track_sets[kSubhaloes].next_track > 0) {
+    store_track_set(ranks, history.track_sets[kSubhaloes], kSubhaloes, catalogue);
   }
 }
 
@@ -195,9 +196,9 @@ History load_history(Communicator &ranks, const Path &folder, int64_t number) {
   reading(path, [&] {
     const Id file = hdf5::open_file(path.c_str(), H5F_ACC_RDONLY);
     history.scale_factor = read_number(file, "Header", "Time");
-    history.lineages[kHaloes] = load_lineage(ranks, file, kHaloes);
+    history.track_sets[kHaloes] = load_track_set(ranks, file, kHaloes);
     if (H5Lexists(file, "ResumeSubhaloTracks", H5P_DEFAULT) > 0) {
-      history.lineages[kSubhaloes] = load_lineage(ranks, file, kSubhaloes);
+      history.track_sets[kSubhaloes] = load_track_set(ranks, file, kSubhaloes);
     }
   });
   return history;

@@ -12,7 +12,7 @@ struct StoredCatalogue {
   double scale_factor;
   int64_t number;
   // It follows a catalogue that a restart has since replaced, so no run may resume from it.
-  bool is_orphan = false;
+  bool is_superseded = false;
 };
 
 // Our catalogues in the folder, in order of time. Refuses those of another simulation.

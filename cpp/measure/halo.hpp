@@ -43,18 +43,18 @@ struct Halo {
 
   // Of a host halo, and then of a subhalo. Rows are those of the whole catalogue.
   int64_t first_subhalo = -1, subhalo_count = 0;
-  int64_t host = -1, rank_in_host = 0;
+  int64_t host_row = -1, rank_in_host = 0;
 };
 
 // The catalogue's order, in which subhaloes with no host halo come last. Ties are broken by place,
 // which no division of the work can change.
 inline auto catalogue_order(const Halo &halo) {
-  return std::pair(uint64_t(halo.host), std::pair(-halo.mass, halo.position));
+  return std::pair(uint64_t(halo.host_row), std::pair(-halo.mass, halo.position));
 }
 
 struct Member {
   uint64_t id;
-  Origin origin;
+  ParticleAddress origin;
   float mass;
   float claim;  // A particle in two haloes goes to the one with the higher claim.
   int32_t type;

@@ -4,8 +4,8 @@
 
 namespace halofly {
 
-void find_hosts(Team team, const std::vector<Halo> &haloes, std::vector<Halo> &subhaloes,
-                double box_size) {
+void find_host_haloes(Team team, const std::vector<Halo> &haloes, std::vector<Halo> &subhaloes,
+                      double box_size) {
   struct HostHalo {
     Position position;
     double reach;
@@ -23,7 +23,7 @@ void find_hosts(Team team, const std::vector<Halo> &haloes, std::vector<Halo> &s
     index.for_spheres_at(subhalo.position, [&](const HostHalo &halo, double distance) {
       deepest = std::min(deepest, std::pair(distance / (halo.reach * halo.reach), halo.row));
     });
-    subhalo.host = deepest.second;
+    subhalo.host_row = deepest.second;
   }
 }
 
@@ -34,8 +34,8 @@ void count_subhaloes(Communicator &ranks, std::vector<Halo> &haloes, std::vector
   const auto first_host_rows = ranks.gather_all(std::vector{ranks.sum_before(haloes.size())});
   const int64_t first_row = ranks.sum_before(subhaloes.size());
   Parcels<Run> runs(ranks.size());
-  for (size_t s = 0; s < subhaloes.size() && subhaloes[s].host >= 0; ++s) {
-    const int64_t host_row = subhaloes[s].host;
+  for (size_t s = 0; s < subhaloes.size() && subhaloes[s].host_row >= 0; ++s) {
+    const int64_t host_row = subhaloes[s].host_row;
     auto &parcel =
         runs[std::ranges::upper_bound(first_host_rows, host_row) - first_host_rows.begin() - 1];
     if (parcel.empty() || parcel.back().host_row != host_row) {

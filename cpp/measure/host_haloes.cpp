@@ -85,9 +85,9 @@ void drop_enclosed(Team team, const Epoch &epoch, std::vector<Measured> &measure
 
 }  // namespace
 
-HaloList measure_hosts(Team team, const std::vector<Halo> &candidates,
-                       const ParticleView &particles, const Universe &universe, double scale_factor,
-                       double least_mass) {
+HaloList measure_host_haloes(Team team, const std::vector<Halo> &candidates,
+                             const ParticleView &particles, const Universe &universe,
+                             double scale_factor, double least_mass) {
   const Epoch epoch(universe, scale_factor);
   std::vector<Search> searches;
   for (const Halo &candidate : candidates) {

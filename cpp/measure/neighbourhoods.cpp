@@ -63,8 +63,8 @@ std::vector<Neighbourhood> gather_neighbourhoods(Team team, const std::vector<Se
     Particle loaded[ParticleView::Batch::kSize];
     particles.load_particles(wanted, loaded);
     for (const auto &[search, i] : hits) {
-      const Origin origin = {uint64_t(team.ranks.rank()),
-                             uint64_t(particles.index(batch.array, wanted.rows[i]))};
+      const ParticleAddress origin = {uint64_t(team.ranks.rank()),
+                                      uint64_t(particles.index(batch.array, wanted.rows[i]))};
       auto &bin = bins[thread][search->number];
       if (bin.empty())
         bin.reserve(size_t(std::min(search->guessed_mass * room_per_mass, kMostRoom)));

@@ -13,8 +13,9 @@ struct Search {
   double guessed_mass;
 };
 
+// A particle that was fetched for measuring, and where it came from.
 struct Neighbour : Particle {
-  Origin origin;
+  ParticleAddress origin;
 };
 
 struct Neighbourhood {

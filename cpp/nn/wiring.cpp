@@ -54,7 +54,7 @@ Ghosts ghosts_for(const std::vector<Layer> &layers) {
   return ghosts;
 }
 
-Wirer::Wirer(std::vector<Layer> layers, int tile_side)
+WiringBuilder::WiringBuilder(std::vector<Layer> layers, int tile_side)
     : layers_(std::move(layers)),
       ghosts_(ghosts_for(layers_)),
       margin_(int(round_up(ghosts_.width, ghosts_.alignment))) {
@@ -67,7 +67,7 @@ Wirer::Wirer(std::vector<Layer> layers, int tile_side)
   wiring_.input.tables.resize(layers_.size());
 }
 
-const Wiring &Wirer::wire(const Tiling &tiling, const Tile &tile, float block_floor) {
+const Wiring &WiringBuilder::wire(const Tiling &tiling, const Tile &tile, float block_floor) {
   fill_blocks(tile, block_floor);
   list_own_blocks(tiling, tile.index);
   // The last layer computes the tile's own blocks, and each earlier one all that has been read.
@@ -81,7 +81,7 @@ const Wiring &Wirer::wire(const Tiling &tiling, const Tile &tile, float block_fl
 }
 
 // Sorts the tile's cells into blocks, and marks the heavy blocks and their ancestors as active.
-void Wirer::fill_blocks(const Tile &tile, float block_floor) {
+void WiringBuilder::fill_blocks(const Tile &tile, float block_floor) {
   for (const int32_t site : block_sites_) block_at_[site] = 0;
   block_sites_.assign(1, 0);
   block_masses_.assign(1, {});
@@ -113,7 +113,7 @@ void Wirer::fill_blocks(const Tile &tile, float block_floor) {
 }
 
 // In the mesh's order, so that rows do not depend on the order in which cells arrived.
-void Wirer::list_own_blocks(const Tiling &tiling, int64_t tile) {
+void WiringBuilder::list_own_blocks(const Tiling &tiling, int64_t tile) {
   const auto origin = tiling.origin(tile), extent = tiling.extent(tile);
   Level &level = levels_[0];
   wiring_.blocks.clear();
@@ -134,7 +134,7 @@ void Wirer::list_own_blocks(const Tiling &tiling, int64_t tile) {
 // active site that has no row gives it the next one, and so adds it to the work of the layers
 // before this one. Rows are only ever appended, so a site has the same row in all of a level's
 // tables, and a layer's output is the first so many rows of its level.
-void Wirer::build_table(Layer layer, int level, NetworkInput::Table &table) {
+void WiringBuilder::build_table(Layer layer, int level, NetworkInput::Table &table) {
   Level &output = levels_[level];
   Level &input = levels_[level - level_change(layer)];
   // The stencil, as steps through the input level's sites. It is empty for kUp.
@@ -171,7 +171,7 @@ void Wirer::build_table(Layer layer, int level, NetworkInput::Table &table) {
 }
 
 // The network's input: for each listed block, the masses of its cells and of one cell all round.
-void Wirer::fill_windows() {
+void WiringBuilder::fill_windows() {
   const Level &level = levels_[0];
   wiring_.input.values.resize(round_up(level.sites.size(), kRowMultiple) * kWindowCells);
   float *window = wiring_.input.values.data();

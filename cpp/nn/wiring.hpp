@@ -48,9 +48,9 @@ struct Wiring {
 };
 
 // Holds one thread's scratch space from tile to tile.
-class Wirer {
+class WiringBuilder {
  public:
-  Wirer(std::vector<Layer> layers, int tile_side);
+  WiringBuilder(std::vector<Layer> layers, int tile_side);
 
   // Blocks that hold more than `block_floor` particles are active. Valid until the next call.
   const Wiring &wire(const Tiling &tiling, const Tile &tile, float block_floor);

@@ -44,7 +44,7 @@ class Communicator {
   const Traffic &traffic() const { return traffic_; }
   static std::string library_version();
   // An exchange that would bring this rank more fails, before anything is allocated.
-  void cap_receipts(double bytes) { most_received_bytes_ = bytes; }
+  void limit_received_bytes(double bytes) { most_received_bytes_ = bytes; }
 
   // Runs `work`, and if it throws on any rank, throws the same Error on all.
   void together(const std::function<void()> &work);

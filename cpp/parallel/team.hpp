@@ -14,7 +14,7 @@ struct Team {
 
 // A key's home rank, at which records with that key meet. Any rank can tell it without asking.
 inline int home_rank(uint64_t key, const Communicator &ranks) {
-  return ranks.size() == 1 ? 0 : int(scramble(key) % uint64_t(ranks.size()));
+  return ranks.size() == 1 ? 0 : int(hash64(key) % uint64_t(ranks.size()));
 }
 
 }  // namespace halofly

@@ -7,8 +7,8 @@ namespace halofly {
 namespace {
 
 // Adds `table` to the catalogue, with the objects' tracks, and then their members and links.
-Lineage add_objects(const Step &step, Kind kind, const Objects &objects, Table table,
-                    const History &history, Catalogue &catalogue) {
+TrackSet add_objects(const Step &step, Kind kind, const Objects &objects, Table table,
+                     const History &history, Catalogue &catalogue) {
   Communicator &ranks = step.team.ranks;
   const size_t place = catalogue.tables.size();
   const bool has_ids = objects.is_measured && step.particles->has_ids();
@@ -21,9 +21,9 @@ Lineage add_objects(const Step &step, Kind kind, const Objects &objects, Table t
           "MemberIds is set, but without particles and their IDs there are no members to list");
     }
   }
-  const Lineage &past = history.lineages[kind];
-  const Present present{kind,        objects.list,      table.first_row,
-                        step.number, step.scale_factor, has_ids};
+  const TrackSet &past = history.track_sets[kind];
+  const CurrentHaloes present{kind,        objects.list,      table.first_row,
+                              step.number, step.scale_factor, has_ids};
   const Matches matches = has_ids && past.has_ids
                               ? match_by_ids(step.team, past, present)
                               : match_by_position(step.team, history, present, step.universe);
@@ -32,7 +32,7 @@ Lineage add_objects(const Step &step, Kind kind, const Objects &objects, Table t
                   "some particle IDs are repeated; haloes are unaffected, but tracks ignore those ",
                   "particles, and member lists are ambiguous");
   }
-  Lineage next = continue_tracks(ranks, past, present, matches, table, catalogue);
+  TrackSet next = continue_tracks(ranks, past, present, matches, table, catalogue);
   add_decoy_offsets(table);
   catalogue.tables.insert(catalogue.tables.begin() + place, std::move(table));
   return next;
@@ -48,7 +48,7 @@ std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method 
                                                  Found &found, const History &past) {
   Communicator &ranks = step.team.ranks;
   Catalogue catalogue;
-  History next = past.forgotten();
+  History next = past.with_tracks_ended();
   next.number = step.number;
   next.scale_factor = step.scale_factor;
 
@@ -57,11 +57,11 @@ std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method 
     add_measured_columns(groups, found.haloes.list.haloes, *step.particles);
   }
   method.add_columns(step, found.haloes.list.haloes, groups);
-  next.lineages[kHaloes] =
+  next.track_sets[kHaloes] =
       add_objects(step, kHaloes, found.haloes, std::move(groups), past, catalogue);
   if (const auto &subhaloes = found.subhaloes) {
     Table table = subhalo_table(ranks, subhaloes->list.haloes, *step.particles, step.universe);
-    next.lineages[kSubhaloes] =
+    next.track_sets[kSubhaloes] =
         add_objects(step, kSubhaloes, *subhaloes, std::move(table), past, catalogue);
   }
 

@@ -92,7 +92,7 @@ Finder::Finder(Communicator &ranks, const halofly_simulation &simulation, const 
       field_method_(field_method().load(ranks, settings_)),
       timeline_(ranks, settings_, universe_, log_),
       simulation_(simulation) {
-  if (const double cap = settings_.max_memory_mb; cap > 0) ranks.cap_receipts(cap * 1e6);
+  if (const double cap = settings_.max_memory_mb; cap > 0) ranks.limit_received_bytes(cap * 1e6);
 }
 
 bool Finder::wants_step(double scale_factor) {

@@ -78,7 +78,7 @@ void Timeline::resume(double scale_factor) {
     cut_journal(entries);
     if (last_.number >= 0 && is_earlier(scale_factor, last_.scale_factor)) {
       // Tracks cannot run backwards, but numbers and IDs must stay unique.
-      last_ = last_.forgotten();
+      last_ = last_.with_tracks_ended();
     }
     std::erase_if(left_out_, [&](double time) { return !is_earlier(time, scale_factor); });
     return;
@@ -87,7 +87,7 @@ void Timeline::resume(double scale_factor) {
   std::vector<StoredCatalogue> later;
   if (ranks_.rank() == 0) {
     for (const StoredCatalogue &stored : list_catalogues(folder_, universe_)) {
-      if (is_earlier(stored.scale_factor, scale_factor) && !stored.is_orphan) {
+      if (is_earlier(stored.scale_factor, scale_factor) && !stored.is_superseded) {
         number = stored.number;
       } else {
         later.push_back(stored);

@@ -17,7 +17,7 @@ namespace halofly {
 inline constexpr uint64_t kGoldenRatio = 0x9e3779b97f4a7c15;
 
 // A hash that maps no two values to one: the SplitMix64 finaliser (Steele et al. 2014).
-inline uint64_t scramble(uint64_t value) {
+inline uint64_t hash64(uint64_t value) {
   value += kGoldenRatio;
   value = (value ^ (value >> 30)) * 0xbf58476d1ce4e5b9;
   value = (value ^ (value >> 27)) * 0x94d049bb133111eb;

@@ -94,7 +94,7 @@ class MemberIndex {
   };
 
   // IDs came to this rank by their first hash, so these take a second.
-  static uint64_t hash(uint64_t id) { return scramble(~id); }
+  static uint64_t hash(uint64_t id) { return hash64(~id); }
   size_t table_of(uint64_t id) const { return hash(id) & (tables_.size() - 1); }
   static size_t slot_of(const std::vector<Entry> &table, uint64_t id) {
     size_t at = (hash(id) >> 32) * table.size() >> 32;
@@ -144,7 +144,7 @@ void cast_vote(std::vector<Vote> &votes, const Vote &vote) {
 
 }  // namespace
 
-Matches match_by_ids(Team team, const Lineage &past, const Present &present) {
+Matches match_by_ids(Team team, const TrackSet &past, const CurrentHaloes &present) {
   Communicator &ranks = team.ranks;
   const HaloList &list = present.list;
   const MemberIndex now(
@@ -201,9 +201,9 @@ Matches match_by_ids(Team team, const Lineage &past, const Present &present) {
   return matches;
 }
 
-Matches match_by_position(Team team, const History &history, const Present &present,
+Matches match_by_position(Team team, const History &history, const CurrentHaloes &present,
                           const Universe &universe) {
-  const Lineage &past = history.lineages[present.kind];
+  const TrackSet &past = history.track_sets[present.kind];
   const double ticks_per_length = kTicksPerBox / universe.box_size;
   const double a = std::sqrt(history.scale_factor * present.scale_factor);
   const double hubble_flow = a * kHubbleToday * std::sqrt(universe.expansion_squared(a));

@@ -34,7 +34,7 @@ struct Link {
 
 // Each halo carries on the track that hands it most mass, or else starts one. A track that was
 // missing yields to any that was not.
-std::vector<Ancestry> choose_main_progenitors(Communicator &ranks, const Present &present,
+std::vector<Ancestry> choose_main_progenitors(Communicator &ranks, const CurrentHaloes &present,
                                               const Matches &matches, const Parcels<Offer> &offers,
                                               int64_t &next_track) {
   std::vector<Ancestry> ancestry(present.list.haloes.size());
@@ -57,7 +57,8 @@ std::vector<Ancestry> choose_main_progenitors(Communicator &ranks, const Present
   return ancestry;
 }
 
-void store_tracks(const Present &present, const std::vector<Ancestry> &ancestry, Lineage &next) {
+void store_tracks(const CurrentHaloes &present, const std::vector<Ancestry> &ancestry,
+                  TrackSet &next) {
   for (size_t h = 0; h < ancestry.size(); ++h) {
     const Halo &halo = present.list.haloes[h];
     const int64_t row = present.first_row + int64_t(h);
@@ -76,9 +77,9 @@ void store_tracks(const Present &present, const std::vector<Ancestry> &ancestry,
 
 }  // namespace
 
-Lineage continue_tracks(Communicator &ranks, const Lineage &past, const Present &present,
-                        const Matches &matches, Table &objects, Catalogue &catalogue) {
-  Lineage next{past.next_track, present.has_ids, {}, {}};
+TrackSet continue_tracks(Communicator &ranks, const TrackSet &past, const CurrentHaloes &present,
+                         const Matches &matches, Table &objects, Catalogue &catalogue) {
+  TrackSet next{past.next_track, present.has_ids, {}, {}};
   Parcels<Offer> offers(ranks.size());
   std::vector<Link> links;
   for (size_t t = 0; t < past.tracks.size(); ++t) {

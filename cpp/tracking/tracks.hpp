@@ -31,7 +31,7 @@ struct Sample {
 inline constexpr int kSampleStride = 16;
 
 // The tracks of one kind of object.
-struct Lineage {
+struct TrackSet {
   int64_t next_track = 0;
   bool has_ids = true;
   std::vector<Track> tracks;  // By ID across the ranks.
@@ -46,13 +46,13 @@ inline std::string prefix_of(Kind kind) { return kind == kSubhaloes ? "Subhalo" 
 struct History {
   int64_t number = -1;  // Of the last catalogue.
   double scale_factor = 0;
-  std::array<Lineage, 2> lineages;  // By Kind.
+  std::array<TrackSet, 2> track_sets;  // By Kind.
 
   // With every track ended, and no ID freed.
-  History forgotten() const {
+  History with_tracks_ended() const {
     History blank{number, 0, {}};
     for (const Kind kind : {kHaloes, kSubhaloes}) {
-      blank.lineages[kind].next_track = lineages[kind].next_track;
+      blank.track_sets[kind].next_track = track_sets[kind].next_track;
     }
     return blank;
   }
@@ -76,7 +76,7 @@ struct Matches {
 };
 
 // This rank's part of the catalogue that is being made.
-struct Present {
+struct CurrentHaloes {
   Kind kind;
   const HaloList &list;  // Sorted, and in the unshifted frame.
   int64_t first_row;
@@ -86,13 +86,13 @@ struct Present {
 };
 
 // Collective.
-Matches match_by_ids(Team team, const Lineage &past, const Present &present);
-Matches match_by_position(Team team, const History &history, const Present &present,
+Matches match_by_ids(Team team, const TrackSet &past, const CurrentHaloes &present);
+Matches match_by_position(Team team, const History &history, const CurrentHaloes &present,
                           const Universe &universe);
 
 // Collective. Adds the track columns to `objects` and the table of links to the catalogue, and
 // returns the tracks for the next step.
-Lineage continue_tracks(Communicator &ranks, const Lineage &past, const Present &present,
-                        const Matches &matches, Table &objects, Catalogue &catalogue);
+TrackSet continue_tracks(Communicator &ranks, const TrackSet &past, const CurrentHaloes &present,
+                         const Matches &matches, Table &objects, Catalogue &catalogue);
 
 }  // namespace halofly

@@ -59,13 +59,11 @@ Agreement audit(const Step &outer, const MeshFinder &mesh_finder, const std::vec
                   outer.mesh, outer.particles, outer.log,      untimed};
   const Tiling tiling(step.mesh_size());
   const uint64_t stride = std::max<int64_t>(1, tiling.count() / kSampleTiles);
-  const auto is_sampled = [&](int64_t tile) {
-    return scramble(tile + scramble(seed)) % stride == 0;
-  };
+  const auto is_sampled = [&](int64_t tile) { return hash64(tile + hash64(seed)) % stride == 0; };
   auto classical = mesh_finder.find(step, {step.measures(), false, is_sampled});
   if (step.measures()) {
-    classical = measure_hosts(step.team, classical, *step.particles, step.universe,
-                              step.scale_factor, step.least_mass())
+    classical = measure_host_haloes(step.team, classical, *step.particles, step.universe,
+                                    step.scale_factor, step.least_mass())
                     .haloes;
   }
 

@@ -25,7 +25,7 @@ py::tuple wire_particles(const py::object &given, int mesh_size, const std::stri
     deposit_heavy_cells(team, particles, mesh_size, particles.total_mass(), cell_floor, filler);
     auto tiles = std::move(filler).deliver(team.ranks).tiles;
     tiles.resize(1);
-    wiring = Wirer(layers, mesh_size).wire(tiling, tiles[0], block_floor);
+    wiring = WiringBuilder(layers, mesh_size).wire(tiling, tiles[0], block_floor);
   });
   const py::array_t<int> blocks({wiring.blocks.size(), size_t(3)},
                                 reinterpret_cast<const int *>(wiring.blocks.data()));

@@ -100,7 +100,7 @@ std::vector<TileVoxels> MeshFinder::mark(const Step &step, TiledDensity &density
   const std::vector<double> conditions = {step.resolution(), step.scale_factor,
                                           double(step.has_mesh_gravity())};
   std::vector<TileVoxels> marked(density.tiles.size());
-  std::vector<std::optional<Wirer>> wirers(step.team.threads.size());
+  std::vector<std::optional<WiringBuilder>> wirers(step.team.threads.size());
   step.team.threads.for_each(marked.size(), [&](int64_t t, int thread) {
     if (!wirers[thread]) wirers[thread].emplace(layers_, density.tiling.side());
     const Tile tile = std::move(density.tiles[t]);

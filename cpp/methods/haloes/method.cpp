@@ -41,8 +41,8 @@ Found HaloesMethod::run(const Step &step) const {
   if (step.particles) check_total_mass(step);
   HaloList list{mesh_finder_.find(step, {step.measures(), step.by_network()}), {}};
   if (step.measures()) {
-    list = measure_hosts(step.team, list.haloes, *step.particles, step.universe, step.scale_factor,
-                         step.least_mass());
+    list = measure_host_haloes(step.team, list.haloes, *step.particles, step.universe,
+                               step.scale_factor, step.least_mass());
     step.timings.lap("measure");
   }
   const int64_t audit_every = step.settings.audit_every;

@@ -13,7 +13,7 @@ py::object lattice_input(const py::object &simulation, double scale_factor,
     Lattice lattice = step.initial_lattice();
     const int64_t side = lattice.slabs.side();
     std::vector<int64_t> rows;
-    for (const Origin origin : lattice.origins) rows.push_back(origin.index);
+    for (const ParticleAddress origin : lattice.origins) rows.push_back(origin.index);
     Vector corner = separation(lattice.corner, {});
     for (double &along : corner) along /= kTicksPerBox;
     return py::make_tuple(as_cubes(take_lattice_channels(step, lattice), side),

@@ -34,7 +34,8 @@ Parcels<float> fetch_core_probability(Communicator &ranks, const std::vector<Gro
     }
   };
   Parcels<int64_t> questions(ranks.size());
-  for_origins([&](size_t, Origin origin) { questions[origin.rank].push_back(origin.index); });
+  for_origins(
+      [&](size_t, ParticleAddress origin) { questions[origin.rank].push_back(origin.index); });
   questions = ranks.exchange(std::move(questions));
   Parcels<float> answers(ranks.size());
   for (int rank = 0; rank < ranks.size(); ++rank) {
@@ -44,7 +45,7 @@ Parcels<float> fetch_core_probability(Communicator &ranks, const std::vector<Gro
 
   Parcels<float> by_batch(batches.size());
   std::vector<size_t> next(ranks.size());
-  for_origins([&](size_t b, Origin origin) {
+  for_origins([&](size_t b, ParticleAddress origin) {
     by_batch[b].push_back(answers[origin.rank][next[origin.rank]++]);
   });
   return by_batch;
@@ -127,8 +128,8 @@ HaloList group_by_cores(const Step &step, const Metadata &metadata, const Marked
     candidates[b] = candidates_in(std::exchange(batches[b], {}), core_probability[b], least_core,
                                   core_link, epoch);
   });
-  return measure_hosts(step.team, Communicator::joined(std::move(candidates)), *step.particles,
-                       step.universe, step.scale_factor, step.least_mass());
+  return measure_host_haloes(step.team, Communicator::joined(std::move(candidates)),
+                             *step.particles, step.universe, step.scale_factor, step.least_mass());
 }
 
 }  // namespace halofly

@@ -65,14 +65,14 @@ HaloList groups_as_haloes(Team team, std::vector<GroupBatch> batches, double lea
   team.threads.for_each(held.size(), [&](int64_t h, int) {
     Halo &halo = list.haloes[h];
     halo.position = centres[h].position;
-    auto orbits = sort_by_radius(held[h], halo.position, kTicksPerBox, epoch);
-    set_potentials(orbits, epoch);
+    auto by_radius = sort_by_radius(held[h], halo.position, kTicksPerBox, epoch);
+    set_potentials(by_radius, epoch);
     halo.mass = mass_of(held[h].parts[0]);
     halo.radius = sphere_radius(halo.mass, epoch.mean200);
-    halo.length = int64_t(orbits.size());
+    halo.length = int64_t(by_radius.size());
     halo.score = 1;
-    measure_properties(orbits, orbits.size(), epoch, halo);
-    list.members[h] = list_members(orbits, halo);
+    measure_properties(by_radius, by_radius.size(), epoch, halo);
+    list.members[h] = list_members(by_radius, halo);
   });
   return list;
 }
