@@ -49,7 +49,7 @@ $(EXAMPLE): build/installed $(wildcard examples/gadget_hook/pm_simulation/*)
 	touch $@
 
 demo: $(EXAMPLE)
-	rm -rf demo && mkdir demo
+	@rm -rf demo && mkdir demo
 	mpirun -n 2 $(EXAMPLE) --output demo/pm_simulation
 	$(BIN)/python examples/demo/demo.py demo
 

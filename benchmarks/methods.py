@@ -12,7 +12,8 @@ from cases import SNAPSHOT, host_order, resident_bytes
 from halofly.settings import METHODS
 from rockstar import peer_seconds
 
-# Gadget-4's Subfind on the test box, on one core.
+# Subfind is not run, so its time is an estimate. The factor is from one measurement on the test
+# box at z = 0, on one core, in which Gadget-4's Subfind took 11 s and Rockstar 0.63 s.
 SUBFIND_OVER_ROCKSTAR = 17
 REPEATS = 6
 
@@ -32,7 +33,7 @@ def cost(box: halofly.Snapshot, peer_box: halofly.Snapshot, method: str) -> None
         estimate = finder.estimate_memory(0, sum(map(len, box.particles)))
     (seconds, stages), (peer, peer_time) = min(steps, key=lambda step: step[0]), min(peers)
     ratio = peer_time / seconds
-    speed = f", {ratio:.1f} x {peer}, {SUBFIND_OVER_ROCKSTAR * ratio:.0f} x Subfind"
+    speed = f", {ratio:.1f} x {peer}, an estimated {SUBFIND_OVER_ROCKSTAR * ratio:.0f} x Subfind"
     laps = ", ".join(f"{stage} {1e3 * value:.0f}" for stage, value in stages.items())
     print(f"{method}: {1e3 * seconds:.0f} ms{speed * (method != 'galaxies')}")
     print(f"    {peak / 1e6:.0f} MB of an estimated {estimate / 1e6:.0f}; {laps}")
@@ -40,6 +41,7 @@ def cost(box: halofly.Snapshot, peer_box: halofly.Snapshot, method: str) -> None
 
 def main() -> None:
     warnings.simplefilter("ignore", halofly.HaloflyWarning)
+    print(f"Subfind is not run, but estimated at {SUBFIND_OVER_ROCKSTAR} x Rockstar's time.")
     fine = host_order(halofly.read_snapshot(SNAPSHOT))
     ics = halofly.read_snapshot(SNAPSHOT.with_name("fine3_ics.hdf5"))
     hydro = halofly.read_snapshot(SNAPSHOT.with_name("hydro2_z1.hdf5"))

@@ -32,3 +32,23 @@ def test_haloes_match_a_particle_fof(folder):
     assert result["reference_60"] > 100
     assert result["completeness_60"] >= 0.9
     assert result["purity_60"] >= 0.9
+
+
+def small_run(folder, *options):
+    return run(EXAMPLE, *options, "--particles", 16, "--steps", 7, "--output", folder, ranks=2)
+
+
+def test_a_run_prints_one_bar_and_a_summary(tmp_path):
+    lines = small_run(tmp_path).stdout.split("\n")
+    start, scale, bar, haloes, times, output, _ = lines
+    assert start == "Running 7 steps from a = 0.04 to 1"
+    assert bar == "#" * len(scale)
+    assert haloes == f"The last catalogue has {halofly.load(tmp_path).total_rows} haloes"
+    assert "per halofly step" in times
+    assert output.endswith(str(tmp_path))
+
+
+def test_verbose_prints_every_step_and_no_bar(tmp_path):
+    printed = small_run(tmp_path, "--verbose").stdout
+    assert printed.count("haloes at a = ") == 8
+    assert "#" not in printed

@@ -175,7 +175,8 @@ def test_black_holes_follow_subhaloes_that_fall_in(tmp_path):
 
 
 def test_each_heavy_halo_gets_one_black_hole(tmp_path):
-    result = run(EXAMPLE, "--output", tmp_path, "--particles", 32, "--black-holes", 100, ranks=3)
+    options = ("--particles", 32, "--black-holes", 100, "--verbose")
+    result = run(EXAMPLE, "--output", tmp_path, *options, ranks=3)
     seeded = {a: int(n) for a, n in re.findall(r"a = (\S+): seeded (\d+) black", result.stdout)}
     assert sum(seeded.values()) >= 5
     steps = [halofly.load(path) for path in catalogue_files(tmp_path)]

@@ -1,4 +1,4 @@
-"""The header stands alone, and the code in docs/simulation/calling.md builds and runs as printed."""
+"""The header stands alone, and the code in docs/simulation/calling.md runs as it is printed."""
 
 import os
 import re

@@ -6,10 +6,17 @@ from halofly.settings import Setting, all_settings
 
 PAGE = Path(__file__).parents[1] / "reference" / "settings.md"
 MARKER = "<!-- `make docs` writes the rest of this page from cpp/config/settings_table.hpp. -->\n"
+KINDS = {
+    "switch": "`yes`, `no`",
+    "integer": "integer",
+    "real": "number",
+    "reals": "numbers",
+    "text": "text",
+}
 
 
 def row(setting: Setting) -> str:
-    values = ", ".join(f"`{choice}`" for choice in setting.choices) or setting.kind
+    values = ", ".join(f"`{choice}`" for choice in setting.choices) or KINDS[setting.kind]
     default = f"`{setting.default}`" if setting.default else "none"
     return f"| `{setting.key}` | {values} | {default} | {setting.help} |\n"
 

@@ -18,8 +18,8 @@ find_library(FFTW_LIBRARY fftw3 REQUIRED)
 
 add_executable(pm_simulation
   black_holes.c centring.c columns.c cosmology.c errors.c gravity.c halo_hook.c
-  initial_conditions.c main.c mesh.c options.c particles.c read_snapshot.c snapshot.c
-  write_snapshot.c)
+  initial_conditions.c main.c mesh.c options.c particles.c progress.c read_snapshot.c
+  snapshot.c write_snapshot.c)
 set_target_properties(pm_simulation PROPERTIES C_STANDARD 99 C_EXTENSIONS OFF)
 target_include_directories(pm_simulation SYSTEM PRIVATE ${FFTW_INCLUDE_DIR} ${HDF5_INCLUDE_DIRS})
 target_link_libraries(pm_simulation PRIVATE

@@ -55,7 +55,8 @@ static void seed(Simulation *sim, const halofly_finder *finder, const char *occu
                                  .row = row};
   }
   add_black_holes(sim, seeds, count);
-  if (sim->rank == 0 && count > 0) printf("a = %.4f: seeded %d black holes\n", sim->a, (int)count);
+  if (sim->rank == 0 && sim->options.verbose && count > 0)
+    printf("a = %.4f: seeded %d black holes\n", sim->a, (int)count);
   free(mass);
   free(by_type);
   free(ids);

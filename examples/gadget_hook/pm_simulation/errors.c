@@ -9,6 +9,7 @@ void refuse(const char *format, ...) {
   int rank;
   MPI_Comm_rank(MPI_COMM_WORLD, &rank);
   if (rank == 0) {
+    progress_end_line();
     va_list arguments;
     va_start(arguments, format);
     fputs("pm_simulation: ", stderr);

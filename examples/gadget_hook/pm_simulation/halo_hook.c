@@ -7,14 +7,18 @@
 static halofly_finder *finder;
 
 static void print_log(int32_t level, const char *message, void *context) {
-  (void)context;
+  const Options *options = context;
+  if (level == HALOFLY_LOG_INFO && !options->verbose) return;
+  progress_end_line();
   fprintf(level == HALOFLY_LOG_INFO ? stdout : stderr, "halofly: %s\n", message);
 }
 
 /* A lost catalogue is no reason to lose the simulation, so a failure is only reported. */
 static int succeeded(const Simulation *sim, halofly_status status) {
-  if (status != HALOFLY_OK && sim->rank == 0)
+  if (status != HALOFLY_OK && sim->rank == 0) {
+    progress_end_line();
     fprintf(stderr, "halofly failed: %s\n", halofly_last_error());
+  }
   return status == HALOFLY_OK;
 }
 
@@ -29,7 +33,7 @@ static int has_stars(const Simulation *sim) {
   return found;
 }
 
-void halo_hook_create(const Simulation *sim) {
+void halo_hook_create(Simulation *sim) {
   char settings[8192];
   snprintf(settings, sizeof settings, "Gravity pm\nOutputDir \"%s\"\nPaintModel \"%s\"",
            sim->options.output, sim->options.paint ? sim->options.paint : "stellar");
@@ -41,6 +45,7 @@ void halo_hook_create(const Simulation *sim) {
   host.hubble = sim->cosmology.hubble;
   host.settings = settings;
   host.log = print_log;
+  host.log_context = &sim->options;
   succeeded(sim,
             halofly_create(MPI_Comm_c2f(MPI_COMM_WORLD), &host, sim->options.settings, &finder));
   if (!finder || sim->options.seeding_mass == 0) return;
@@ -104,6 +109,13 @@ void halo_hook_paint(const Simulation *sim, int number) {
   frame.number = number;
   halofly_particles particles = describe_particles(sim);
   if (finder) succeeded(sim, halofly_paint(finder, &frame, &particles, 1));
+}
+
+/* There is no column if the last step failed, or if the settings left it out. */
+void halo_hook_summarise(const Simulation *sim) {
+  halofly_column masses = HALOFLY_COLUMN_INIT;
+  if (finder && sim->rank == 0 && halofly_get_column(finder, "GroupMass", &masses) == HALOFLY_OK)
+    printf("The last catalogue has %lld haloes\n", (long long)masses.total_rows);
 }
 
 void halo_hook_destroy(const Simulation *sim) { succeeded(sim, halofly_destroy(finder)); }

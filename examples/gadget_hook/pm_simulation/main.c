@@ -73,10 +73,21 @@ static void evolve(Simulation *sim, Solver *solver) {
       drift(sim, middle, next);
       evaluate_forces(sim, solver);
       kick(sim, solver, middle, next);
+      progress_show(sim, solver->evaluations - 1);
     }
     write_snapshot(sim, number);
     if (sim->options.paint) halo_hook_paint(sim, number);
   }
+  progress_end_line();
+}
+
+static void summarise(const Simulation *sim, const Solver *solver) {
+  halo_hook_summarise(sim);
+  if (sim->rank != 0) return;
+  if (sim->hole_count > 0) printf("There are %lld black holes\n", (long long)sim->hole_count);
+  printf("Mean wall time: %.4f s per PM force evaluation, %.4f s per halofly step\n",
+         solver->force_seconds / solver->evaluations, solver->halo_seconds / solver->evaluations);
+  printf("The output is in %s\n", sim->options.output);
 }
 
 static void prepare_outputs(const Simulation *sim) {
@@ -116,11 +127,11 @@ int main(int argc, char **argv) {
   int cells = sim.options.mesh_size;
   Solver solver = {.mesh = mesh_create(cells ? cells : 2 * lround(fmax(2, cbrt(sim.dark_count))))};
   halo_hook_create(&sim);
-  evolve(&sim, &solver);
-  halo_hook_destroy(&sim);
   if (sim.rank == 0)
-    printf("Mean wall time: %.4f s per PM force evaluation, %.4f s per halofly step\n",
-           solver.force_seconds / solver.evaluations, solver.halo_seconds / solver.evaluations);
+    printf("Running %d steps from a = %.4g to %.4g\n", sim.options.steps, sim.a, sim.options.end);
+  evolve(&sim, &solver);
+  summarise(&sim, &solver);
+  halo_hook_destroy(&sim);
 
   mesh_destroy(&solver.mesh);
   free(solver.forces);

@@ -23,7 +23,8 @@ static const char usage[] =
     "  --paint MODELS     at each snapshot paint these, such as stellar,tsz\n"
     "  --settings FILE    halofly's settings file\n"
     "  --output DIR       where snapshots and catalogues go (output)\n"
-    "  --snapshots A,...  rising scale factors of snapshots; the end is always written\n";
+    "  --snapshots A,...  rising scale factors of snapshots; the end is always written\n"
+    "  --verbose          print a line for every step, in place of the progress bar\n";
 
 static int parse_integer(const char *name, const char *text, int low, int high) {
   char *end;
@@ -82,8 +83,13 @@ void parse_options(Simulation *sim, int argc, char **argv) {
   *options =
       (Options){.particles_per_side = 64, .steps = 40, .seed = 1, .end = 1, .output = "output"};
   const char *initial_option = NULL;
-  for (int i = 1; i < argc; i += 2) {
-    const char *name = argv[i], *value = i + 1 < argc ? argv[i + 1] : "";
+  for (int i = 1; i < argc; i++) {
+    const char *name = argv[i];
+    if (!strcmp(name, "--verbose")) {
+      options->verbose = 1;
+      continue;
+    }
+    const char *value = ++i < argc ? argv[i] : "";
     if (!strcmp(name, "--help")) {
       if (sim->rank == 0) fputs(usage, stdout);
       MPI_Finalize();

@@ -20,6 +20,7 @@ typedef struct {
 
 typedef struct {
   int particles_per_side, mesh_size, steps, seed, snapshot_count;
+  int verbose;                          /* a line for each event, in place of the progress bar */
   double snapshot_times[MAX_SNAPSHOTS]; /* rising scale factors; the last is the end */
   double end;
   double seeding_mass; /* of an object that gets a black hole; 0 for none */
@@ -74,6 +75,10 @@ void *allocate(size_t count, size_t size);
 /* options.c */
 void parse_options(Simulation *sim, int argc, char **argv);
 
+/* progress.c. End the bar's line before printing anything; the next step draws it again. */
+void progress_show(const Simulation *sim, int steps_done);
+void progress_end_line(void);
+
 /* cosmology.c */
 double growth(const Cosmology *cosmology, double a);
 double momentum_growth(const Cosmology *cosmology, double a);
@@ -118,9 +123,10 @@ void follow_subhaloes(Simulation *sim, const halofly_finder *finder);
 void centre_black_holes(Simulation *sim, const halofly_finder *finder);
 
 /* halo_hook.c */
-void halo_hook_create(const Simulation *sim);
+void halo_hook_create(Simulation *sim);
 int halo_hook_step(Simulation *sim, const Mesh *density);
 void halo_hook_paint(const Simulation *sim, int number);
+void halo_hook_summarise(const Simulation *sim);
 void halo_hook_destroy(const Simulation *sim);
 
 #endif

@@ -115,5 +115,5 @@ void write_snapshot(const Simulation *sim, int number) {
     }
     MPI_Barrier(MPI_COMM_WORLD);
   }
-  if (sim->rank == 0) printf("a = %.4f: wrote %s\n", sim->a, path);
+  if (sim->rank == 0 && sim->options.verbose) printf("a = %.4f: wrote %s\n", sim->a, path);
 }
