@@ -11,8 +11,9 @@ import halofly
 import numpy as np
 import pytest
 from halofly.cli import main
+from halofly.methods.method import TrainingRequest
+from halofly.methods.registry import finding_method
 from halofly.nn.model_file import read_weights
-from halofly.workflows.train import _task
 from support.boxes import HYDRO, ICS, SNAPSHOT
 from support.compile import compile_host, library_prefix
 from support.interface import interface
@@ -135,7 +136,9 @@ def test_stored_models_find_what_they_did_and_can_be_tuned(method, snapshot, col
     model = FROZEN / "models" / f"{method}.pt"
     found = halofly.find(snapshot, method=method, model=model)
     assert len(found[column]) == pytest.approx(count, rel=0.05)
-    task = _task(method, False, [], [ICS] * (method == "protohaloes"))
+    task = finding_method(method).training_task(
+        TrainingRequest(ics=[ICS] * (method == "protohaloes"))
+    )
     assert not task.network().load_state_dict(read_weights(model)).missing_keys
     assert main(["card", str(model)]) == 0
 

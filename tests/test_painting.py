@@ -18,11 +18,11 @@ from halofly.methods.painting.fit_file import (
     shipped_fits,
     write_fit,
 )
-from halofly.methods.painting.fitting import fit
 from halofly.methods.painting.model import Clouds, Grid, displaced, factor_field
 from halofly.methods.painting.targets import Truth
 from halofly.scoring.spectra import spectra
 from halofly.workflows.evaluate import evaluate
+from halofly.workflows.fit import fit
 from support.boxes import EXAMPLE, HYDRO, ROOT, SNAPSHOT, assert_same_columns, joined
 from support.launch import HALOFLY, on_ranks, run
 from support.linear import gaussian_field, lattice_particles, simulation

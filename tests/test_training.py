@@ -16,11 +16,11 @@ from halofly.methods.haloes.crops import draw_crop
 from halofly.methods.haloes.network import SparseUNet
 from halofly.methods.haloes.sources import labelled_box
 from halofly.methods.haloes.training import HaloTraining
-from halofly.nn.card import model_card
 from halofly.nn.model_file import read_metadata, shipped_model
 from halofly.scoring.references import read_reference
 from halofly.settings import METHODS
 from halofly.training import trainer
+from halofly.workflows.card import model_card
 from halofly.workflows.train import train
 from pytest import approx
 from support import dialects

@@ -4,7 +4,7 @@ The names in ``__all__`` are the public API. The submodules may change in any re
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from halofly import installation
 
@@ -25,16 +25,12 @@ from halofly.io.snapshot import Snapshot, read_snapshot
 from halofly.offline import find, find_each, paint, paint_each
 
 if TYPE_CHECKING:
-    from halofly.methods.painting.fitting import fit
     from halofly.workflows.evaluate import evaluate
+    from halofly.workflows.fit import fit
     from halofly.workflows.train import train
 
 # These need scipy or torch, which take seconds to load.
-_ON_DEMAND = {
-    "evaluate": "workflows.evaluate",
-    "fit": "methods.painting.fitting",
-    "train": "workflows.train",
-}
+_ON_DEMAND = ("evaluate", "fit", "train")
 
 __version__: str = _core.VERSION
 __all__ = [
@@ -64,10 +60,10 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _ON_DEMAND:
         raise AttributeError(f"module 'halofly' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"halofly.{_ON_DEMAND[name]}"), name)
+    return getattr(importlib.import_module(f"halofly.workflows.{name}"), name)
 
 
 def __dir__() -> list[str]:

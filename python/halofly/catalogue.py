@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import NDArray
 
 from halofly.errors import HaloflyError
-from halofly.settings import SUBSTRUCTURE
+from halofly.method_info import SUBHALO_METHODS
+from halofly.settings import DEFAULT_METHOD
 
 if TYPE_CHECKING:
     import pandas
@@ -67,12 +68,12 @@ class Catalogue(Mapping[str, NDArray[Any]]):
     @property
     def method(self) -> str:
         """The setting Method that made it."""
-        return str(self.header.get("Method", "haloes"))
+        return str(self.header.get("Method", DEFAULT_METHOD))
 
     @property
     def has_subhaloes(self) -> bool:
         """Whether it has the table "Subhalo", of galaxies or subhaloes."""
-        return self.method in SUBSTRUCTURE
+        return self.method in SUBHALO_METHODS
 
     @property
     def summary(self) -> str:
@@ -121,8 +122,9 @@ class Catalogue(Mapping[str, NDArray[Any]]):
         if table not in ("Group", "Subhalo"):
             raise HaloflyError(f"unknown table {table!r}; use 'Group' or 'Subhalo'")
         if table == "Subhalo" and not self.has_subhaloes:
+            methods = " or ".join(SUBHALO_METHODS)
             raise HaloflyError(
-                "this catalogue has host haloes only; find with the method galaxies or subhaloes"
+                f"this catalogue has host haloes only; find with the method {methods}"
             )
         names = (name for name in self if not name.startswith(_NOT_PROPERTIES))
         return {name: self[name] for name in names if name.startswith(table)}

@@ -2,8 +2,7 @@
 
 import logging
 import math
-import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from itertools import pairwise
 from pathlib import Path
@@ -13,17 +12,17 @@ from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError, Status
 from halofly.fields import Fields
 from halofly.finder import Finder
-from halofly.inputs import STARS
 from halofly.io.catalogue_file import catalogue_path
 from halofly.io.fields_file import fields_path
-from halofly.io.snapshot import open_layout, read_share
+from halofly.io.snapshot import TYPE_NAMES, open_layout, read_share
 from halofly.io.snapshots.layout import Layout
 from halofly.io.snapshots.pieces import number_of
 from halofly.io.snapshots.units import GIVEN_NAMES, Given, settle_values
+from halofly.keywords import PathLike
+from halofly.method_info import METHOD_INFO, MethodInfo
 from halofly.ranks import Comm, from_first_rank
 from halofly.settings import settings_in
 
-PathLike = str | os.PathLike[str]
 # Offline, what the user names is analysed, whatever cadence a settings file gives the host.
 EVERY_INPUT: dict[str, Any] = {"every": 1, "scale_factors": "", "resume": False}
 
@@ -48,15 +47,21 @@ def _numbers(layouts: list[Layout]) -> list[int]:
     return own if len(set(own)) == len(layouts) else list(range(len(layouts)))
 
 
-def _refuse_starless(layouts: list[Layout]) -> None:
-    """The early snapshots of a series may well have no stars yet."""
-    if layouts and not any(layout.count(STARS) for layout in layouts):
-        raise HaloflyError(
-            f"{layouts[-1].path} has no stars (particles of type {STARS}), so there are no "
-            "galaxies "
-            "to find; use --method subhaloes, or a snapshot with stars",
-            Status.DATA,
-        )
+def _refuse_without_tracers(layouts: list[Layout], method: MethodInfo) -> None:
+    """Only if no snapshot has any, since the early ones of a series may well have no stars yet."""
+    kind = method.tracer_type
+    if kind < 0 or not layouts or any(layout.count(kind) for layout in layouts):
+        return
+    others = (
+        f"--method {other.name}, or "
+        for other in METHOD_INFO.values()
+        if other.finds_subhaloes == method.finds_subhaloes and other.tracer_type < 0
+    )
+    raise HaloflyError(
+        f"{layouts[-1].path} has no {TYPE_NAMES[kind]} (particles of type {kind}), so there are no "
+        f"{method.name} to find; use {''.join(others)}a snapshot with {TYPE_NAMES[kind]}",
+        Status.DATA,
+    )
 
 
 def refuse_existing(paths: Sequence[Path]) -> None:
@@ -71,9 +76,10 @@ def _analyse_each(
     comm: Comm,
     overwrite: bool,
     settings_file: PathLike | None,
-    options: dict[str, Any],
+    keywords: Mapping[str, Any],
     paints: bool,
 ) -> Iterator[Any]:
+    options = dict(keywords)
     given = Given(**{name: options.pop(name) for name in GIVEN_NAMES if name in options})
     layouts = []
     for path in paths:
@@ -85,8 +91,8 @@ def _analyse_each(
     numbers = _numbers(layouts)
     from_file = from_first_rank(comm, lambda: settings_in(settings_file))
     settings = from_file | EVERY_INPUT | {k: v for k, v in options.items() if v is not None}
-    if not paints and str(settings.get("method", "")).lower() == "galaxies":
-        _refuse_starless(layouts)
+    if not paints and (method := METHOD_INFO.get(str(settings.get("method", "")).lower())):
+        _refuse_without_tracers(layouts, method)
     if settings.get("output_dir") and not overwrite:
         path_of = fields_path if paints else catalogue_path
         targets = [path_of(settings["output_dir"], number) for number in numbers]

@@ -15,32 +15,64 @@ from halofly.errors import HaloflyError, Status
 
 @dataclass(frozen=True)
 class Setting:
+    """One row of the core's table of settings.
+
+    Attributes
+    ----------
+    key
+        Its name in a settings file.
+    kind
+        "integer", "real", "reals", "switch", "choice" or "text".
+    default
+        As a settings file would give it.
+    help
+        Whole sentences, in Markdown.
+    choices
+        The values that a choice may take.
+    least, most
+        The range of a number.
+    uses
+        "find" and "paint" are the commands that have a flag for it; "host" means that none has.
+    is_path, is_list
+        Whether the text names a file or folder, and whether it may list several with commas.
+    """
+
     key: str
     kind: str
     default: str
     help: str
     choices: list[str]
+    least: float
+    most: float
+    uses: list[str]
+    is_path: bool
+    is_list: bool
 
     @property
     def argument(self) -> str:
+        """Its name as a Python keyword."""
         return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", self.key).lower()
+
+    @property
+    def summary(self) -> str:
+        """The first sentence of `help`."""
+        return re.split(r"(?<=\.) ", self.help, maxsplit=1)[0]
 
 
 def all_settings() -> dict[str, Setting]:
     """By argument name."""
-    fields = ("key", "kind", "default", "help", "choices")
-    settings = (Setting(*map(spec.get, fields)) for spec in _core.setting_specs())
+    settings = (Setting(**spec) for spec in _core.setting_specs())
     return {setting.argument: setting for setting in settings}
 
 
 METHODS = tuple(all_settings()["method"].choices)
-SUBSTRUCTURE = ("galaxies", "subhaloes")
+DEFAULT_METHOD = all_settings()["method"].default
 
 
 def _line(setting: Setting, value: Any) -> str:
     if setting.kind == "reals" and not isinstance(value, str):
         value = " ".join(repr(float(item)) for item in np.atleast_1d(value))
-    if setting.key == "PaintModel" and isinstance(value, list | tuple):
+    if setting.is_list and isinstance(value, list | tuple):
         value = ",".join(map(str, value))
     text = str(value)
     quote = "'" if '"' in text else '"'

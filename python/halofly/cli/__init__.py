@@ -10,6 +10,7 @@ from halofly import __version__
 from halofly.cli import card, config, evaluate, export, find, mock, paint, plot, replay, train
 from halofly.cli.output import complain, set_up_printing
 from halofly.errors import HaloflyError
+from halofly.methods.registry import examples_of
 from halofly.ranks import abort_all
 
 INTERRUPTED = 130
@@ -23,12 +24,13 @@ def build_parser() -> argparse.ArgumentParser:
     parser.set_defaults(quiet=False)
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
     for command in (find, paint, export, evaluate, plot, train, mock, card, replay, config):
-        examples = getattr(command, "EXAMPLES", None)
+        name = command.__name__.rpartition(".")[2]
+        examples = getattr(command, "EXAMPLES", "") + examples_of(name)
         subparser = commands.add_parser(
-            command.__name__.rpartition(".")[2],
+            name,
             help=command.__doc__,
             description=command.__doc__,
-            epilog=examples and f"examples:\n{examples}",
+            epilog=f"examples:\n{examples}" if examples else None,
             allow_abbrev=False,  # Or a new flag could break a script.
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )

@@ -10,8 +10,6 @@ from halofly.settings import METHODS
 EXAMPLES = """\
   halofly evaluate haloes rockstar/halos_0.0.bin -o report
   halofly evaluate haloes fof -o report --snapshot output/snapshot_012.hdf5
-  halofly evaluate galaxies output/fof_subhalo_tab_012.hdf5 -o report
-  halofly evaluate fields/fields_012.hdf5 hydro/snapshot_012.hdf5 -o report
 """
 
 
@@ -49,8 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--snapshot",
-        help="for haloes, adds membership, density profiles and pictures of misses; for galaxies, "
-        "a FoF of the stars as a control; for protohaloes, the evolved one adds patches and masks",
+        help="adds what needs particles, such as membership, profiles, pictures of misses and a "
+        "control with no network; for predicted haloes, give the evolved one",
     )
     add_particle_mass_flag(parser)
     add_output_flags(parser)

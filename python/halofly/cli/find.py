@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from halofly.cli.export import add_format_flag, export
 from halofly.cli.output import add_output_flags, announce
-from halofly.cli.setting_flags import FOR_FINDING, add_setting_flags, given_settings
+from halofly.cli.setting_flags import add_setting_flags, given_settings
 from halofly.errors import HaloflyError
 from halofly.io.catalogue_file import load
 from halofly.io.snapshots.units import GIVEN_NAMES, LENGTH_UNITS, Given, flag
@@ -17,7 +17,6 @@ from halofly.ranks import from_first_rank, launched_rank, launched_world
 
 EXAMPLES = """\
   halofly find output/snapshot_012.hdf5 -o haloes
-  halofly find output/snapshot_012.hdf5 -o galaxies --method galaxies
   mpirun -n 8 halofly find output/snapdir_* -o haloes --format rockstar
 """
 
@@ -52,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_format_flag(parser, required=False)
     add_output_flags(parser)
     add_snapshot_flags(parser)
-    add_setting_flags(parser, FOR_FINDING)
+    add_setting_flags(parser, "find")
 
 
 def run(arguments: argparse.Namespace) -> None:

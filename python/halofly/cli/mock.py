@@ -4,12 +4,11 @@ import argparse
 
 from halofly.cli.output import add_output_flags, say
 from halofly.errors import HaloflyError
+from halofly.methods.registry import mock_boxes
 from halofly.offline import refuse_existing
 
 EXAMPLES = """\
   halofly mock 101 -o mock
-  halofly find mock/snapshot_101.hdf5 --method galaxies -o galaxies
-  halofly evaluate galaxies mock/fof_subhalo_tab_101.hdf5 -o report
 """
 
 
@@ -26,17 +25,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from halofly.methods.substructure.mock_clusters import (
-        mock_paths,  # scipy loads slowly.
-        write_mock_clusters,  # scipy loads slowly.
-    )
-
     if min(arguments.seeds) < 0:
         raise HaloflyError(f"a seed is {min(arguments.seeds)}; give seeds of 0 or more")
+    boxes = mock_boxes()
     if not arguments.overwrite:
         refuse_existing(
-            [p for seed in arguments.seeds for p in mock_paths(arguments.output_dir, seed)]
+            [p for seed in arguments.seeds for p in boxes.mock_paths(arguments.output_dir, seed)]
         )
     for seed in arguments.seeds:
-        snapshot, catalogue = write_mock_clusters(arguments.output_dir, seed)
+        snapshot, catalogue = boxes.write_mock_clusters(arguments.output_dir, seed)
         say(f"wrote {snapshot} and {catalogue.name}")

@@ -6,16 +6,12 @@ from pathlib import Path
 
 from halofly.cli.find import add_snapshot_flags, given_values
 from halofly.cli.output import add_output_flags, announce
-from halofly.cli.setting_flags import FOR_ALL, FOR_PAINTING, add_setting_flags, given_settings
+from halofly.cli.setting_flags import add_setting_flags, given_settings
 from halofly.io.atomic import written_whole
 from halofly.io.fields_file import load_fields
+from halofly.methods.registry import field_method
 from halofly.offline import paint_each
 from halofly.ranks import from_first_rank, launched_world
-
-EXAMPLES = """\
-  halofly paint snapshot_012.hdf5 --model stellar -o fields
-  halofly paint pm_run/snapshot_002.hdf5 --model tsz,xray --gravity pm -o fields
-"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,13 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_output_flags(parser)
     add_snapshot_flags(parser)
-    add_setting_flags(parser, FOR_PAINTING | FOR_ALL, short_for="paint-")
+    add_setting_flags(parser, "paint", short_for="paint-")
 
 
 def _draw(path: Path) -> None:
-    from halofly.methods.painting.report import projections  # matplotlib loads slowly.
-
-    figure = projections(load_fields(path, projections_only=True))
+    figure = field_method().draw(load_fields(path, projections_only=True))
     with written_whole(path.with_suffix(".png")) as partial:
         figure.savefig(partial, format="png", dpi=120)
 

@@ -12,6 +12,7 @@ from halofly.errors import HaloflyError
 from halofly.io.atomic import written_whole
 from halofly.io.snapshot import read_snapshot
 from halofly.io.trees import linked_catalogues
+from halofly.methods.registry import finding_method
 from halofly.offline import refuse_existing
 
 # Functions import what needs matplotlib and scipy, so that other commands start fast.
@@ -27,7 +28,6 @@ IMAGE_FORMATS = ("png", "pdf", "svg")
 
 
 def _projection(arguments: argparse.Namespace) -> "Figure":
-    from halofly.methods.substructure.subhaloes import subhaloes_of
     from halofly.reports.pictures import Slab
     from halofly.reports.plots import projection
     from halofly.scoring.checks import check_snapshot
@@ -46,7 +46,7 @@ def _projection(arguments: argparse.Namespace) -> "Figure":
         particle_mass = particle_mass or snapshot.simulation.particle_mass
     ours = load_if_ours(arguments.catalogue)
     haloes = from_catalogue(ours) if ours else read_reference(arguments.catalogue, particle_mass)
-    subhaloes = subhaloes_of(ours, ours.method) if ours and ours.has_subhaloes else None
+    subhaloes = finding_method(ours.method).subhaloes_in(ours) if ours else None
     if snapshot:
         check_snapshot(haloes, snapshot, Matter(snapshot))
     centre = haloes.box_size / 2 if arguments.centre is None else arguments.centre

@@ -3,7 +3,7 @@
 import argparse
 
 from halofly.cli.output import announce
-from halofly.cli.setting_flags import FOR_FINDING, add_setting_flags, given_settings
+from halofly.cli.setting_flags import add_setting_flags, given_settings
 from halofly.dumps import replay
 from halofly.ranks import launched_world
 
@@ -11,7 +11,7 @@ from halofly.ranks import launched_world
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("dump", metavar="DUMP")
     parser.add_argument("-o", "--output-dir", metavar="DIR", help="folder for the catalogue")
-    add_setting_flags(parser, FOR_FINDING)
+    add_setting_flags(parser, "find")
 
 
 def run(arguments: argparse.Namespace) -> None:

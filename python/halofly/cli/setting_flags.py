@@ -1,33 +1,27 @@
 """The core's settings as flags: the key MinParticles is the flag --min-particles."""
 
 import argparse
-from collections.abc import Collection
 from typing import Any
 
 from halofly.settings import all_settings
 
-FOR_ALL = {"gravity", "threads", "max_memory_mb"}
-FOR_PAINTING = {"paint_model", "paint_mesh", "projections_only"}
-_HOST_ONLY = {"output_dir", "verbose", "every", "scale_factors", "resume"}
-FOR_FINDING = all_settings().keys() - _HOST_ONLY - FOR_PAINTING
 _METAVARS = {"integer": "N", "real": "X", "reals": "X,X,..."}
 
 
-def add_setting_flags(
-    parser: argparse.ArgumentParser, names: Collection[str], short_for: str = ""
-) -> None:
-    """Flags that begin with `short_for` may leave that out."""
+def add_setting_flags(parser: argparse.ArgumentParser, use: str, short_for: str = "") -> None:
+    """For the settings of this `use`. Flags that begin with `short_for` may leave that out."""
     group = parser.add_argument_group("settings")
     group.add_argument(
         "--settings", metavar="FILE", help="a file of 'Key value' lines; flags override it"
     )
     for name, setting in all_settings().items():
-        if name not in names:
+        if use not in setting.uses:
             continue
         word = name.replace("_", "-")
         flags = dict.fromkeys([f"--{word.removeprefix(short_for)}", f"--{word}"])
+        meaning = setting.summary.replace("`", "").replace("%", "%%")
         if setting.kind == "switch":
-            group.add_argument(*flags, action=argparse.BooleanOptionalAction, help=setting.help)
+            group.add_argument(*flags, action=argparse.BooleanOptionalAction, help=meaning)
             continue
         default = f" (default: {setting.default})" if setting.default else ""
         group.add_argument(
@@ -35,7 +29,7 @@ def add_setting_flags(
             dest=name,
             choices=setting.choices or None,
             metavar=_METAVARS.get(setting.kind),
-            help=setting.help + default,
+            help=meaning + default,
         )
 
 

@@ -8,15 +8,15 @@ from typing import Any
 from halofly.cli.find import add_snapshot_flags, given_values
 from halofly.cli.output import add_output_flags, say
 from halofly.errors import HaloflyError
-from halofly.methods.painting.fit_file import OBSERVABLES
+from halofly.methods.registry import field_method
 from halofly.ranks import launched_world
-from halofly.settings import METHODS
+from halofly.settings import DEFAULT_METHOD, METHODS
 
 EXAMPLES = """\
   halofly train snapshot_012.hdf5 --reference halos_12.0.ascii --fine-tune -o model
   torchrun --standalone --nproc-per-node 4 -m halofly train snapshot_01?.hdf5 -o model
-  halofly train hydro/snapshot_012.hdf5 --method stellar -o fits
 """
+_OBSERVABLES = field_method().observables
 _OF_ALL = ("method", "steps", "seed", "credit", "overwrite", "quiet")
 _OF_NETWORKS = ("ics", "recipe", "fine_tune", "held_out")
 _OF_FITS = ("mesh", "layers", "correction", "starts")
@@ -29,15 +29,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         help="for each snapshot: a catalogue of Rockstar, Gadget, Arepo or halofly; fof (the "
-        "default) for particle FoF and spherical overdensity; or pm for a PM-only run. Galaxies "
-        "and subhaloes need Subfind's. For a fit: the snapshot with the truth, if it is another",
+        "default) for particle FoF and spherical overdensity; or pm for a PM-only run. A method "
+        "that looks inside haloes needs Subfind's. For a fit: the snapshot with the truth, if it "
+        "is another",
     )
-    parser.add_argument("--method", default="haloes", choices=[*METHODS, *OBSERVABLES])
+    parser.add_argument("--method", default=DEFAULT_METHOD, choices=[*METHODS, *_OBSERVABLES])
     parser.add_argument("-o", "--output-dir", required=True, metavar="DIR")
     parser.add_argument(
         "--steps",
         type=int,
-        help="default: 8000 for haloes, and 800 to 2500 for other methods and to fine-tune; for a "
+        help="default: from 800 to 8000, by the method, and 1500 to fine-tune; for a "
         "fit, at most 2000 from each start",
     )
     parser.add_argument("--seed", type=int, default=0)
@@ -59,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--ics",
         nargs="+",
         action="extend",
-        help="for protohaloes: the initial conditions of each snapshot, or of all",
+        help="to predict haloes: the initial conditions of each snapshot, or of all",
     )
     group.add_argument(
         "--recipe",
@@ -68,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="follow the method's paper, as a baseline",
     )
 
-    group = parser.add_argument_group(f"fits for paint: {', '.join(OBSERVABLES)}")
+    group = parser.add_argument_group(f"fits for paint: {', '.join(_OBSERVABLES)}")
     group.add_argument("--mesh", type=int, help="cells a side (default: the particles a side)")
     group.add_argument("--layers", type=int, help="displacement layers (default: the paper's)")
     group.add_argument("--starts", type=int, help="of the optimiser (default: 3)")
@@ -87,7 +88,7 @@ def _given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, A
 
 
 def _fit(arguments: argparse.Namespace, options: dict[str, Any]) -> Path:
-    from halofly.methods.painting.fitting import fit
+    from halofly.workflows.fit import fit
 
     snapshots, references = arguments.snapshots, arguments.reference or [None]
     if len(snapshots) > 1 or len(references) > 1 or int(os.environ.get("WORLD_SIZE", 1)) > 1:
@@ -107,7 +108,7 @@ def _train(arguments: argparse.Namespace, options: dict[str, Any]) -> Path:
 def run(arguments: argparse.Namespace) -> None:
     if launched_world():
         raise HaloflyError("training runs in parallel under torchrun, not mpirun")
-    is_fit = arguments.method in OBSERVABLES
+    is_fit = arguments.method in _OBSERVABLES
     own, others = (_OF_FITS, _OF_NETWORKS) if is_fit else (_OF_NETWORKS, _OF_FITS)
     for name in _given(arguments, others):
         flag = name.replace("_", "-")

@@ -19,7 +19,7 @@ from halofly.io.snapshots.units import Factors, Given, settle_units, settle_valu
 from halofly.ranks import Comm, from_first_rank, rank_and_size, summed, together
 
 CHUNK_ROWS = 1 << 20
-_TYPE_NAMES = ("gas", "dark", "type 2", "type 3", "stars", "black holes")
+TYPE_NAMES = ("gas", "dark", "type 2", "type 3", "stars", "black holes")
 # To hold a particle in double precision, and to find its haloes.
 _BYTES_PER_PARTICLE = 100
 _BYTES_PER_CELL = 4
@@ -134,7 +134,7 @@ def _read_mesh(layout: Layout, comm: Comm) -> Mesh:
 
 
 def _describe(layout: Layout, simulation: Simulation, scale_factor: float) -> str:
-    counts = [f"{layout.count(k)} {name}" for k, name in enumerate(_TYPE_NAMES) if layout.count(k)]
+    counts = [f"{layout.count(k)} {name}" for k, name in enumerate(TYPE_NAMES) if layout.count(k)]
     held = f"{layout.cells[1]}^3 cells" if layout.cells else ", ".join(counts)
     pieces = f" in {layout.pieces} pieces" if layout.pieces > 1 else ""
     summary = (

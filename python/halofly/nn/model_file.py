@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from halofly import _core
 from halofly.errors import HaloflyError, Status
 from halofly.io.atomic import written_whole
+from halofly.settings import DEFAULT_METHOD
 
 if TYPE_CHECKING:
     from torch import Tensor, nn
@@ -22,7 +23,7 @@ _MARK = b"halofly-crc32:"
 _SEAL_BYTES = len(_MARK) + 8
 
 
-def shipped_model(method: str = "haloes") -> Path:
+def shipped_model(method: str = DEFAULT_METHOD) -> Path:
     return Path(__file__).parents[1] / "models" / f"{method}.pt"
 
 

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halofly.errors import HaloflyError, Status
-from halofly.inputs import CRITICAL_DENSITY
+from halofly.inputs import CRITICAL_DENSITY, STARS
 from halofly.io.catalogue_file import load
 from halofly.io.snapshots.layout import DAMAGE, unreadable
 from halofly.io.subfind import gadget_setting, origin_of
+from halofly.method_info import METHOD_INFO
 from halofly.scoring.haloes import OVERDENSITY, Haloes, from_catalogue
 from halofly.scoring.recognise import ROCKSTAR_MAGIC, locate_catalogue
 
@@ -132,8 +133,9 @@ def _read_repacked_rockstar(path: Path, file: h5py.File) -> Haloes:
 def _read_gadget(path: Path, file: h5py.File, particle_mass: float | None) -> Haloes:
     """Subfind's M200 about each FoF group's centre, or the FoF mass where Subfind was off."""
     if "synthetic" in origin_of(file):
+        of_stars = " or ".join(n for n, info in METHOD_INFO.items() if info.tracer_type == STARS)
         raise HaloflyError(
-            f"{path} is synthetic and lists no halo masses; use it with --method galaxies",
+            f"{path} is synthetic and lists no halo masses; use it with --method {of_stars}",
             Status.DATA,
         )
     if particle_mass is None:

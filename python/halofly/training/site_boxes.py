@@ -12,13 +12,13 @@ from torch import Tensor
 from halofly.errors import HaloflyError, Status
 from halofly.io.snapshot import Snapshot, read_snapshot
 from halofly.io.snapshots.units import Given
+from halofly.keywords import PathLike
 from halofly.scoring.checks import check_snapshot
 from halofly.scoring.classical import CLASSICAL, overdensity_haloes
 from halofly.scoring.haloes import Haloes
 from halofly.scoring.matter import Matter
 from halofly.scoring.patches import Patches
 from halofly.scoring.references import read_reference
-from halofly.training.task import PathLike
 
 CROP_SIDE = 24
 

@@ -1,7 +1,6 @@
 """What `train` needs to know of a method."""
 
 import functools
-import os
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -18,8 +17,8 @@ from halofly.finder import Finder
 from halofly.inputs import Simulation
 from halofly.io.snapshot import Snapshot
 from halofly.io.snapshots.units import Given
+from halofly.keywords import PathLike
 
-PathLike = str | os.PathLike[str]
 Metadata = dict[str, object]
 # Writes a trial model whose metadata has these entries too.
 Export = Callable[[Metadata], Path]
@@ -66,7 +65,7 @@ class TrainingTask(Protocol):
     def loss(self, network: Any, example: Any) -> Tensor:
         """One value for each of `loss_terms`."""
 
-    def finish(self, export: Export, boxes: Sequence[Any], quiet: bool) -> Metadata:
+    def calibrate(self, export: Export, boxes: Sequence[Any], quiet: bool) -> Metadata:
         """The model's description, thresholds and held-out scores."""
 
 

@@ -1,13 +1,11 @@
 """From labelled snapshots to a calibrated model file."""
 
 import dataclasses
-import itertools
 import os
 import tempfile
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -15,41 +13,17 @@ from matplotlib.figure import Figure
 
 from halofly.errors import HaloflyError
 from halofly.io.snapshots.units import Given
-from halofly.methods.haloes.training import HaloTraining
-from halofly.methods.lattice.training import LatticeTraining
-from halofly.methods.protohaloes.training import ProtohaloTraining
-from halofly.methods.substructure.training import SubstructureTraining
-from halofly.nn.card import model_card
+from halofly.keywords import PathLike, SnapshotKeywords, Unpack
+from halofly.methods.method import TrainingRequest
+from halofly.methods.registry import chosen_method
 from halofly.nn.model_file import export_model, read_metadata, read_weights, shipped_model
-from halofly.settings import METHODS, SUBSTRUCTURE
+from halofly.settings import DEFAULT_METHOD
 from halofly.training import trainer
 from halofly.training.processes import from_first_process, joined_processes, process_and_count
-from halofly.training.task import Box, Metadata, PathLike, TrainingTask
+from halofly.training.task import Box, Metadata, TrainingTask
+from halofly.workflows.card import model_card
 
 FINE_TUNING = (1500, 0.001)  # (steps, learning rate)
-
-
-def _task(
-    method: str, recipe: bool, snapshots: list[PathLike], ics: list[PathLike]
-) -> TrainingTask:
-    if method not in METHODS:
-        raise HaloflyError(f"the method is {method!r}; use one of {', '.join(METHODS)}")
-    if method == "protohaloes":
-        if len(ics) not in (1, len(snapshots)):
-            raise HaloflyError(
-                "protohaloes learns from evolved snapshots and their initial conditions; give "
-                "--ics once for all snapshots, or once for each"
-            )
-        return ProtohaloTraining(recipe, dict(zip(snapshots, itertools.cycle(ics))))
-    if ics:
-        raise HaloflyError(f"the method {method} needs no initial conditions; leave out --ics")
-    if method == "lattice":
-        return LatticeTraining(recipe)
-    if method in SUBSTRUCTURE:
-        return SubstructureTraining(method, recipe)
-    if recipe:
-        raise HaloflyError("the method haloes follows no one paper's recipe; leave out --recipe")
-    return HaloTraining()
 
 
 def _listed(paths: Sequence[PathLike] | PathLike | None) -> list[PathLike]:
@@ -94,7 +68,7 @@ def _finish(
             export_model(network, metadata | more, Path(scratch, model.name))
             return Path(scratch, model.name)
 
-        export_model(network, metadata | task.finish(export, boxes, quiet), model)
+        export_model(network, metadata | task.calibrate(export, boxes, quiet), model)
     model.with_suffix(".md").write_text(model_card(model), "utf-8")
 
 
@@ -103,7 +77,7 @@ def train(
     output_dir: PathLike,
     references: Sequence[PathLike] | PathLike | None = None,
     *,
-    method: str = "haloes",
+    method: str = DEFAULT_METHOD,
     ics: Sequence[PathLike] | PathLike | None = None,
     recipe: bool = False,
     fine_tune: PathLike | None = None,
@@ -113,33 +87,50 @@ def train(
     credit: str = "",
     overwrite: bool = False,
     quiet: bool = False,
-    **given: Any,
+    **given: Unpack[SnapshotKeywords],
 ) -> Path:
     """Train a model, and return its path. The same call resumes a run that was stopped.
 
     Parameters
     ----------
+    snapshots
+        The boxes to learn from.
+    output_dir
+        The folder for the model, its card, a plot of the loss and a checkpoint.
     references
         For each snapshot, a catalogue, or "fof" to label it by particle FoF and spherical
         overdensity (the default), or "pm" for a PM-only run, which is labelled by FoF.
         Galaxies and subhaloes need Subfind's catalogues.
+    method
+        The method whose network is trained.
     ics
         For protohaloes, the initial conditions of each snapshot, or of all.
     recipe
         Follow the method's paper, as a baseline.
     fine_tune
         A model to start from, or "default" for the shipped one.
+    steps
+        Of the optimiser; by default the method's own number.
     held_out
         The last share of each box along x, which is not learned from and sets the thresholds.
+    seed
+        Of the first weights and of the examples.
     credit
         Who made the data and the labels, for the model's card.
     overwrite
         Start afresh in a folder that holds another run.
+    quiet
+        Show no progress bars.
     **given
         What the snapshots lack, as for `read_snapshot`.
+
+    Returns
+    -------
+    pathlib.Path
+        The model's file, for the setting ``model``.
     """
     snapshots, references = _listed(snapshots), _listed(references)
-    task = _task(method, recipe, snapshots, _listed(ics))
+    task = chosen_method(method).training_task(TrainingRequest(snapshots, _listed(ics), recipe))
     if not references and not task.default_reference:
         raise HaloflyError(f"the method {method} learns from labels; give them with --reference")
     references = references or [str(task.default_reference)] * len(snapshots)

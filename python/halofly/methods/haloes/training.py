@@ -8,13 +8,14 @@ from torch import Tensor
 
 from halofly import _core
 from halofly.io.snapshots.units import Given
+from halofly.keywords import PathLike
 from halofly.methods.haloes import calibration, crops
 from halofly.methods.haloes.boxes import LabelledBox
 from halofly.methods.haloes.loss import LOSS_TERMS, crop_loss
 from halofly.methods.haloes.network import LAYERS, SparseUNet
 from halofly.methods.haloes.sources import labelled_box
 from halofly.scoring.classical import CLASSICAL
-from halofly.training.task import Export, Metadata, PathLike
+from halofly.training.task import Export, Metadata
 
 RESOLUTIONS = (1.0, 4.0)
 MOST_HELD_OUT_BOXES = 8
@@ -55,7 +56,7 @@ class HaloTraining:
     def loss(self, network: SparseUNet, example: crops.Crop) -> Tensor:
         return crop_loss(network, example)
 
-    def finish(self, export: Export, boxes: Sequence[LabelledBox], quiet: bool) -> Metadata:
+    def calibrate(self, export: Export, boxes: Sequence[LabelledBox], quiet: bool) -> Metadata:
         described: Metadata = {
             "layers": LAYERS,
             "reach": _core.reach(LAYERS),

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from halofly.nn.dense_unet import Convolution, DenseUNet, as_cube, as_rows, trimmed
+from halofly.nn.dense_unet import Convolution, DenseUNet, as_cube, as_rows
 
 
 def _moved(field: Tensor, step: list[int]) -> Tensor:
@@ -41,25 +41,21 @@ def closeness(cube: Tensor, shells: list[list[list[int]]]) -> Tensor:
 
 
 class LatticeNetwork(nn.Module):
-    """From displacements and velocities to the chances of being in a halo, and in its core.
-
-    With `raw` it sees the six channels as they are, as in Maiti et al. (2026).
-    """
+    """From displacements and velocities to the chances of being in a halo, and in its core."""
 
     shells: list[list[list[int]]]
 
-    def __init__(self, raw: bool = False) -> None:
+    def __init__(self) -> None:
         super().__init__()
         steps = torch.cartesian_prod(*[torch.tensor([-1, 0, 1])] * 3)
         faces, edges = (steps[steps.abs().sum(1) == count] for count in (1, 2))
-        self.raw, self.reach = raw, 8
+        self.reach = 8
         self.shells = [faces.tolist(), edges.tolist(), (2 * faces).tolist()]
+        # Only the baseline uses this layer, but every stored model and checkpoint holds it.
         self.differences = Convolution(6, 18, 3)
         self.unet = DenseUNet(18, 16, 32)
 
     def logits(self, cube: Tensor) -> Tensor:
-        if self.raw:
-            return self.unet(trimmed(self.differences(cube / 3), 1).relu())
         return self.unet(closeness(cube, self.shells))
 
     def forward(self, values: Tensor, tables: list[Tensor], run: list[float]) -> Tensor:

@@ -10,20 +10,14 @@ from torch import Tensor
 from torch.nn import functional
 
 from halofly.io.snapshots.units import Given
+from halofly.keywords import PathLike
 from halofly.methods.lattice.network import LatticeNetwork
 from halofly.periodic import nearest_image
 from halofly.scoring.classical import CLASSICAL
 from halofly.scoring.haloes import from_catalogue
 from halofly.scoring.matching import SIZE_CUTS, match
 from halofly.training.site_boxes import Crop, SiteBox, draw_crop, first_held_out_plane, read_patches
-from halofly.training.task import (
-    Export,
-    Metadata,
-    PathLike,
-    best_choices,
-    ranges_of,
-    trial_catalogue,
-)
+from halofly.training.task import Export, Metadata, best_choices, ranges_of, trial_catalogue
 
 # A core is this share of a halo's radius. Haloes a little under the usual limit have one too.
 CORE_RADIUS, LEAST_WITH_CORE = 0.45, 15
@@ -33,7 +27,6 @@ CHOICES: dict[str, tuple[float, ...]] = {
     "least_member": (0.5, 0.3),
     "link": (0.2,),
 }
-RECIPE_CHOICES: dict[str, tuple[float, ...]] = {"least_member": (0.5, 0.4, 0.6), "link": (0.17,)}
 MOST_HELD_OUT_BOXES = 6
 KNOWN_FAILURES = (
     "A small halo at the edge of a large one may be missed. Under gravity with no short-range "
@@ -42,18 +35,21 @@ KNOWN_FAILURES = (
 
 
 class LatticeTraining:
-    """With `recipe`, the method of Maiti et al. (2026): raw channels in, a mask out, and FoF."""
+    """Learns which sites are in haloes, and which are in their cores."""
 
+    grouping = "centres"
     loss_terms: Sequence[str] = ("member", "core")
     from_scratch = (800, 0.006)
     default_reference: str | None = CLASSICAL
 
-    def __init__(self, recipe: bool) -> None:
-        self._recipe = recipe
+    def __init__(self) -> None:
         self._reach = self.network().reach
 
     def network(self) -> LatticeNetwork:
-        return LatticeNetwork(raw=self._recipe)
+        return LatticeNetwork()
+
+    def choices(self) -> dict[str, tuple[float, ...]]:
+        return CHOICES
 
     def load(
         self, snapshot: PathLike, reference: PathLike, given: Given, store: Path, held_out: float
@@ -80,10 +76,9 @@ class LatticeTraining:
         )
 
     def loss(self, network: LatticeNetwork, example: Crop) -> Tensor:
-        terms = functional.binary_cross_entropy_with_logits(
+        return functional.binary_cross_entropy_with_logits(
             network.logits(example.channels), example.targets, example.is_learned, reduction="none"
         ).mean((0, 1, 2))
-        return terms * terms.new_tensor([1, not self._recipe])
 
     def _outcomes(self, model: Path, box: SiteBox) -> list[NDArray[Any]]:
         """Held out: which haloes are found, which finds are real, and which marks and members."""
@@ -107,9 +102,9 @@ class LatticeTraining:
             *((one == patches.mask())[box.held_out_from :].ravel() for one in verdicts),
         ]
 
-    def finish(self, export: Export, boxes: Sequence[SiteBox], quiet: bool) -> Metadata:
+    def calibrate(self, export: Export, boxes: Sequence[SiteBox], quiet: bool) -> Metadata:
         described: Metadata = {
-            "grouping": "mask" if self._recipe else "centres",
+            "grouping": self.grouping,
             "reach": self._reach,
             "known_failures": KNOWN_FAILURES,
         }
@@ -122,7 +117,7 @@ class LatticeTraining:
         def mistakes(thresholds: Metadata) -> float:
             return float(sum((~flags).sum() for flags in outcomes(thresholds)[:2]))
 
-        described |= best_choices(RECIPE_CHOICES if self._recipe else CHOICES, mistakes, quiet)
+        described |= best_choices(self.choices(), mistakes, quiet)
         names = ("completeness", "purity", "mask_accuracy", "membership_accuracy")
         flags = dict(zip(names, outcomes({}), strict=True))
         shares = {

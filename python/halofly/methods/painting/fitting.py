@@ -1,10 +1,8 @@
 """From a hydrodynamical snapshot to a fit."""
 
 import math
-import os
 import zlib
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -12,7 +10,8 @@ from torch import Tensor
 from tqdm import tqdm
 
 from halofly.errors import HaloflyError, Status
-from halofly.io.snapshots.units import Given
+from halofly.keywords import PathLike
+from halofly.methods.method import FitRequest
 from halofly.methods.painting.fit_file import (
     CORRECTION,
     OBSERVABLES,
@@ -30,7 +29,6 @@ from halofly.methods.painting.search import Checkpoint, Search
 from halofly.methods.painting.targets import Truth
 from halofly.scoring.spectra import spectra
 
-PathLike = str | os.PathLike[str]
 # Of each factor. The paper's Table 2.
 LAYERS = {"stellar": [2], "ksz": [1], "tsz": [1, 2], "xray": [2, 2], CORRECTION: [1]}
 # Of two runs' dark matter on the largest scales, if they share their initial conditions.
@@ -110,44 +108,10 @@ def _corrected(source: Truth, correction: PathLike | None) -> Clouds:
     return displaced(source.dark, torch.tensor(chosen.factors[0], dtype=torch.float64))
 
 
-def fit(
-    snapshot: PathLike,
-    output_dir: PathLike,
-    reference: PathLike | None = None,
-    *,
-    method: str = "stellar",
-    mesh: int | None = None,
-    layers: int | None = None,
-    correction: PathLike | None = None,
-    starts: int = 3,
-    steps: int = 2000,
-    seed: int = 0,
-    credit: str = "",
-    overwrite: bool = False,
-    quiet: bool = False,
-    **given: Any,
-) -> Path:
-    """Fit what `paint` needs, and return the file's path. The same call resumes a stopped run.
-
-    Parameters
-    ----------
-    snapshot
-        Its dark matter is the input.
-    reference
-        A run from the same initial conditions that holds the truth; by default the snapshot.
-    method
-        "stellar", "ksz", "tsz" or "xray"; or "pm", which corrects a run with mesh gravity alone.
-    mesh
-        Cells a side; by default one for each particle spacing.
-    layers
-        Displacement layers of each factor; by default the paper's.
-    correction
-        A fit of "pm" to pass the input through first, or "default" for the shipped one.
-    starts, steps
-        Of L-BFGS-B for each factor, and the most steps from each.
-    **given
-        What the snapshots lack, as for `read_snapshot`.
-    """
+def fit_observable(request: FitRequest) -> Path:
+    """Fits the observable's factors one after another, and writes the fit and its card."""
+    method, reference, mesh = request.observable, request.reference, request.mesh
+    layers, starts, steps, seed = request.layers, request.starts, request.steps, request.seed
     if method not in OBSERVABLES:
         raise HaloflyError(f"the method is {method!r}; use one of {', '.join(OBSERVABLES)}")
     if min(starts, steps) < 1 or min(seed, layers or 0) < 0 or (mesh is not None and mesh < 4):
@@ -156,25 +120,25 @@ def fit(
         )
     if method == CORRECTION and (reference is None or layers == 0):
         raise HaloflyError("pm fits layers against a full N-body run; give that with --reference")
-    source = truth = Truth(snapshot, Given(**given), mesh)
+    source = truth = Truth(request.snapshot, request.given, mesh)
     if reference is not None:
-        _check_same_run(source, truth := Truth(reference, Given(**given), source.grid.side))
+        _check_same_run(source, truth := Truth(reference, request.given, source.grid.side))
     observable, grid = OBSERVABLES[method], source.grid
-    clouds = _corrected(source, correction)
+    clouds = _corrected(source, request.correction)
     stages, fitted = Stages(observable, source, clouds, truth), []
 
-    path = Path(output_dir, method + SUFFIX)
+    path = Path(request.output_dir, method + SUFFIX)
     saved = path.with_suffix(".checkpoint.json")
-    if path.exists() and not saved.exists() and not overwrite:
+    if path.exists() and not saved.exists() and not request.overwrite:
         raise HaloflyError(f"{path} exists; pass --overwrite, or choose another folder")
     path.parent.mkdir(parents=True, exist_ok=True)
-    if overwrite:
+    if request.overwrite:
         saved.unlink(missing_ok=True)
     data = zlib.crc32(torch.stack([clouds.density, stages.target]).float().numpy().tobytes())
     checkpoint = Checkpoint(saved, {"data": data, "layers": layers, "steps": steps, "seed": seed})
     counts = [count if layers is None else layers for count in LAYERS[method]]
     searches = sum((method != CORRECTION) + starts * (count > 0) for count in counts)
-    with tqdm(total=searches * steps, desc="fitting", disable=quiet or None) as progress:
+    with tqdm(total=searches * steps, desc="fitting", disable=request.quiet or None) as progress:
         for stage, count in enumerate(counts):
 
             def losses(parameters: Tensor, stage: int = stage) -> tuple[Tensor, Tensor]:
@@ -193,7 +157,7 @@ def fit(
         "redshift": round(1 / source.snapshot.scale_factor - 1, 6) + 0.0,
         **{f"{part}_loss": round(final[part].item(), 4) for part in ("validation", "test")},
         "correlation": round(float(against.correlation[against.is_resolved].mean()), 4),
-        "training_data": credit or Path(truth.path).name,
+        "training_data": request.credit or Path(truth.path).name,
     }
     write_fit(result := Fit(observable, fitted, metadata), path)
     path.with_suffix(".md").write_text(fit_card([result]), "utf-8")

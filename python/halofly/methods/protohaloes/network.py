@@ -8,21 +8,15 @@ from halofly.nn.dense_unet import DenseUNet, as_cube, as_rows
 
 
 class ProtohaloNetwork(nn.Module):
-    """From the linear field to the chance of ending in a halo, and the depth in that halo's patch.
-
-    With `raw` it sees the unsmoothed field alone, and the chance stands for the depth too, as in
-    Berger & Stein (2019).
-    """
+    """From the linear field to the chance of ending in a halo, and the depth in its patch."""
 
     input_weights: Tensor
 
-    def __init__(self, raw: bool = False) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.raw, self.reach = raw, 6
+        self.reach = 6
         weights = [0.25, 0.4, 0.6, 1.0, 2.0, 0.6, 0.8, 1.2, 0.25]
-        self.register_buffer(
-            "input_weights", torch.tensor(weights[:1] + [0] * 8 if raw else weights)
-        )
+        self.register_buffer("input_weights", torch.tensor(weights))
         self.unet = DenseUNet(9, 24, 32)
 
     def outputs(self, cube: Tensor) -> tuple[Tensor, Tensor]:
@@ -32,4 +26,4 @@ class ProtohaloNetwork(nn.Module):
 
     def forward(self, values: Tensor, tables: list[Tensor], run: list[float]) -> Tensor:
         member, depth = self.outputs(as_cube(values, run))
-        return as_rows(member.sigmoid(), member.sigmoid() if self.raw else depth)
+        return as_rows(member.sigmoid(), depth)

@@ -17,6 +17,7 @@ from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError, Status
 from halofly.io.snapshot import read_snapshot
 from halofly.io.snapshots.units import Given
+from halofly.keywords import PathLike
 from halofly.methods.protohaloes.network import ProtohaloNetwork
 from halofly.scoring.classical import CLASSICAL
 from halofly.scoring.haloes import Haloes, from_catalogue
@@ -24,16 +25,11 @@ from halofly.scoring.matching import match
 from halofly.scoring.patches import Patches, at_the_start
 from halofly.settings import as_key_values
 from halofly.training.site_boxes import Crop, SiteBox, draw_crop, first_held_out_plane, read_patches
-from halofly.training.task import Export, Metadata, PathLike, best_choices, trial_catalogue
+from halofly.training.task import Export, Metadata, trial_catalogue
 
-# Depths in cells, each a fifth below the last. The paper's levels are probabilities.
+# Depths in cells, each a fifth below the last.
 LEVELS = " ".join(f"{30 * 0.8**step:.2f}" for step in range(21))
-RECIPE_LEVELS = "0.9999 0.99 0.975 0.95 0.9 0.85 0.8 0.7 0.6"
-RECIPE_CHOICES: dict[str, tuple[float, ...]] = {
-    "shell_cut": (0.31, 0.25, 0.37, 0.43, 0.5, 0.57),
-    "shell_cut_slope": (0.044, 0.02, 0.03, 0.06),
-}
-RECIPE_WIDEST, SHELL_CUT = 24, 0.05
+SHELL_CUT = 0.05
 # Counts above these sizes are what the calibration keeps right, if there are a few.
 COUNTED_FROM = np.array([8, 25, 40, 60, 100, 200, 500, 1500])
 RADII = np.cbrt(COUNTED_FROM / (4 / 3 * np.pi))
@@ -98,18 +94,19 @@ def _matched_heights(export: Export, boxes: Sequence[SiteBox]) -> str:
 
 
 class ProtohaloTraining:
-    """With `recipe`, the method of Berger & Stein (2019): the field in, a mask out, Dice's loss."""
+    """Learns which sites end in haloes, and how deep each lies in its halo's patch."""
 
+    levels = LEVELS
     loss_terms: Sequence[str] = ("member", "depth")
     from_scratch = (1500, 0.004)
     default_reference: str | None = CLASSICAL
 
-    def __init__(self, recipe: bool, ics_of: Mapping[PathLike, PathLike]) -> None:
-        self._recipe, self._ics_of = recipe, ics_of
+    def __init__(self, ics_of: Mapping[PathLike, PathLike]) -> None:
+        self._ics_of = ics_of
         self._reach = self.network().reach
 
     def network(self) -> ProtohaloNetwork:
-        return ProtohaloNetwork(raw=self._recipe)
+        return ProtohaloNetwork()
 
     def load(
         self, snapshot: PathLike, reference: PathLike, given: Given, store: Path, held_out: float
@@ -148,10 +145,6 @@ class ProtohaloTraining:
         member, depth = network.outputs(example.channels)
         (mask, true_depth), weight = example.targets.unbind(-1), example.is_learned[..., 0]
         entropy = functional.binary_cross_entropy_with_logits(member, mask, weight)
-        if self._recipe:
-            ours, true = (torch.stack([one, 1 - one]) * weight for one in (member.sigmoid(), mask))
-            dice = 2 * (ours * true).sum() / (ours.square().sum() + true.square().sum())
-            return torch.stack([1 - dice, 0 * entropy])
         # Its minimum is at the mean depth, and an error counts for less in a larger patch.
         deviance = functional.poisson_nll_loss(
             depth + 0.3, true_depth + 0.3, False, reduction="none"
@@ -172,35 +165,31 @@ class ProtohaloTraining:
         ours, mask = (one[box.held_out_from :] for one in masks)
         return np.array([[one.sum() for one in row] for row in (*flags, (ours, mask, ours & mask))])
 
-    def finish(self, export: Export, boxes: Sequence[SiteBox], quiet: bool) -> Metadata:
+    def tallies(self, model: Path, boxes: Sequence[SiteBox]) -> NDArray[Any]:
+        return np.sum([self._tallies(model, box) for box in boxes], 0)
+
+    def thresholds(self, export: Export, boxes: Sequence[SiteBox], quiet: bool) -> Metadata:
+        """Heights for the earliest and the latest boxes, between which the core interpolates."""
+        contrasts = np.array([box.channels[..., 0].std() for box in boxes])
+        chosen: Metadata = {"radii": _words(RADII), "shell_cut": SHELL_CUT, "shell_cut_slope": 0}
+        for name, end in (("early", contrasts.min()), ("late", contrasts.max())):
+            alike = list(itertools.compress(boxes, np.isclose(contrasts, end, rtol=0.15)))
+            chosen[f"{name}_heights"] = _matched_heights(lambda more: export(chosen | more), alike)
+        return chosen
+
+    def calibrate(self, export: Export, boxes: Sequence[SiteBox], quiet: bool) -> Metadata:
         boxes = boxes[:MOST_HELD_OUT_BOXES]
         contrasts = np.array([box.channels[..., 0].std() for box in boxes])
         described: Metadata = {
-            "levels": RECIPE_LEVELS if self._recipe else LEVELS,
+            "levels": self.levels,
             "reach": self._reach,
             "known_failures": KNOWN_FAILURES,
             "early_contrast": round(float(contrasts.min()), 4),
             "late_contrast": round(float(contrasts.max()), 4),
         }
 
-        def tallies(thresholds: Metadata) -> NDArray[Any]:
-            model = export(described | thresholds)
-            return np.sum([self._tallies(model, box) for box in boxes], 0)
-
-        def miscount(thresholds: Metadata) -> float:
-            ours, true, _ = tallies(thresholds)[1:-1].T
-            return float(((ours - true) ** 2 / (ours + true + 1)).sum())
-
-        if self._recipe:
-            described |= {"radii": RECIPE_WIDEST, "early_heights": 1, "late_heights": 1}
-            described |= best_choices(RECIPE_CHOICES, miscount, quiet, rounds=2)
-        else:
-            described |= {"radii": _words(RADII), "shell_cut": SHELL_CUT, "shell_cut_slope": 0}
-            for name, end in (("early", contrasts.min()), ("late", contrasts.max())):
-                alike = list(itertools.compress(boxes, np.isclose(contrasts, end, rtol=0.15)))
-                heights = _matched_heights(lambda more: export(described | more), alike)
-                described[f"{name}_heights"] = heights
-        *counts, (ours, true, shared) = tallies({})
+        described |= self.thresholds(lambda more: export(described | more), boxes, quiet)
+        *counts, (ours, true, shared) = self.tallies(export(described), boxes)
         found, wanted, recovered = counts[COUNTED_FROM.tolist().index(SCORED_FROM)]
         return described | {
             "held_out_haloes": wanted,

@@ -97,16 +97,25 @@ def draw_example(
     return Example(features, tables, *targets)
 
 
-def example_loss(network: FineUNet, example: Example, mask_only: bool) -> Tensor:
-    """The terms of LOSS_TERMS."""
-    tensor = torch.from_numpy
-    counted, heat = tensor(example.counted), tensor(example.heat)
-    tables = [tensor(table).long() for table in example.tables]
-    outputs = network.raw_outputs(tensor(example.features), tables)[1 : len(counted) + 1]
+def outputs_for(network: FineUNet, example: Example) -> Tensor:
+    """The rows that have targets."""
+    tables = [torch.from_numpy(table).long() for table in example.tables]
+    outputs = network.raw_outputs(torch.from_numpy(example.features), tables)
+    return outputs[1 : len(example.counted) + 1]
+
+
+def mask_loss(outputs: Tensor, example: Example) -> Tensor:
+    mask, counted = torch.from_numpy(example.mask), torch.from_numpy(example.counted)
     entropy = functional.binary_cross_entropy_with_logits
-    mask = entropy(outputs[:, 0], tensor(example.mask), counted, reduction="sum") / 100
-    if mask_only:
-        return functional.pad(mask[None], (0, len(LOSS_TERMS) - 1))
+    return entropy(outputs[:, 0], mask, counted, reduction="sum") / 100
+
+
+def example_loss(network: FineUNet, example: Example) -> Tensor:
+    """The terms of LOSS_TERMS."""
+    tensor, entropy = torch.from_numpy, functional.binary_cross_entropy_with_logits
+    counted, heat = tensor(example.counted), tensor(example.heat)
+    outputs = outputs_for(network, example)
+    mask = mask_loss(outputs, example)
     misses = functional.smooth_l1_loss(
         outputs[:, 2:], tensor(example.votes), reduction="none", beta=0.1
     )

@@ -43,12 +43,12 @@ class _Up(nn.Module):
 
 
 class FineUNet(nn.Module):
-    """With `density_only` it sees only each cell's mass, as in Esposito et al. (2024)."""
+    """It sees the features that `input_weights` marks, which are all of them."""
 
     input_weights: Tensor
     output_shift: Tensor
 
-    def __init__(self, density_only: bool = False, width: int = 32) -> None:
+    def __init__(self, width: int = 32) -> None:
         super().__init__()
         self.levels = LEVELS
         self.stem = Dense(FEATURES, width)
@@ -57,8 +57,7 @@ class FineUNet(nn.Module):
         self.ups = nn.ModuleList(_Up(width) for _ in range(LEVELS - 1))
         self.mix = Dense(width + FEATURES, 2 * width)
         self.head = Dense(2 * width, OUTPUTS)
-        seen = torch.arange(FEATURES) == MASS_FEATURE if density_only else torch.ones(FEATURES)
-        self.register_buffer("input_weights", seen.float())
+        self.register_buffer("input_weights", torch.ones(FEATURES))
         self.register_buffer("output_shift", torch.tensor([0, -2, 0, 0, 0, 4.0, 0]))
 
     def raw_outputs(self, features: Tensor, tables: list[Tensor]) -> Tensor:

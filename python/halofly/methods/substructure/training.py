@@ -1,6 +1,6 @@
 """How the methods galaxies and subhaloes are trained."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from torch import Tensor
 from halofly.errors import HaloflyError, Status
 from halofly.io.snapshot import Snapshot
 from halofly.io.snapshots.units import Given
+from halofly.keywords import PathLike
 from halofly.methods.substructure.examples import (
     LARGEST_PIECE,
     LOSS_TERMS,
@@ -22,14 +23,10 @@ from halofly.methods.substructure.groups import LabelledGroups, labelled_groups
 from halofly.methods.substructure.network import FineUNet
 from halofly.methods.substructure.subhaloes import subhaloes_of
 from halofly.scoring.matching import match
-from halofly.training.task import Export, Metadata, PathLike, best_choices, trial_catalogue
+from halofly.training.task import Export, Metadata, best_choices, trial_catalogue
 
-# Cells per particle spacing. The first is where calibration starts. The paper's grid has 32.
+# Cells per particle spacing. The first is where calibration starts.
 RESOLUTIONS = {"galaxies": (48.0, 32.0, 64.0), "subhaloes": (8.0, 6.0, 11.0)}
-RECIPE_RESOLUTIONS = {
-    "galaxies": (32.0, 24.0, 48.0, 64.0),
-    "subhaloes": (16.0, 8.0, 11.0, 22.0, 32.0),
-}
 MASS_FLOORS = {"galaxies": 3.0, "subhaloes": 6.0}
 # Stars move in a potential that they do not make, so their speeds say little of binding.
 SPEED_SCATTER = {"galaxies": 0.5, "subhaloes": 0.03}
@@ -51,20 +48,26 @@ KNOWN_FAILURES = {
 
 
 class SubstructureTraining:
-    """With `recipe`, the method of Esposito et al. (2024): density in, a mask out, and FoF."""
+    """Learns the centres of the objects in linked groups, with their masses and radii."""
 
+    grouping = "centres"
+    resolutions: Mapping[str, tuple[float, ...]] = RESOLUTIONS
+    mass_floors: Mapping[str, float] = MASS_FLOORS
     loss_terms: Sequence[str] = LOSS_TERMS
     from_scratch = (2500, 0.005)
     default_reference: str | None = None
 
-    def __init__(self, method: str, recipe: bool) -> None:
-        self._method, self._recipe = method, recipe
-        self._resolutions = (RECIPE_RESOLUTIONS if recipe else RESOLUTIONS)[method]
+    def __init__(self, method: str) -> None:
+        self._method = method
+        self._resolutions = self.resolutions[method]
         self._range = (0.9 * min(self._resolutions), 1.1 * max(self._resolutions))
-        self._mass_floor = 0.0 if recipe else MASS_FLOORS[method]
+        self._mass_floor = self.mass_floors[method]
 
     def network(self) -> FineUNet:
-        return FineUNet(density_only=self._recipe)
+        return FineUNet()
+
+    def choices(self) -> dict[str, tuple[float, ...]]:
+        return CHOICES
 
     def load(
         self, snapshot: PathLike, reference: PathLike, given: Given, store: Path, held_out: float
@@ -87,7 +90,7 @@ class SubstructureTraining:
         )
 
     def loss(self, network: FineUNet, example: Example) -> Tensor:
-        return example_loss(network, example, self._recipe)
+        return example_loss(network, example)
 
     def _outcomes(self, model: Path, box: LabelledGroups) -> list[NDArray[Any]]:
         """Which held-out objects and satellites are found, and which finds are real."""
@@ -102,10 +105,10 @@ class SubstructureTraining:
         is_matched = np.isin(np.arange(len(found.size)), partner)
         return [partner[wanted] >= 0, partner[wanted & true.is_satellite] >= 0, is_matched[offered]]
 
-    def finish(self, export: Export, boxes: Sequence[LabelledGroups], quiet: bool) -> Metadata:
+    def calibrate(self, export: Export, boxes: Sequence[LabelledGroups], quiet: bool) -> Metadata:
         held_out = boxes[:MOST_HELD_OUT_BOXES]
         described: Metadata = {
-            "grouping": "mask" if self._recipe else "centres",
+            "grouping": self.grouping,
             "mass_floor": self._mass_floor,
             "least_resolution": round(self._range[0], 2),
             "most_resolution": round(self._range[1], 2),
@@ -124,8 +127,8 @@ class SubstructureTraining:
                 )
             )
 
-        choices = {name: values[:1] if self._recipe else values for name, values in CHOICES.items()}
-        described |= best_choices({"resolution": self._resolutions} | choices, mistakes, quiet)
+        choices = {"resolution": self._resolutions} | self.choices()
+        described |= best_choices(choices, mistakes, quiet)
         model = export(described)
         outcomes = zip(*(self._outcomes(model, box) for box in held_out), strict=True)
         names = ("completeness", "satellite_completeness", "purity")

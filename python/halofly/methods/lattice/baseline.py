@@ -1,0 +1,32 @@
+"""The method of Maiti et al. (2026), for benchmarks: raw channels in, a mask out, and FoF."""
+
+from torch import Tensor
+
+from halofly.methods.lattice.network import LatticeNetwork
+from halofly.methods.lattice.training import LatticeTraining
+from halofly.nn.dense_unet import trimmed
+from halofly.training.site_boxes import Crop
+
+CHOICES: dict[str, tuple[float, ...]] = {"least_member": (0.5, 0.4, 0.6), "link": (0.17,)}
+
+
+class BaselineNetwork(LatticeNetwork):
+    """It sees the displacements and velocities as they are."""
+
+    def logits(self, cube: Tensor) -> Tensor:
+        return self.unet(trimmed(self.differences(cube / 3), 1).relu())
+
+
+class BaselineTraining(LatticeTraining):
+    grouping = "mask"
+
+    def network(self) -> BaselineNetwork:
+        return BaselineNetwork()
+
+    def choices(self) -> dict[str, tuple[float, ...]]:
+        return CHOICES
+
+    def loss(self, network: LatticeNetwork, example: Crop) -> Tensor:
+        """It learns the members, and not the cores."""
+        terms = super().loss(network, example)
+        return terms * terms.new_tensor([1, 0])

@@ -1,0 +1,21 @@
+"""The method lattice, as the registry offers it."""
+
+from typing import TYPE_CHECKING
+
+from halofly.methods.lattice import card
+from halofly.methods.method import Method, Recorded, TrainingRequest
+
+if TYPE_CHECKING:
+    from halofly.training.task import TrainingTask
+
+
+class LatticeMethod(Method):
+    def training_task(self, request: TrainingRequest) -> "TrainingTask":
+        from halofly.methods.lattice.baseline import BaselineTraining
+        from halofly.methods.lattice.training import LatticeTraining
+
+        request.refuse_ics(self.name)
+        return BaselineTraining() if request.recipe else LatticeTraining()
+
+    def card_sections(self, recorded: Recorded) -> tuple[str, str]:
+        return card.sections(recorded)

@@ -1,0 +1,104 @@
+"""What Python adds to a method of the core: its training, its card and its evaluation.
+
+The core finds haloes with no help from here. Every command imports this module and each method's
+own ``method.py``, so they import torch, scipy and matplotlib only inside their functions.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+from halofly.catalogue import Catalogue
+from halofly.errors import HaloflyError
+from halofly.fields import Fields
+from halofly.io.snapshots.units import Given
+from halofly.keywords import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from halofly.scoring.evaluation import Evaluation, EvaluationRequest
+    from halofly.scoring.object_list import ObjectList
+    from halofly.training.task import TrainingTask
+
+# Gives the value of a key in a model's metadata, ready for Markdown.
+Recorded = Callable[[str], str]
+
+
+@dataclass(frozen=True)
+class TrainingRequest:
+    """The arguments of `halofly.train` that a method must see. `recipe` asks for its baseline."""
+
+    snapshots: Sequence[PathLike] = ()
+    ics: Sequence[PathLike] = ()
+    recipe: bool = False
+
+    def refuse_ics(self, method: str) -> None:
+        if self.ics:
+            raise HaloflyError(f"the method {method} needs no initial conditions; leave out --ics")
+
+
+class Method:
+    """As it stands, this serves a method that has no Python: it scores the host haloes."""
+
+    # Lines for the end of a command's help, by command.
+    examples: ClassVar[Mapping[str, str]] = {}
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def training_task(self, request: TrainingRequest) -> "TrainingTask":
+        raise HaloflyError(f"the method {self.name} has no network to train; choose another")
+
+    def card_sections(self, recorded: Recorded) -> tuple[str, str]:
+        """What a model's card says of the network, and of its scores."""
+        raise HaloflyError(f"the method {self.name} has no model cards; name another model")
+
+    def evaluate(self, request: "EvaluationRequest") -> "Evaluation":
+        from halofly.methods.host_haloes import evaluate_host_haloes
+
+        return evaluate_host_haloes(request)
+
+    def subhaloes_in(self, catalogue: Catalogue) -> "ObjectList | None":
+        """What a picture shows inside the host haloes."""
+        return None
+
+
+@dataclass(frozen=True)
+class FitRequest:
+    """The arguments of `halofly.fit`."""
+
+    snapshot: PathLike
+    output_dir: PathLike
+    reference: PathLike | None
+    observable: str
+    mesh: int | None
+    layers: int | None
+    correction: PathLike | None
+    starts: int
+    steps: int
+    seed: int
+    credit: str
+    overwrite: bool
+    quiet: bool
+    given: Given
+
+
+class FieldMethod(Method, ABC):
+    """A method that makes fields and no catalogue. It has a fit for each observable."""
+
+    observables: ClassVar[Sequence[str]]
+
+    @abstractmethod
+    def fit(self, request: FitRequest) -> Path:
+        """Returns the fit's file."""
+
+    @abstractmethod
+    def fit_card(self, name: str) -> str | None:
+        """Of a fit's file, or of an observable's shipped fits. None if `name` is neither."""
+
+    @abstractmethod
+    def draw(self, fields: Fields) -> "Figure":
+        """The picture that goes beside a file of fields."""

@@ -1,0 +1,34 @@
+"""The method protohaloes, as the registry offers it."""
+
+import itertools
+from typing import TYPE_CHECKING
+
+from halofly.errors import HaloflyError
+from halofly.methods.method import Method, Recorded, TrainingRequest
+from halofly.methods.protohaloes import card
+
+if TYPE_CHECKING:
+    from halofly.scoring.evaluation import Evaluation, EvaluationRequest
+    from halofly.training.task import TrainingTask
+
+
+class ProtohaloesMethod(Method):
+    def training_task(self, request: TrainingRequest) -> "TrainingTask":
+        from halofly.methods.protohaloes.baseline import BaselineTraining
+        from halofly.methods.protohaloes.training import ProtohaloTraining
+
+        if len(request.ics) not in (1, len(request.snapshots)):
+            raise HaloflyError(
+                "protohaloes learns from evolved snapshots and their initial conditions; give "
+                "--ics once for all snapshots, or once for each"
+            )
+        ics_of = dict(zip(request.snapshots, itertools.cycle(request.ics)))
+        return (BaselineTraining if request.recipe else ProtohaloTraining)(ics_of)
+
+    def card_sections(self, recorded: Recorded) -> tuple[str, str]:
+        return card.sections(recorded)
+
+    def evaluate(self, request: "EvaluationRequest") -> "Evaluation":
+        from halofly.methods.protohaloes.evaluation import evaluate_prediction
+
+        return evaluate_prediction(request)

@@ -1,0 +1,71 @@
+"""From a hydrodynamical snapshot to the fit that `paint` needs."""
+
+from pathlib import Path
+
+from halofly.io.snapshots.units import Given
+from halofly.keywords import PathLike, SnapshotKeywords, Unpack
+from halofly.methods.method import FitRequest
+from halofly.methods.registry import field_method
+from halofly.settings import all_settings
+
+DEFAULT_OBSERVABLE = all_settings()["paint_model"].default
+
+
+def fit(
+    snapshot: PathLike,
+    output_dir: PathLike,
+    reference: PathLike | None = None,
+    *,
+    method: str = DEFAULT_OBSERVABLE,
+    mesh: int | None = None,
+    layers: int | None = None,
+    correction: PathLike | None = None,
+    starts: int = 3,
+    steps: int = 2000,
+    seed: int = 0,
+    credit: str = "",
+    overwrite: bool = False,
+    quiet: bool = False,
+    **given: Unpack[SnapshotKeywords],
+) -> Path:
+    """Fit what `paint` needs, and return the file's path. The same call resumes a stopped run.
+
+    Parameters
+    ----------
+    snapshot
+        Its dark matter is the input.
+    output_dir
+        The folder for the fit, its card and a checkpoint.
+    reference
+        A run from the same initial conditions that holds the truth; by default the snapshot.
+    method
+        "stellar", "ksz", "tsz" or "xray"; or "pm", which corrects a run with mesh gravity alone.
+    mesh
+        Cells a side; by default one for each particle spacing.
+    layers
+        Displacement layers of each factor; by default the paper's.
+    correction
+        A fit of "pm" to pass the input through first, or "default" for the shipped one.
+    starts, steps
+        Of L-BFGS-B for each factor, and the most steps from each.
+    seed
+        Of the starting points.
+    credit
+        Who made the data, for the fit's card.
+    overwrite
+        Start afresh in a folder that holds another fit.
+    quiet
+        Show no progress bar.
+    **given
+        What the snapshots lack, as for `read_snapshot`.
+
+    Returns
+    -------
+    pathlib.Path
+        The fit's file, for the setting ``paint_model``.
+    """
+    request = FitRequest(
+        snapshot, output_dir, reference, method, mesh, layers, correction, starts, steps, seed,
+        credit, overwrite, quiet, Given(**given),
+    )  # fmt: skip
+    return field_method().fit(request)
