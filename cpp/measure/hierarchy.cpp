@@ -4,8 +4,8 @@
 
 namespace halofly {
 
-void find_host_haloes(Team team, const std::vector<Halo> &haloes, std::vector<Halo> &subhaloes,
-                      double box_size) {
+void assign_host_haloes(Team team, const std::vector<Halo> &haloes, std::vector<Halo> &subhaloes,
+                        double box_size) {
   struct HostHalo {
     Position position;
     double reach;

@@ -170,7 +170,7 @@ Objects SubstructureMethod::find_inside(const Step &step, std::vector<Halo> &hos
   step.timings.lap("fine mesh");
 
   step.unshift(list.haloes);
-  find_host_haloes(step.team, host_haloes, list.haloes, universe.box_size);
+  assign_host_haloes(step.team, host_haloes, list.haloes, universe.box_size);
   Objects found{sort_haloes(ranks, std::move(list), true), true, {}};
   found.membership = settle_membership(step.team, found.list, step.particles->size());
   count_subhaloes(ranks, host_haloes, found.list.haloes);
