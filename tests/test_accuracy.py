@@ -1,4 +1,7 @@
-"""Agreement with Rockstar on the test box."""
+"""Agreement with Rockstar on the test box.
+
+Each bound is the measured figure less about two haloes, which covers other CPUs and precisions.
+"""
 
 import json
 import sys
@@ -6,6 +9,7 @@ import sys
 import halofly
 import numpy as np
 import pytest
+from halofly.scoring.classical import fof_haloes
 from halofly.scoring.haloes import from_catalogue
 from halofly.scoring.matching import scores
 from halofly.scoring.references import read_reference
@@ -17,10 +21,10 @@ from support.launch import run
 def test_mesh_only(box, mesh128, precision):
     catalogue = halofly.Finder(box.simulation, precision=precision).step(1.0, mesh128)
     result = scores(from_catalogue(catalogue), read_reference(ROCKSTAR))
-    assert result["completeness_25"] >= 0.93
-    assert result["purity_25"] >= 0.95
-    assert result["mass_scatter_dex"] <= 0.03
-    assert abs(result["mass_bias_dex"]) <= 0.02
+    assert result["completeness_25"] >= 0.968
+    assert result["purity_25"] >= 0.987
+    assert result["mass_scatter_dex"] <= 0.025
+    assert abs(result["mass_bias_dex"]) <= 0.008
     assert (np.diff(catalogue["GroupMass"]) <= 0).all()
     assert catalogue["GroupLen"][-1] == 20
 
@@ -42,18 +46,25 @@ def measured(box):
 
 def test_with_particles(measured):
     result = scores(from_catalogue(measured), read_reference(ROCKSTAR))
-    assert result["completeness_25"] >= 0.95
-    assert result["purity_25"] >= 0.98
-    assert result["mass_scatter_dex"] <= 0.01
+    assert result["completeness_25"] >= 0.987
+    assert result["purity_25"] >= 0.992
+    assert result["mass_scatter_dex"] <= 0.007
+    assert abs(result["mass_bias_dex"]) <= 0.002
 
 
-def test_membership_beats_plain_fof(measured):
-    rockstar = read_reference(ROCKSTAR)
+def test_membership_beats_plain_fof(box, measured):
+    rockstar, fof = read_reference(ROCKSTAR), fof_haloes(box)
     true = np.append(rockstar.size >= 25, False)[rockstar.membership[SHUFFLE]]
-    ours = np.append(measured["GroupLen"] >= 25, False)[measured.membership[0]]
-    assert (true == ours).mean() > 0.94
-    assert true[ours].mean() > 0.92
-    assert ours[true].mean() > 0.94
+
+    def accuracy_precision_and_recall(sizes, membership):
+        found = np.append(sizes >= 25, False)[membership]
+        return np.array([(true == found).mean(), true[found].mean(), found[true].mean()])
+
+    ours = accuracy_precision_and_recall(measured["GroupLen"], measured.membership[0])
+    plain = accuracy_precision_and_recall(fof.size, fof.membership)
+    assert plain == pytest.approx([0.943, 0.918, 0.942], abs=0.001)
+    assert (ours > plain).all()
+    assert (ours > [0.988, 0.982, 0.987]).all()
 
 
 def test_member_ids_agree_with_membership(box, measured):
@@ -76,5 +87,5 @@ def test_cumulative_mass_function(measured):
 def test_the_control_with_no_network(box):
     catalogue = halofly.Finder(box.simulation, centres="peaks").step(1.0, particles=box.particles)
     result = scores(from_catalogue(catalogue), read_reference(ROCKSTAR))
-    assert result["completeness_25"] >= 0.9
-    assert result["purity_25"] >= 0.98
+    assert result["completeness_25"] >= 0.917
+    assert result["purity_25"] >= 0.989

@@ -4,12 +4,9 @@ import logging
 import warnings
 
 import halofly
-import numpy as np
 import pytest
 from halofly.methods.haloes.network import OUTPUTS, SparseUNet
 from halofly.nn.model_file import export_model, read_metadata, read_weights, shipped_model
-from support.boxes import slab
-from support.launch import on_ranks
 
 
 def model_with_heat_shifted(shift, path):
@@ -28,7 +25,7 @@ def test_quiet_on_a_good_run(box, mesh_only, caplog):
         first, second = (finder.step(a, particles=box.particles).header for a in (0.99, 1))
     assert "AuditPurity" not in first
     assert second["AuditHaloes"] > 150
-    assert min(second["AuditCompleteness"], second["AuditPurity"]) > 0.9
+    assert min(second["AuditCompleteness"], second["AuditPurity"]) > 0.94
     assert "audit at a = 1: we have" in caplog.text
 
 
@@ -40,22 +37,4 @@ def test_fires_on_a_wrong_model(box, mesh_only, tmp_path):
     )
     with pytest.warns(halofly.HaloflyWarning, match="may have left the model's range"):
         finder.step(1, particles=box.particles)
-    assert halofly.load(tmp_path).header["AuditCompleteness"] < 0.5
-
-
-def audit_a_larger_box(comm, mesh):
-    simulation = halofly.Simulation(62.8125, 128**3, 0.3186, 0.6814, 0.67)
-    catalogue = halofly.Finder(simulation, comm, audit_every=1).step(
-        1, slab(np.tile(mesh, (2, 2, 2)), comm)
-    )
-    large = comm.allreduce(int((catalogue["GroupLen"] >= 60).sum()))
-    return large, {name: value for name, value in catalogue.header.items() if "Audit" in name}
-
-
-def test_a_larger_box_is_sampled_alike_on_any_ranks(mesh128):
-    (large, result), (_, other) = (
-        on_ranks(n, audit_a_larger_box, mesh128.astype("f4"))[0] for n in (1, 3)
-    )
-    assert result == other
-    assert 0 < result["AuditHaloes"] < large / 4
-    assert min(result["AuditCompleteness"], result["AuditPurity"]) > 0.85
+    assert halofly.load(tmp_path).header["AuditCompleteness"] < 0.02

@@ -54,7 +54,7 @@ def test_scale_factors_take_the_first_step_at_or_after_each():
 def test_a_failed_step_stays_due():
     finder = finder_for(every=2)
     offer(finder, [0.1, 0.2])
-    with pytest.raises(HaloflyError):
+    with pytest.raises(HaloflyError, match="NaN in cell"):
         finder.step(0.3, CELLS * np.nan)
     assert offer(finder, TIMES[3:]) == {0.4: 1, 0.6: 2, 0.8: 3}
 

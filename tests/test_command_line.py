@@ -81,7 +81,7 @@ def test_pieces_are_one_snapshot_but_other_boxes_are_refused(box, tmp_path, caps
     assert "not of one simulation" in capsys.readouterr().err
 
 
-def test_csv_holds_numbers_alone(tmp_path):
+def test_csv_holds_numbers_alone(tmp_path, capsys):
     folder = tmp_path / "a,=1+1"
     assert call("find", SNAPSHOT, "-o", folder, "--format", "csv") == 0
     names, *rows = csv.reader((folder / "haloes_000.csv").read_text().splitlines())
@@ -91,8 +91,9 @@ def test_csv_holds_numbers_alone(tmp_path):
     notes = (folder / "haloes_000.txt").read_text()
     assert f"format 1, model {catalogue.header['ModelChecksum']}" in notes
     assert "a%2C%3D1%2B1" in notes
-    assert call("export", folder, "--format", "csv") == 1
-    assert call("export", folder, "--format", "ahf") == 1
+    for name, cause in (("csv", "pass --overwrite"), ("ahf", "lists no members")):
+        assert call("export", folder, "--format", name) == 1
+        assert cause in capsys.readouterr().err
 
 
 def test_tables_carry_units(box):

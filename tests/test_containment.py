@@ -63,7 +63,7 @@ def refuse_allocations(folder, unbroken, samples):
             script += [f"refuse-{'all' if place % 2 else 'one'}={place}", "step=1"]
             script += ["no-positions", "step=2"]
         calls = play(folder, 2, *script, "step=1")
-        assert sum(call.status == Status.MEMORY for call in calls) >= samples
+        assert sum(call.status == Status.MEMORY for call in calls) >= 3 * samples
         for call in calls[1::2]:
             assert call.status in (0, Status.MEMORY), call.message
             assert call.digests == ((0, 0) if call.status else unbroken[0][2].digests)

@@ -91,7 +91,7 @@ def test_known_errors_are_recovered(rockstar):
 
 
 def test_the_reference_fof(catalogue, box, tmp_path, capsys):
-    assert evaluate(catalogue, "fof", snapshot=box)["completeness_200"] > 0.9
+    assert evaluate(catalogue, "fof", snapshot=box)["completeness_200"] > 0.98
     assert call(catalogue.path, "fof", "-o", tmp_path) == 1
     assert "give --snapshot" in capsys.readouterr().err
 

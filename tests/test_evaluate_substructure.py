@@ -34,14 +34,10 @@ def find(snapshot, method, folder, **settings):
 
 
 @pytest.fixture(scope="module")
-def mock(tmp_path_factory):
-    """The snapshot and its reference."""
-    return write_mock_clusters(tmp_path_factory.mktemp("mock"), 101)
-
-
-@pytest.fixture(scope="module")
-def catalogue(mock, tmp_path_factory):
-    return find(mock[0], "galaxies", tmp_path_factory.mktemp("run") / "<script>", member_ids=True)
+def catalogue(clusters, tmp_path_factory):
+    return find(
+        clusters[0], "galaxies", tmp_path_factory.mktemp("run") / "<script>", member_ids=True
+    )
 
 
 @pytest.fixture
@@ -136,13 +132,13 @@ def test_an_empty_catalogue_gets_a_report(arepo, tmp_path, method):
     assert "synthetic" not in page
 
 
-def test_the_control_centres_groups_across_a_face(mock):
+def test_the_control_centres_groups_across_a_face(clusters):
     position = np.full((22, 3), 5.0)
     position[:12, 0] = np.arange(-5, 7) * 0.015 % 18
     position[12:21, 1], position[21, 2] = 9, 9
     mass = np.append(7.0, np.ones(21))
     stars = halofly.Particles(position, mass=mass, type=4)
-    snapshot = dataclasses.replace(halofly.read_snapshot(mock[0]), particles=[stars])
+    snapshot = dataclasses.replace(halofly.read_snapshot(clusters[0]), particles=[stars])
     galaxies = star_fof_galaxies(snapshot)
     assert (galaxies.size.tolist(), galaxies.mass) == ([12], approx([18]))
     assert galaxies.position[0] == approx([18 - 0.02, 5, 5])
@@ -151,15 +147,18 @@ def test_the_control_centres_groups_across_a_face(mock):
         star_fof_galaxies(dataclasses.replace(snapshot, particles=[]))
 
 
-def test_the_report_shows_the_control_and_says_synthetic(mock, catalogue, tmp_path, capsys):
-    assert call("evaluate", catalogue.path, mock[1], "-o", tmp_path, "--snapshot", mock[0]) == 0
+def test_the_report_shows_the_control_and_says_synthetic(clusters, catalogue, tmp_path, capsys):
+    assert (
+        call("evaluate", catalogue.path, clusters[1], "-o", tmp_path, "--snapshot", clusters[0])
+        == 0
+    )
     assert "synthetic galaxies of 20 stars or more" in capsys.readouterr().out
     scores = json.loads((tmp_path / "scores.json").read_text())
-    assert scores["completeness_20"] > scores["fof_completeness_20"] > 0.3
+    assert scores["completeness_20"] > scores["fof_completeness_20"] == approx(0.719, abs=0.005)
     assert (
         sum(scores[f"reference_20_r{span}"] for span in DISTANCE_BINS) == scores["reference_20"] - 3
     )
-    assert evaluate(catalogue, mock[1]).items() < scores.items()
+    assert evaluate(catalogue, clusters[1]).items() < scores.items()
     page = (tmp_path / "report.html").read_text("utf-8")
     assert page.count('src="data:image/png') == 4
     assert "against a synthetic reference" in page
@@ -189,9 +188,11 @@ def test_scores_agree_with_the_independent_scorer(reference_data, tmp_path, box,
     } == theirs
 
 
-def test_unfit_references_are_refused(mock, catalogue, arepo, tmp_path):
+def test_unfit_references_are_refused(clusters, catalogue, arepo, tmp_path):
     other_snapshot, other_box = write_mock_clusters(tmp_path / "other", 102)
-    earlier, starless = (shutil.copy(mock[1], tmp_path / name) for name in ("z1.hdf5", "dark.hdf5"))
+    earlier, starless = (
+        shutil.copy(clusters[1], tmp_path / name) for name in ("z1.hdf5", "dark.hdf5")
+    )
     with h5py.File(earlier, "r+") as file:
         file["Header"].attrs["Time"] = 0.5
     with h5py.File(starless, "r+") as file:
@@ -205,11 +206,11 @@ def test_unfit_references_are_refused(mock, catalogue, arepo, tmp_path):
         (ROCKSTAR, {}, "Rockstar.*--method haloes"),
         (listing, {}, "Rockstar.*--method haloes"),
         ("fof", {}, "host haloes only"),
-        (mock[0], {}, "holds no subhaloes"),
-        (mock[1], {"snapshot": other_snapshot}, "snapshot is of another box"),
-        (mock[1], {"method": "subhaloes"}, "has no subhaloes; find them"),
-        (mock[1], {"method": "haloes"}, "synthetic and lists no halo masses"),
-        (mock[1], {"method": "voids"}, "unknown method"),
+        (clusters[0], {}, "holds no subhaloes"),
+        (clusters[1], {"snapshot": other_snapshot}, "snapshot is of another box"),
+        (clusters[1], {"method": "subhaloes"}, "has no subhaloes; find them"),
+        (clusters[1], {"method": "haloes"}, "synthetic and lists no halo masses"),
+        (clusters[1], {"method": "voids"}, "unknown method"),
     ):
         with pytest.raises(halofly.HaloflyError, match=cause):
             evaluate(catalogue, reference, tmp_path / "report", **options)

@@ -111,16 +111,16 @@ def test_black_holes_move_with_their_own_galaxies(galaxy_steps):
     for holes, galaxies in galaxy_steps:
         rows = rows_of(holes, galaxies)
         placed = rows >= 0  # The others' galaxies are missing from this catalogue.
-        assert placed.mean() > 0.95
+        assert placed.mean() > 0.98
         assert np.isin(np.flatnonzero(galaxies["SubhaloMass"] >= SEEDING_MASS), rows).all()
-        assert (galaxies["SubhaloRankInGr"][rows[placed]] > 0).sum() > 20
+        assert (galaxies["SubhaloRankInGr"][rows[placed]] > 0).sum() > 145
         # The snapshot is half a kick later than the catalogue.
         peculiar = holes["Velocities"] * np.sqrt(galaxies.header["Time"])
         assert peculiar[placed] == pytest.approx(galaxies["SubhaloVel"][rows[placed]], abs=3)
         own = rows[np.isin(holes["ParticleIDs"], first["ParticleIDs"])]
         now = np.where(own >= 0, galaxies["SubhaloTrackID"][own], -1)
         alive = np.isin(tracks, galaxies["SubhaloTrackID"])
-        assert alive.mean() > 0.9
+        assert alive.mean() > 0.97
         assert np.array_equal(now[alive], tracks[alive])
 
 
@@ -147,8 +147,8 @@ def test_a_restart_does_not_seed_galaxies_again(galaxy_folder, galaxy_steps, tmp
     before, _ = galaxy_steps[2]
     old, rows = np.isin(holes["ParticleIDs"], before["ParticleIDs"]), rows_of(holes, galaxies)
     assert np.array_equal(holes["BH_Mass"][old], before["BH_Mass"])
-    assert (rows[old] >= 0).mean() > 0.95
-    assert old.mean() > 0.95
+    assert (rows[old] >= 0).mean() > 0.98
+    assert old.mean() > 0.98
 
 
 def test_black_holes_follow_subhaloes_that_fall_in(tmp_path):
@@ -170,7 +170,7 @@ def test_black_holes_follow_subhaloes_that_fall_in(tmp_path):
                 if first_rank == 0 and found["SubhaloRankInGr"][row] > 0:
                     fell_in.add(hole)
     assert fell_in
-    assert np.mean([(rows_of(*step) >= 0).mean() for step in steps]) > 0.9
+    assert np.mean([(rows_of(*step) >= 0).mean() for step in steps]) > 0.95
     assert np.isin(np.flatnonzero(found["SubhaloMass"] >= 30), rows).mean() > 0.9
 
 
@@ -178,7 +178,7 @@ def test_each_heavy_halo_gets_one_black_hole(tmp_path):
     options = ("--particles", 32, "--black-holes", 100, "--verbose")
     result = run(EXAMPLE, "--output", tmp_path, *options, ranks=3)
     seeded = {a: int(n) for a, n in re.findall(r"a = (\S+): seeded (\d+) black", result.stdout)}
-    assert sum(seeded.values()) >= 5
+    assert sum(seeded.values()) >= 24
     steps = [halofly.load(path) for path in catalogue_files(tmp_path)]
     for step in steps:
         lacking = (step["GroupMass"] >= 100) & (step["GroupLenType"][:, 5] == 0)
@@ -188,7 +188,7 @@ def test_each_heavy_halo_gets_one_black_hole(tmp_path):
     for earlier, later in pairwise(steps):
         heirs = np.isin(later["GroupTrackID"], earlier["GroupTrackID"][earlier["GroupMass"] >= 100])
         kept.extend(later["GroupLenType"][heirs, 5] > 0)
-    assert np.mean(kept) > 0.95
+    assert np.mean(kept) > 0.97
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,7 @@ import halofly
 import numpy as np
 import pytest
 from halofly import Status
-from halofly.methods.haloes.network import SparseUNet
-from halofly.nn.model_file import export_model, read_metadata, read_weights, shipped_model
+from halofly.nn.model_file import shipped_model
 from support.boxes import slab
 from support.launch import on_ranks
 
@@ -110,24 +109,6 @@ def test_a_file_that_we_did_not_write_stays(tmp_path):
         halofly.Finder(SIMULATION, output_dir=tmp_path).step(1, SMOOTH)
     assert theirs.read_text() == "Gadget's own"
     assert list(theirs.parent.iterdir()) == [theirs]
-
-
-@pytest.mark.parametrize(
-    ("changes", "words"),
-    [
-        ({"format": 99}, "upgrade halofly"),
-        ({"method": "painting"}, "is for the method painting"),
-        ({"layers": "up down"}, "no U-Net"),
-        ({"layers": "faces"}, "failed"),
-        ({"cell_floor": "half"}, "no number"),
-    ],
-)
-def test_unsuitable_models_are_refused(tmp_path, changes, words):
-    network = SparseUNet()
-    network.load_state_dict(read_weights(shipped_model()))
-    export_model(network, read_metadata(shipped_model()) | changes, tmp_path / "model.pt")
-    with pytest.raises(halofly.HaloflyError, match=words):
-        halofly.Finder(SIMULATION, model=tmp_path / "model.pt").step(1, SMOOTH**20)
 
 
 def test_an_untrained_resolution_warns(box):

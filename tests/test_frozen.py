@@ -132,10 +132,10 @@ def test_the_stored_run_resumes(stored):
         ("protohaloes", ICS, "GroupPos", 365),
     ],
 )
-def test_stored_models_find_what_they_did_and_can_be_tuned(method, snapshot, column, count):
+def test_stored_models_find_what_they_did_and_load_for_tuning(method, snapshot, column, count):
     model = FROZEN / "models" / f"{method}.pt"
     found = halofly.find(snapshot, method=method, model=model)
-    assert len(found[column]) == pytest.approx(count, rel=0.05)
+    assert len(found[column]) == pytest.approx(count, rel=0.01)
     task = finding_method(method).training_task(
         TrainingRequest(ics=[ICS] * (method == "protohaloes"))
     )

@@ -60,11 +60,18 @@ def label_masks(comm):
     ]
 
 
-@pytest.mark.parametrize("ranks", [2, 5])
-def test_voxel_fof_across_ranks(ranks):
-    results = on_ranks(ranks, label_masks)
+def label_both(comm):
+    return label_masks(comm), label_points(comm)
+
+
+@pytest.fixture(scope="module", params=[2, 5])
+def labels_by_rank(request):
+    return on_ranks(request.param, label_both)
+
+
+def test_voxel_fof_across_ranks(labels_by_rank):
     for case, (neighbours, share) in enumerate(MASK_CASES):
-        rows = [result[case] for result in results]
+        rows = [of_masks[case] for of_masks, _ in labels_by_rank]
         expected = scipy_islands(random_mask(7, 37, share), neighbours)
         np.testing.assert_array_equal(in_mesh_order(np.concatenate(rows)), expected)
         assert sum(len(set(own[:, 3])) for own in rows) == len(set(expected)), "an island is split"
@@ -95,9 +102,8 @@ def label_points(comm):
     return halofly.friends_of_friends(shares[comm.rank], 1, 0.008, comm)
 
 
-@pytest.mark.parametrize("ranks", [2, 5])
-def test_particle_fof_across_ranks(ranks):
-    labels = np.concatenate(on_ranks(ranks, label_points))
+def test_particle_fof_across_ranks(labels_by_rank):
+    labels = np.concatenate([of_points for _, of_points in labels_by_rank])
     np.testing.assert_array_equal(labels, scipy_groups(clumpy_points(3, 20000), 0.008))
 
 

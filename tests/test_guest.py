@@ -15,7 +15,7 @@ def host(tmp_path_factory):
     executable = compile_host(sources, folder, flags=["-fopenmp"])
 
     def launch(settings, *words, ranks=None, env=None):
-        env = QUICK_MPI | {"LC_ALL": "C"} | (env or {})
+        env = QUICK_MPI | {"LC_ALL": "C", "OMP_NUM_THREADS": "3"} | (env or {})
         folder = tmp_path_factory.mktemp("run")
         return run(executable, SETTINGS + settings, *words, ranks=ranks, env=env, cwd=folder)
 

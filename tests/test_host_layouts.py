@@ -115,6 +115,7 @@ def found(bodies, deposits, tmp_path_factory):
 
 
 def group_columns(columns):
+    assert {"GroupPos", "GroupMass"} <= set(columns)
     return {name: values for name, values in columns.items() if name.startswith("Group")}
 
 
@@ -154,8 +155,8 @@ def test_shifts_and_sample_offsets_are_undone(found, reference, layout, given):
     """These meshes sample the matter elsewhere, so only the larger haloes must agree."""
     expected, positions = reference("corner", given), found(layout, given)["GroupPos"]
     _, ways = nearest(expected["GroupPos"][expected["GroupLen"] >= 100], positions)
-    assert np.mean(np.linalg.norm(ways, axis=1) < 1) > 0.95
-    assert np.abs(np.median(ways, axis=0)).max() < 0.1
+    assert np.mean(np.linalg.norm(ways, axis=1) < 1) > 0.98
+    assert np.abs(np.median(ways, axis=0)).max() < 0.02
     assert positions.min() >= 0 and positions.max() < SIDE
 
 

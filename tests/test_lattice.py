@@ -10,9 +10,9 @@ from halofly.nn.model_file import read_weights, shipped_model
 from halofly.workflows.evaluate import evaluate
 from hypothesis import given
 from hypothesis import strategies as st
-from support.boxes import ROCKSTAR, ROOT, SNAPSHOT, assert_same_columns, joined, take
-from support.launch import on_ranks
+from support.boxes import ROCKSTAR, ROOT, SNAPSHOT
 from support.linear import START, gaussian_field, lattice_particles, simulation
+from support.sites import mask_accuracy
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the model was trained on")
 RECIPE = ROOT / "benchmarks/recipes/lattice.pt"
@@ -25,17 +25,22 @@ def find(box, particles=None, shift=(0, 0, 0), **settings):
 
 @pytest.fixture(scope="module")
 def found(box):
-    return find(box)
+    return find(box, site_mask=True)
 
 
-def test_haloes_and_members_match_rockstar(box, found):
+def test_haloes_and_members_match_rockstar(found):
     ours = evaluate(found, ROCKSTAR, snapshot=SNAPSHOT)
-    assert ours["completeness_60"] >= 0.93
-    assert ours["purity_60"] >= 0.97
-    assert ours["membership_accuracy"] > 0.94
+    assert ours["completeness_25"] >= 0.995
+    assert ours["purity_25"] >= 0.99
+    assert min(ours["completeness_60"], ours["purity_60"]) >= 0.994
+    assert ours["membership_accuracy"] > 0.988
+    assert mask_accuracy(found) > 0.94
+
+
+def test_the_recipe_keeps_its_scores(box):
     recipe = evaluate(find(box, model=RECIPE), ROCKSTAR, snapshot=SNAPSHOT)
-    assert 0.5 < recipe["completeness_60"] < ours["completeness_60"]
-    assert 0.85 < recipe["membership_accuracy"] < ours["membership_accuracy"]
+    expected = {"completeness_60": 0.963, "purity_60": 0.88, "membership_accuracy": 0.887}
+    assert {name: recipe[name] for name in expected} == pytest.approx(expected, abs=0.011)
 
 
 def test_the_hosts_sites_stand_in_for_ids(box, found):
@@ -85,24 +90,6 @@ def test_tiles_give_what_the_whole_box_would():
     ours = torch.tensor(finder.step(0.5, particles=own)["SiteProbability"]).logit()
     assert ours.std() > 0.1
     np.testing.assert_allclose(ours, whole[:67, :67, :67, 0], atol=1e-2)
-
-
-def share(comm):
-    (own,) = (box := halofly.read_snapshot(SNAPSHOT)).particles
-    # The last of three ranks holds nothing.
-    rows = np.arange(len(own))[comm.rank :: min(comm.size, 2)][: len(own) * (comm.rank < 2)]
-    settings = {"method": "lattice", "threads": 1 + (comm.size == 2), "site_mask": True}
-    finders = (
-        halofly.Finder(box.simulation, comm, model=model, **settings) for model in (None, RECIPE)
-    )
-    return [dict(finder.step(1, particles=take(own, rows))) for finder in finders]
-
-
-def test_any_ranks_and_threads_give_the_same_bits():
-    (alone,) = on_ranks(1, share)
-    for ranks in (2, 3):
-        for expected, parts in zip(alone, zip(*on_ranks(ranks, share), strict=True), strict=True):
-            assert_same_columns(joined(parts), expected)
 
 
 def spoiled(how):

@@ -33,15 +33,6 @@ def tensor(values):
     return torch.tensor(values, dtype=torch.float64)
 
 
-@pytest.fixture(autouse=True)
-def one_thread():
-    """On such small tensors, threads only wait for each other."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    yield
-    torch.set_num_threads(threads)
-
-
 @pytest.fixture(params=[16, 17])
 def clouds(request):
     position = lattice_particles(gaussian_field(12), 1).position * (BOX / 6)
@@ -134,7 +125,7 @@ def test_a_refit_recovers_known_parameters(clouds, tmp_path):
         losses, clouds.grid.cell, 150, Checkpoint(tmp_path / "state", {}), tqdm(disable=True)
     )
     best = search.best("", 1, 1, np.random.default_rng(0), False)
-    assert stages.losses(0, best)["test"] < 0.01
+    assert stages.losses(0, best)["test"] < 0.002
     both = spectra(factor_field(clouds, tensor(fitted := stages.freeze(0, best))), target, BOX)
     np.testing.assert_allclose([both.transfer, both.correlation], 1, atol=0.01)
     np.testing.assert_allclose(

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 import torch
 from halofly import _core
-from halofly.nn.model_file import read_metadata, read_weights, shipped_model
+from halofly.methods.haloes.network import SparseUNet
+from halofly.nn.model_file import export_model, read_metadata, read_weights, shipped_model
 from support.boxes import cloud_in_cell
 from torch.nn import functional
 
@@ -81,10 +82,30 @@ def test_tiled_output_equals_the_whole_box(box, size):
 
 def test_bfloat16_stays_close_to_float32(mesh128):
     exact, rough = marks(mesh128, "float32")[1], marks(mesh128, "bfloat16")[1]
-    assert 0 < np.abs(exact - rough)[:, :2].mean() < 0.005
+    assert 0 < np.abs(exact - rough)[:, :2].mean() < 0.001
 
 
 def test_the_default_model_is_small_and_is_the_one_built_in(box):
     assert shipped_model().stat().st_size <= 2e6
     catalogue = halofly.Finder(box.simulation).step(1, np.ones((8, 8, 8)))
     assert shipped_model().read_bytes().endswith(catalogue.header["ModelChecksum"].encode())
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"format": 99}, "upgrade halofly"),
+        ({"method": "painting"}, "is for the method painting"),
+        ({"layers": "up down"}, "no U-Net"),
+        ({"layers": "faces"}, "failed"),
+        ({"cell_floor": "half"}, "no number"),
+    ],
+)
+def test_unsuitable_models_are_refused(tmp_path, changes, words):
+    network = SparseUNet()
+    network.load_state_dict(read_weights(shipped_model()))
+    export_model(network, read_metadata(shipped_model()) | changes, tmp_path / "model.pt")
+    simulation = halofly.Simulation(8.0, 16**3, 0.3, 0.7, 0.7)
+    clumpy = np.random.default_rng(0).normal(1, 0.1, (32, 32, 32)) ** 20
+    with pytest.raises(halofly.HaloflyError, match=words):
+        halofly.Finder(simulation, model=tmp_path / "model.pt").step(1, clumpy)

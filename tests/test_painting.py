@@ -12,34 +12,22 @@ from halofly.io.snapshots.units import Given
 from halofly.methods.painting import search
 from halofly.methods.painting.fit_file import (
     OBSERVABLES,
-    Fit,
     fit_card,
     read_fit,
     shipped_fits,
-    write_fit,
 )
 from halofly.methods.painting.model import Clouds, Grid, displaced, factor_field
 from halofly.methods.painting.targets import Truth
 from halofly.scoring.spectra import spectra
 from halofly.workflows.evaluate import evaluate
 from halofly.workflows.fit import fit
-from support.boxes import EXAMPLE, HYDRO, ROOT, SNAPSHOT, assert_same_columns, joined
-from support.launch import HALOFLY, on_ranks, run
-from support.linear import gaussian_field, lattice_particles, simulation
+from support.boxes import EXAMPLE, HYDRO, ROOT, SNAPSHOT
+from support.fits import FACTORS, LAYERS, PARTICLES, write_fits
+from support.launch import HALOFLY, run
+from support.linear import simulation
 
 pytestmark = pytest.mark.filterwarnings("ignore:the fit .* is for another")
-LAYERS = [0.01, 0.7, 1.1, 6.5, -0.6, -0.007, 0.4, 2.0, 9.0, 0.5]
-FACTORS = [[*LAYERS, 1.3, 0.8, -0.5], [*LAYERS[5:], 0.6, 2.0, 0.1]]
 PAINTED = ("stellar", "ksz", "tsz", "xray")
-PARTICLES = lattice_particles(gaussian_field(16), 1)
-
-
-def write_fits(folder, side):
-    for name, observable in OBSERVABLES.items():
-        factors = [[*LAYERS[:5], 1, 1, 0]] if name == "pm" else FACTORS[: len(observable.powers)]
-        metadata = {"cell": 8 / side, "spacing": 0.5, "redshift": 0, "training_data": "none"}
-        write_fit(Fit(observable, factors, metadata), folder / name)
-    return [folder / name for name in OBSERVABLES]
 
 
 @pytest.mark.parametrize("side", [16, 21])
@@ -69,31 +57,6 @@ def test_the_core_matches_pytorch(side, tmp_path):
             np.testing.assert_allclose(
                 ours.projections[f"{name}Along{letter}"], summed, atol=1e-9 * summed.max()
             )
-
-
-def share(comm, fits, side):
-    order = np.random.default_rng(comm.size).permutation(16**3)
-    # The last of several ranks holds no particles.
-    rows = order[comm.rank :: max(comm.size - 1, 1)][: 16**3 * (comm.rank < max(comm.size - 1, 1))]
-    own = halofly.Particles(PARTICLES.position[rows], PARTICLES.velocity[rows])
-    results = []
-    for mesh in (side, 4):
-        finder = halofly.Finder(
-            simulation(16), comm, paint_model=fits, paint_mesh=mesh, threads=comm.size
-        )
-        fields = finder.paint(1, own if len(rows) else [])
-        results.append(dict(fields) | fields.projections)
-    return results
-
-
-def test_any_ranks_and_threads_give_the_same_bits(tmp_path):
-    fits = write_fits(tmp_path, 17)
-    (alone,) = on_ranks(1, share, fits, 17)
-    for ranks in (2, 3, 5):
-        for expected, parts in zip(
-            alone, zip(*on_ranks(ranks, share, fits, 17), strict=True), strict=True
-        ):
-            assert_same_columns(joined(parts), expected)
 
 
 def test_a_shift_and_other_types_change_nothing():
@@ -144,26 +107,42 @@ def scores(painted, tmp_path_factory):
     return json.loads((folder / "scores.json").read_text())
 
 
-@pytest.mark.parametrize("name", PAINTED)
-def test_the_shipped_fits_beat_the_dark_matter_density_on_another_box(scores, name):
+@pytest.mark.parametrize(
+    ("name", "mean", "least"),
+    [
+        ("stellar", 0.988, 0.981),
+        ("ksz", 0.968, 0.92),
+        ("tsz", 0.982, 0.973),
+        ("xray", 0.994, 0.992),
+    ],
+)
+def test_the_shipped_fits_beat_the_dark_matter_density_on_another_box(scores, name, mean, least):
     truth, field = Truth(HYDRO, Given()), OBSERVABLES[name].field
     control = spectra(truth.dark.density, truth.field(OBSERVABLES[name]), 1)
-    assert scores[f"{field}_correlation"] > control.correlation[control.is_resolved].mean()
-    assert scores[f"{field}_least_correlation"] > 0.9
+    assert scores[f"{field}_correlation"] > mean > control.correlation[control.is_resolved].mean()
+    assert scores[f"{field}_least_correlation"] > least
 
 
-NO_GAIN = pytest.mark.xfail(
-    reason="the layers add nothing in so small a box; see docs/methods/painting.md"
-)
+def known_miss(reason, *names):
+    mark = pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)
+    return [pytest.param(name, marks=mark) for name in names]
 
 
 @pytest.mark.parametrize(
-    "name", ["stellar", *(pytest.param(n, marks=NO_GAIN) for n in PAINTED[1:])]
+    "name", ["stellar", *known_miss("the layers add nothing in so small a box", *PAINTED[1:])]
 )
 def test_the_shipped_fits_beat_the_output_layer_alone(scores, name):
     alone = halofly.paint(HYDRO, paint_model=ROOT / f"benchmarks/recipes/{name}_output.ldl")
     key = f"{OBSERVABLES[name].field}_correlation"
-    assert scores[key] > evaluate(alone, HYDRO)[key]
+    # With a margin, so that round-off cannot decide a tie.
+    assert scores[key] > evaluate(alone, HYDRO)[key] + 0.001
+
+
+@pytest.mark.parametrize(
+    "name", ["stellar", "ksz", *known_miss("the painted power is too high", "tsz", "xray")]
+)
+def test_the_shipped_fits_have_the_true_power(scores, name):
+    assert scores[f"{OBSERVABLES[name].field}_transfer"] == pytest.approx(1, abs=0.04)
 
 
 def test_the_docs_hold_the_shipped_fits_cards():
@@ -198,7 +177,7 @@ def test_the_example_paints_and_its_correction_sharpens_the_haloes(tmp_path):
     offline = halofly.paint(snapshot, gravity="pm")["StellarMass"]
     np.testing.assert_allclose(in_run["StellarMass"], offline, atol=1e-3 * offline.max())
     plain = Truth(snapshot, Given()).dark.density
-    assert spectra(in_run["MatterDensity"], plain, 1).transfer[-1] > 1.05
+    assert spectra(in_run["MatterDensity"], plain, 1).transfer[-1] > 1.28
 
 
 def test_another_resolution_or_redshift_warns():
@@ -226,7 +205,8 @@ def test_a_stopped_fit_resumes_and_is_what_paint_takes(tmp_path, monkeypatch):
     scores = evaluate(halofly.paint(HYDRO, paint_model=path), HYDRO)
     recorded = float(read_fit(path).metadata["correlation"])
     assert scores["ElectronPressure_correlation"] == pytest.approx(recorded, abs=1e-3)
-    assert 0.5 < scores["ElectronPressure_transfer"] < 2
+    assert recorded > 0.98
+    assert scores["ElectronPressure_transfer"] == pytest.approx(1, abs=0.15)
     with pytest.raises(halofly.HaloflyError, match="differs in steps"):
         fit(HYDRO, tmp_path, **options | {"steps": 5})
 

@@ -67,7 +67,7 @@ def test_a_history_follows_its_track(growing_run):
     assert small.get_ydata() == approx([Nfw(300).mass * 1e10] * 2, rel=0.05)
 
 
-def test_each_plot_is_written(growing_run, tmp_path):
+def test_each_plot_is_written(growing_run, tmp_path, capsys):
     odd_name = tmp_path / r"_$\x$.hdf5"
     odd_name.symlink_to(ROCKSTAR)
     assert call("projection", ROCKSTAR, "--snapshot", SNAPSHOT, "-o", tmp_path / "a.png") == 0
@@ -78,6 +78,7 @@ def test_each_plot_is_written(growing_run, tmp_path):
     assert odd_name.name in (tmp_path / "c.svg").read_text("utf-8")
     assert (tmp_path / "d.pdf").read_bytes().startswith(b"%PDF")
     assert call("history", growing_run, "-o", tmp_path / "d.pdf") == 1
+    assert "pass --overwrite" in capsys.readouterr().err
 
 
 def test_mistakes_are_named(growing_run, tmp_path, capsys):

@@ -5,23 +5,18 @@ import json
 import halofly
 import numpy as np
 import pytest
-import torch
-from halofly.methods.lattice import training as lattice_training
-from halofly.nn.model_file import read_metadata
-from halofly.training import trainer
-from halofly.workflows.train import train
 from scipy.integrate import solve_ivp
 from scipy.ndimage import fourier_gaussian
-from support.boxes import EXAMPLE, ICS, ROCKSTAR, SNAPSHOT, assert_same_columns, joined, slab
-from support.launch import HALOFLY, on_ranks, run
+from support.boxes import ICS, ROCKSTAR, SNAPSHOT
+from support.launch import HALOFLY, run
 from support.linear import START, gaussian_field, lattice_particles, simulation, waves, zeldovich
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the model was trained on")
 SIDE = 33
 
 
-def finder_for(side=SIDE, comm=None, **settings):
-    return halofly.Finder(simulation(side), comm, method="protohaloes", site_mask=True, **settings)
+def finder_for(side=SIDE):
+    return halofly.Finder(simulation(side), method="protohaloes", site_mask=True)
 
 
 @pytest.fixture(scope="module")
@@ -34,10 +29,13 @@ def test_the_real_box_gets_its_count_of_haloes(tmp_path):
     assert "haloes at a = 1 " in found.stdout
     run(HALOFLY, "evaluate", tmp_path, ROCKSTAR, "--snapshot", SNAPSHOT, "-o", tmp_path / "report")
     scores = json.loads((tmp_path / "report" / "scores.json").read_text())
-    assert scores["count_ratio_60"] == pytest.approx(1, abs=0.15)
-    assert scores["dice"] > scores["control_dice"] > 0.6
-    assert scores["halo_correlation"] > 0.7
-    assert scores["position_error_200"] < 1
+    assert scores["count_ratio_60"] == pytest.approx(1, abs=0.055)
+    assert scores["patch_completeness_60"] > 0.68
+    assert scores["patch_purity_60"] > 0.85
+    assert scores["dice"] > 0.82
+    assert scores["control_dice"] == pytest.approx(0.774, abs=0.002)
+    assert scores["halo_correlation"] > 0.9
+    assert scores["position_error_200"] < 0.65
     assert (tmp_path / "report" / "report.html").read_text().count("<img") == 5
 
 
@@ -95,27 +93,10 @@ def test_one_peak_on_the_corner_is_one_halo():
     delta = 4 * np.exp(-sum(np.ix_(along, along, along)) / (2 * 4**2))
     delta -= np.roll(delta, 24, (0, 1, 2))  # A void, so that it has no skew.
     found = finder_for(48).step(1, halofly.Mesh(delta, content="delta"))
-    assert np.abs((found["GroupPos"][0] + 12) % 24 - 12).max() < 0.5
-    # Spherical collapse takes in all within 7.2 cells.
-    assert 2.2 < found["GroupInitialRad"][0] < 4.5
-    assert found["GroupMass"][1:].sum() < 0.1 * found["GroupMass"][0]
-
-
-def share(comm):
-    """Eight tiles from particles; and from a mesh of four planes, which leaves ranks with none."""
-    own, rows = lattice_particles(gaussian_field(66)), slice(comm.rank, None, comm.size)
-    particles = halofly.Particles(own.position[rows], id=own.id[rows])
-    found = finder_for(66, comm, threads=1 + (comm.size == 2)).step(START, particles=particles)
-    small = finder_for(4, comm).step(START, slab(1 + START * gaussian_field(4), comm))
-    return dict(found), dict(small)
-
-
-def test_any_ranks_and_threads_give_the_same_bits():
-    (alone,) = on_ranks(1, share)
-    assert len(alone[0]["GroupMass"]) > 200
-    for ranks in (2, 3, 5):
-        for expected, parts in zip(alone, zip(*on_ranks(ranks, share), strict=True), strict=True):
-            assert_same_columns(joined(parts), expected)
+    assert np.abs((found["GroupPos"][0] + 12) % 24 - 12).max() < 0.1
+    # Spherical collapse takes in all within 7.2 cells, or 3.6 Mpc/h. The network takes 4.2.
+    assert 3.5 < found["GroupInitialRad"][0] < 4.3
+    assert found["GroupMass"][1:].sum() < 0.01 * found["GroupMass"][0]
 
 
 def test_what_is_not_linear_is_refused(box, mesh128, tmp_path):
@@ -136,41 +117,9 @@ def test_what_is_not_linear_is_refused(box, mesh128, tmp_path):
     assert finder.step(START, np.ones((8, 8, 8))).total_rows == 0
 
 
-@pytest.fixture(scope="module")
-def small_run(tmp_path_factory):
-    """The example, which calls the method once on its initial conditions."""
-    folder = tmp_path_factory.mktemp("run")
-    (folder / "settings").write_text("Method protohaloes\nScaleFactors 0.04\n")
-    options = ("--particles", 32, "--mesh", 96, "--steps", 15, "--snapshots", 0.04)
-    run(EXAMPLE, *options, "--settings", folder / "settings", "--output", folder)
-    return folder
-
-
 def test_a_host_predicts_what_the_command_line_does(small_run):
     offline = halofly.find(small_run / "snapshot_000.hdf5", method="protohaloes")
     assert offline.total_rows > 20
     np.testing.assert_allclose(
         halofly.load(small_run)["GroupMass"], offline["GroupMass"], rtol=1e-3
     )
-
-
-@pytest.mark.parametrize("method", ["lattice", "protohaloes"])
-def test_training_from_scratch_learns(small_run, method, tmp_path, monkeypatch):
-    monkeypatch.setattr(trainer, "WARM_UP_STEPS", 2)
-    choices = {name: values[:1] for name, values in lattice_training.CHOICES.items()}
-    monkeypatch.setattr(lattice_training, "CHOICES", choices)
-    ics = small_run / "snapshot_000.hdf5" if method == "protohaloes" else None
-    model = train(
-        small_run / "snapshot_001.hdf5", tmp_path, method=method, ics=ics, steps=30, quiet=True
-    )
-    losses = torch.load(tmp_path / "checkpoint.pt")["losses"].sum(1)
-    assert losses[-10:].mean() < 0.8 * losses[:10].mean()
-    # So small a box holds out only a few haloes, which is too few for a Dice score.
-    score, least = ("held_out_completeness", 0) if ics else ("held_out_mask_accuracy", 0.8)
-    assert float(read_metadata(model)[score]) > least
-
-
-def test_training_refuses_wrong_initial_conditions(small_run, tmp_path):
-    for ics, words in ((None, "give --ics"), (ICS, "of another box"), (SNAPSHOT, "evolved")):
-        with pytest.raises(halofly.HaloflyError, match=words):
-            train(small_run / "snapshot_001.hdf5", tmp_path, method="protohaloes", ics=ics)

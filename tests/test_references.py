@@ -24,7 +24,7 @@ def test_rockstars_formats_agree(reference_data):
     assert same["vmax_scatter_dex"] < 1e-6
     # This run was not periodic, so it cuts the haloes on the faces.
     near = evaluate(text, reference_data / "fine1/rockstar_z0.hdf5")
-    assert min(near["completeness_25"], near["purity_25"]) > 0.93
+    assert min(near["completeness_25"], near["purity_25"]) > 0.99
     assert abs(near["mass_bias_dex"]) < 0.01
 
 
@@ -44,9 +44,9 @@ def test_rockstars_chunks_are_joined(reference_data, tmp_path):
 def test_subfind_agrees_with_rockstar_at_redshift_1(reference_data):
     subfind = reference_data / "fine1/fof_subhalo_tab_z1.hdf5"
     scores = evaluate(reference_data / "fine1/rockstar_z1.hdf5", subfind)
-    assert scores["completeness_60"] > 0.95
-    assert abs(scores["mass_bias_dex"]) < 0.03
-    assert scores["velocity_scatter_km_s"] < 30  # A wrong power of a gives 50 or more.
+    assert scores["completeness_60"] > 0.99
+    assert abs(scores["mass_bias_dex"]) < 0.005
+    assert scores["velocity_scatter_km_s"] < 17  # A wrong power of a gives 50 or more.
     with pytest.raises(halofly.HaloflyError, match="--particle-mass"):
         read_reference(subfind)
 

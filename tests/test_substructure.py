@@ -6,18 +6,12 @@ import sys
 import halofly
 import numpy as np
 import pytest
-from halofly.methods.substructure.mock_clusters import write_mock_clusters
 from halofly.periodic import nearest_image
 from support.analytic import PARTICLE_MASS, SIMULATION, G, Nfw, enclosed, with_background
-from support.boxes import SNAPSHOT, assert_same_columns, cloud_in_cell, joined, shuffled_test_box
-from support.launch import HALOFLY, on_ranks, run
+from support.boxes import SNAPSHOT, cloud_in_cell
+from support.launch import HALOFLY, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the model was trained on")
-
-
-@pytest.fixture(scope="module")
-def mock(tmp_path_factory):
-    return write_mock_clusters(tmp_path_factory.mktemp("mock"), 200)[0]
 
 
 def found_in(snapshot, particles=None, **settings):
@@ -58,7 +52,9 @@ def test_properties_follow_from_the_members(box, subhaloes):
     lengths = subhaloes["SubhaloLen"]
     np.testing.assert_array_equal(np.bincount(rows + 1)[1:], lengths)
     listed = np.split(subhaloes["SubhaloMemberID"], np.cumsum(lengths)[:-1])
-    for row in np.flatnonzero(lengths > 100):
+    large = np.flatnonzero(lengths > 100)
+    assert len(large) > 100
+    for row in large:
         own = rows == row
         assert sorted(listed[row]) == sorted(particles.id[own])
         assert listed[row][0] == subhaloes["SubhaloIDMostbound"][row]
@@ -84,16 +80,12 @@ def infall(distance, centre=(0.05, 31.9, 0.0)):
 def test_a_satellite_is_told_from_its_host_across_the_boundary():
     found = halofly.Finder(SIMULATION, method="subhaloes").step(1, particles=infall(-0.5))
     assert found["GroupNsubs"].tolist() == [2]
-    np.testing.assert_allclose(
-        found["SubhaloPos"][1],
-        [31.55, 31.9, 0] + 32 * (found["SubhaloPos"][1] > 31) * [0, 0, 1],
-        atol=0.02,
-    )
-    np.testing.assert_allclose(found["SubhaloVel"][1], [-600, 100, 0], atol=25)
+    assert np.abs(nearest_image(found["SubhaloPos"][1] - [31.55, 31.9, 0], 32)).max() < 0.003
+    np.testing.assert_allclose(found["SubhaloVel"][1], [-600, 100, 0], atol=4)
     members = np.flatnonzero(found.subhalo_membership[0] == 1)
     # As in Subfind, it ends about where its density falls to the host's: at 6.3 scale radii.
-    assert len(members) == pytest.approx(300 * enclosed(6.3) / enclosed(14), rel=0.15)
-    assert np.mean(members < 350) > 0.95
+    assert len(members) == pytest.approx(300 * enclosed(6.3) / enclosed(14), rel=0.11)
+    assert np.mean(members < 350) > 0.99
     assert found["SubhaloMassType"][1, 1] == pytest.approx(len(members) * PARTICLE_MASS, 1e-5)
 
 
@@ -114,37 +106,8 @@ def test_a_track_follows_a_satellite_through_its_host(tmp_path, restarts):
     assert steps[1]["GroupNprogenitors"].tolist() == [2]
 
 
-def share(comm, path, method, threads):
-    snapshot = halofly.read_snapshot(path) if method == "galaxies" else shuffled_test_box()
-    # The last of three ranks holds nothing.
-    own = slice(comm.rank, None, 2) if comm.size > 1 else slice(None)
-    own = slice(0) if comm.rank == 2 else own
-    particles = [
-        halofly.Particles(p.position[own], p.velocity[own], p.mass, p.id[own], p.type)
-        for p in snapshot.particles
-    ]
-    finder = halofly.Finder(
-        snapshot.simulation, comm, method=method, threads=threads, member_ids=True
-    )
-    finder.step(0.99, particles=particles)
-    found = finder.step(1, particles=particles)
-    return dict(found), dict(
-        zip(particles[-1].id.tolist(), found.subhalo_membership[-1].tolist(), strict=True)
-    )
-
-
-@pytest.mark.parametrize("method", ["galaxies", "subhaloes"])
-def test_any_ranks_and_threads_give_the_same_bits(mock, method):
-    ((alone, members),) = on_ranks(1, share, mock, method, 2)
-    assert len(alone["SubhaloPos"]) > 200
-    for ranks in (2, 3):
-        parts = on_ranks(ranks, share, mock, method, 1)
-        assert_same_columns(alone, joined([columns for columns, _ in parts]))
-        assert {key: row for _, part in parts for key, row in part.items()} == members
-
-
-def test_galaxies_need_only_the_stars(mock):
-    snapshot = halofly.read_snapshot(mock)
+def test_galaxies_need_only_the_stars(clusters):
+    snapshot = halofly.read_snapshot(clusters[0])
     dark, stars = snapshot.particles
     whole, alone = (found_in(snapshot, one, method="galaxies") for one in ([dark, stars], [stars]))
     assert np.all(whole.subhalo_membership[0] == -1)
@@ -155,11 +118,11 @@ def test_galaxies_need_only_the_stars(mock):
 
     mesh = cloud_in_cell(dark.position / snapshot.simulation.box_size, 96)
     meshed = halofly.Finder(snapshot.simulation, method="galaxies").step(1, mesh, stars)
-    assert np.mean(meshed["SubhaloGroupNr"] >= 0) > 0.9
+    assert np.mean(meshed["SubhaloGroupNr"] >= 0) > 0.975
 
 
-def test_a_shift_is_taken_off(mock):
-    snapshot = halofly.read_snapshot(mock)
+def test_a_shift_is_taken_off(clusters):
+    snapshot = halofly.read_snapshot(clusters[0])
     stars, shift = snapshot.particles[1], (3.0, -7.0, 11.0)
     moved = halofly.Particles(
         stars.position + np.array(shift), stars.velocity, stars.mass, stars.id, 4
@@ -169,27 +132,31 @@ def test_a_shift_is_taken_off(mock):
     np.testing.assert_allclose(shifted["SubhaloPos"][:3], plain["SubhaloPos"][:3], atol=2e-3)
 
 
-def test_memory_follows_the_stars_and_not_the_box(mock):
-    """The fine mesh of this box would have 10^16 cells."""
+def test_memory_follows_the_stars_and_not_the_box(clusters):
+    """The fine mesh of this box would have 10^16 cells.
+
+    The peak is read from /proc, since getrusage would give the larger one of the parent process.
+    """
     script = f"""
-import dataclasses, halofly, resource
-box = halofly.read_snapshot({str(mock)!r})
+import dataclasses, halofly
+box = halofly.read_snapshot({str(clusters[0])!r})
 for times in (1, 100):
     size, count = box.simulation.box_size * times, box.simulation.particle_count * times**3
     simulation = dataclasses.replace(box.simulation, box_size=size, particle_count=count)
     found = halofly.Finder(simulation, method="galaxies").step(1, particles=box.particles[1])
-    print(len(found["SubhaloLen"]), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
+    peak = open("/proc/self/status").read().split("VmHWM:")[1].split()[0]
+    print(len(found["SubhaloLen"]), int(peak) / 1e3)
 """
     (count, megabytes), (large_count, large_megabytes) = np.loadtxt(
         run(sys.executable, "-c", script).stdout.splitlines()
     )
-    assert large_count == pytest.approx(count, 0.05)
+    assert large_count == pytest.approx(count, 0.02)
     assert large_megabytes < megabytes + 20
 
 
 def test_no_stars_is_an_empty_table_in_a_run_and_an_error_offline(box, tmp_path):
     found = found_in(box, method="galaxies", output_dir=tmp_path / "run")
-    assert found.total_rows > 400
+    assert found.total_rows == found_in(box).total_rows > 400
     assert halofly.load(tmp_path / "run")["SubhaloPos"].shape == (0, 3)
     result = run(
         HALOFLY, "find", SNAPSHOT, "--method", "galaxies", "-o", tmp_path / "out", expect=1
@@ -200,16 +167,15 @@ def test_no_stars_is_an_empty_table_in_a_run_and_an_error_offline(box, tmp_path)
 
 @pytest.mark.parametrize("method", ["galaxies", "subhaloes"])
 @pytest.mark.parametrize("mass", [1.0, 0.0])
-def test_many_particles_at_one_point_are_at_most_one_object(method, mass):
+def test_many_particles_at_one_point_are_one_object_if_they_have_mass(method, mass):
     point = halofly.Particles(
         np.full((500, 3), 32.0), np.zeros((500, 3)), np.full(500, mass), type=4
     )
-    with (
-        pytest.warns(halofly.HaloflyWarning) if method == "subhaloes" else contextlib.nullcontext()
-    ):
+    too_light = pytest.warns(halofly.HaloflyWarning, match="times the mass that omega_matter gives")
+    with too_light if method == "subhaloes" else contextlib.nullcontext():
         background = halofly.Particles(np.ones((1, 3)), np.zeros((1, 3)))
         found = halofly.Finder(SIMULATION, method=method).step(1, particles=[point, background])
-    assert found["SubhaloLen"].tolist() in ([[500], []] if mass else [[]])
+    assert found["SubhaloLen"].tolist() == ([500] if mass else [])
     assert all(np.isfinite(values).all() for values in found.values())
 
 

@@ -72,7 +72,7 @@ def test_main_progenitors_equal_those_of_full_member_lists(reference_data):
     steps = [
         finder.step(s.scale_factor, particles=take(s.particles[0], shuffle)) for s in snapshots
     ]
-    assert share_of_right_progenitors(steps) >= 0.98
+    assert share_of_right_progenitors(steps) >= 0.984
 
 
 def test_find_tracks_across_snapshots_in_order_of_time(reference_data, tmp_path):

@@ -1,7 +1,6 @@
 """Training at small size, on a part of the test box. No model made here is kept."""
 
 import pickle
-import sys
 import tracemalloc
 from itertools import count
 
@@ -16,7 +15,7 @@ from halofly.methods.haloes.crops import draw_crop
 from halofly.methods.haloes.network import SparseUNet
 from halofly.methods.haloes.sources import labelled_box
 from halofly.methods.haloes.training import HaloTraining
-from halofly.nn.model_file import read_metadata, shipped_model
+from halofly.nn.model_file import shipped_model
 from halofly.scoring.references import read_reference
 from halofly.settings import METHODS
 from halofly.training import trainer
@@ -25,7 +24,6 @@ from halofly.workflows.train import train
 from pytest import approx
 from support import dialects
 from support.boxes import ROCKSTAR, ROOT, SNAPSHOT
-from support.launch import run
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +36,7 @@ def labelled(tmp_path_factory):
 def test_a_crop_holds_whole_haloes_and_centres(labelled):
     crop = draw_crop(labelled, 2.0, np.random.default_rng(0))
     assert 0 < crop.counted.mean() < 1
+    assert len(crop.vote_cell) > 0
     assert (crop.member_mass <= 2 * crop.mass + 1e-3).all()
     # Each vote points from its cell to a centre within the cloud's reach, and weighs that overlap.
     assert crop.vote_weight == approx((1 - np.abs(crop.vote_target[:, :3])).prod(1), abs=1e-4)
@@ -62,7 +61,7 @@ def test_a_box_streams_through_little_memory(labelled, tmp_path, monkeypatch):
     assert peak < (tmp_path / "box.npy").stat().st_size / 2
     ours, rockstars = (box.sphere(np.zeros(3), 99)[1] for box in (streamed, labelled))
     np.testing.assert_array_equal(ours["position"], rockstars["position"])
-    assert ((ours["halo"] >= 0) == (rockstars["halo"] >= 0)).mean() > 0.95
+    assert ((ours["halo"] >= 0) == (rockstars["halo"] >= 0)).mean() > 0.96
 
 
 def test_a_sphere_of_a_large_box_scores_like_the_whole(labelled, monkeypatch):
@@ -71,12 +70,12 @@ def test_a_sphere_of_a_large_box_scores_like_the_whole(labelled, monkeypatch):
     monkeypatch.setattr(calibration, "SPHERE_RADIUS", 31)
     sphere = calibration.HeldOut(labelled).scores(shipped_model(), 2)
     assert 20 < sphere["reference_25"] < whole["reference_25"]
-    assert sphere["completeness_25"] == approx(whole["completeness_25"], abs=0.06)
-    assert sphere["mass_bias_dex"] == approx(whole["mass_bias_dex"], abs=0.02)
+    assert sphere["completeness_25"] == approx(whole["completeness_25"], abs=0.03)
+    assert sphere["mass_bias_dex"] == approx(whole["mass_bias_dex"], abs=0.005)
 
 
 def test_a_resumed_run_equals_an_unbroken_one(labelled, tmp_path, monkeypatch):
-    plan = trainer.Plan(12, 0.006, 3, 0.25, 0, 0)
+    plan = trainer.Plan(8, 0.006, 3, 0.25, 0, 0)
 
     def fit(name, plan=plan):
         torch.manual_seed(0)
@@ -87,36 +86,20 @@ def test_a_resumed_run_equals_an_unbroken_one(labelled, tmp_path, monkeypatch):
     losses, weights = fit("unbroken")
     drawn = count()
 
-    def interrupt_at_step_8(*arguments):
-        if next(drawn) == 8:
+    def interrupt_at_step_5(*arguments):
+        if next(drawn) == 5:
             raise KeyboardInterrupt
         return draw_crop(*arguments)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("halofly.methods.haloes.crops.draw_crop", interrupt_at_step_8)
+        patch.setattr("halofly.methods.haloes.crops.draw_crop", interrupt_at_step_5)
         fit("broken")
-    assert len(torch.load(tmp_path / "broken")["losses"]) == 6
+    assert len(torch.load(tmp_path / "broken")["losses"]) == 4
     resumed_losses, resumed = fit("broken")
     assert resumed_losses == losses
     assert all(torch.equal(resumed[name], weights[name]) for name in weights)
     with pytest.raises(halofly.HaloflyError, match="differs in seed; pass --overwrite"):
-        fit("broken", trainer.Plan(12, 0.006, 4, 0.25, 0, 0))
-
-
-@pytest.mark.slow
-def test_two_processes_learn_from_scratch_under_torchrun(tmp_path):
-    run(
-        sys.executable, "-m", "torch.distributed.run", "--nproc-per-node", 2,
-        "--rdzv-backend", "c10d", "--rdzv-endpoint", "127.0.0.1:0", "--local-addr", "127.0.0.1",
-        "-m", "halofly", "train", SNAPSHOT, "--steps", 300, "-o", tmp_path,
-        env={"GLOO_SOCKET_IFNAME": "lo"}, timeout=600,
-    )  # fmt: skip
-    metadata = read_metadata(tmp_path / "haloes.pt")
-    assert metadata["processes"] == "2"
-    assert "particle FoF and spherical overdensity" in metadata["training_data"]
-    assert float(metadata["held_out_2_completeness_25"]) > 0.7
-    names = {path.name for path in tmp_path.iterdir()}
-    assert names == {"checkpoint.pt", "haloes.pt", "haloes.md", "loss.png"}
+        fit("broken", trainer.Plan(8, 0.006, 4, 0.25, 0, 0))
 
 
 def test_a_wrong_reference_is_refused_with_the_cause(box, tmp_path):

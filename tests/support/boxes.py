@@ -62,7 +62,7 @@ def joined(parts):
 
 
 def assert_same_columns(one, other):
-    assert list(one) == list(other)
+    assert list(one) == list(other) != []
     for name in one:
         np.testing.assert_array_equal(one[name], other[name], err_msg=name)
 

@@ -27,7 +27,10 @@ def run(*command, ranks=None, expect=0, env=None, timeout=300, **options):
 
 
 def on_ranks(ranks, function, *arguments, env=None):
-    """Each rank's result of function(comm, *arguments)."""
+    """Each rank's result of function(comm, *arguments).
+
+    Every rank imports the function's file, so that file should not import PyTorch.
+    """
     with tempfile.TemporaryDirectory() as folder:
         job = Path(folder, "job")
         job.write_bytes(pickle.dumps((function.__module__, function.__name__, arguments)))

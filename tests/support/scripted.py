@@ -9,7 +9,7 @@ from support.compile import compile_host
 from support.launch import TESTS, run
 
 # Open MPI otherwise waits for seconds before it ends the ranks that outlive a killed one.
-QUICK_MPI = {"OMPI_MCA_odls_base_sigkill_timeout": "0", "OMPI_MCA_pml": "ob1"}
+QUICK_MPI = {"OMPI_MCA_odls_base_sigkill_timeout": "0"}
 
 
 class Call(NamedTuple):

@@ -1,0 +1,122 @@
+"""Training from scratch: two steps for the plumbing, and slow runs that must learn.
+
+The slow runs' bounds lie a little below the worst of three seeds, since another CPU's round-off
+sends a run along another path.
+"""
+
+import sys
+
+import halofly
+import pytest
+import torch
+from halofly.methods.lattice import training as lattice_training
+from halofly.methods.substructure import training as substructure_training
+from halofly.methods.substructure.mock_clusters import write_mock_clusters
+from halofly.nn.model_file import read_metadata
+from support.boxes import HYDRO_SUBFIND, ICS, ROCKSTAR, SNAPSHOT, SUBFIND
+from support.launch import run
+from support.sites import mask_accuracy
+from support.substructure import find_and_score
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*the model was trained on")
+
+
+@pytest.fixture(scope="module")
+def other_clusters(tmp_path_factory):
+    return write_mock_clusters(tmp_path_factory.mktemp("clusters"), 1)
+
+
+@pytest.fixture
+def train(small_run, other_clusters, tmp_path, monkeypatch):
+    """Trains on a small box, and tries only one value of each threshold."""
+    first_choices = {name: values[:1] for name, values in lattice_training.CHOICES.items()}
+    monkeypatch.setattr(lattice_training, "CHOICES", first_choices)
+    monkeypatch.setattr(
+        substructure_training, "CHOICES", {"least_heat": (0.3,), "vote_reach": (1.0,)}
+    )
+    start, end = (small_run / f"snapshot_00{number}.hdf5" for number in (0, 1))
+    inputs = {
+        "galaxies": {"snapshots": other_clusters[0], "references": other_clusters[1]},
+        "lattice": {"snapshots": end},
+        "protohaloes": {"snapshots": end, "ics": start},
+    }
+    return lambda method, steps: halofly.train(
+        **inputs[method], output_dir=tmp_path, method=method, steps=steps, quiet=True
+    )
+
+
+@pytest.mark.parametrize("method", ["galaxies", "lattice", "protohaloes"])
+def test_two_steps_give_a_model_that_loads_and_its_card(train, method, box):
+    model = train(method, 2)
+    losses = torch.load(model.with_name("checkpoint.pt"))["losses"]
+    assert len(losses) == 2
+    assert losses.isfinite().all()
+    assert read_metadata(model)["method"] == method
+    halofly.Finder(box.simulation, method=method, model=model).close()
+    checksum = model.read_bytes()[-8:].decode()
+    assert checksum in model.with_suffix(".md").read_text()
+
+
+@pytest.mark.slow
+def test_galaxies_are_learned(train, clusters):
+    model = train("galaxies", 80)
+    assert "Of satellites" in model.with_suffix(".md").read_text()
+    found = find_and_score(halofly.read_snapshot(clusters[0]), clusters[1], "galaxies", model=model)
+    assert found["completeness_20"] > 0.88
+    assert found["purity_20"] > 0.92
+
+
+@pytest.mark.slow
+def test_the_lattice_mask_is_learned(train):
+    found = halofly.find(SNAPSHOT, method="lattice", model=train("lattice", 150), site_mask=True)
+    assert mask_accuracy(found) > 0.89
+
+
+@pytest.mark.slow
+def test_protohaloes_are_learned(train):
+    found = halofly.find(ICS, method="protohaloes", model=train("protohaloes", 150), site_mask=True)
+    scores = halofly.evaluate(found, ROCKSTAR, snapshot=SNAPSHOT)
+    assert scores["dice"] > 0.73
+    assert scores["patch_completeness_60"] > 0.54
+    assert scores["halo_correlation"] > 0.88
+
+
+@pytest.mark.slow
+def test_two_processes_learn_from_scratch_under_torchrun(tmp_path):
+    run(
+        sys.executable, "-m", "torch.distributed.run", "--nproc-per-node", 2,
+        "--rdzv-backend", "c10d", "--rdzv-endpoint", "127.0.0.1:0", "--local-addr", "127.0.0.1",
+        "-m", "halofly", "train", SNAPSHOT, "--steps", 300, "-o", tmp_path,
+        env={"GLOO_SOCKET_IFNAME": "lo"}, timeout=600,
+    )  # fmt: skip
+    metadata = read_metadata(tmp_path / "haloes.pt")
+    assert metadata["processes"] == "2"
+    assert "particle FoF and spherical overdensity" in metadata["training_data"]
+    assert float(metadata["held_out_2_completeness_25"]) > 0.7
+    names = {path.name for path in tmp_path.iterdir()}
+    assert names == {"checkpoint.pt", "haloes.pt", "haloes.md", "loss.png"}
+
+
+@pytest.mark.parametrize(
+    ("snapshot", "reference", "method", "words"),
+    [
+        (SNAPSHOT, None, "subhaloes", "give them with --reference"),
+        (SNAPSHOT, SUBFIND, "galaxies", "has no stars"),
+        (SNAPSHOT, HYDRO_SUBFIND, "subhaloes", "another box"),
+        (SNAPSHOT, SNAPSHOT, "subhaloes", "give a catalogue of Subfind"),
+    ],
+)
+def test_wrong_labels_are_refused(tmp_path, snapshot, reference, method, words):
+    with pytest.raises(halofly.HaloflyError, match=words):
+        halofly.train(snapshot, tmp_path, reference, method=method, quiet=True)
+
+
+def test_labels_of_another_realisation_are_refused(clusters, other_clusters, tmp_path):
+    with pytest.raises(halofly.HaloflyError, match="are not at their subhaloes"):
+        halofly.train(other_clusters[0], tmp_path, clusters[1], method="galaxies", quiet=True)
+
+
+def test_wrong_initial_conditions_are_refused(small_run, tmp_path):
+    for ics, words in ((None, "give --ics"), (ICS, "of another box"), (SNAPSHOT, "evolved")):
+        with pytest.raises(halofly.HaloflyError, match=words):
+            halofly.train(small_run / "snapshot_001.hdf5", tmp_path, method="protohaloes", ics=ics)
