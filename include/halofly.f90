@@ -46,6 +46,14 @@ module halofly
     type(c_ptr) :: settings = c_null_ptr  ! halofly_create also takes them as a Fortran string
     type(c_funptr) :: log = c_null_funptr  ! c_funloc of a halofly_log_function
     type(c_ptr) :: log_context = c_null_ptr
+    real(c_double) :: w0 = -1
+    real(c_double) :: wa = 0
+    real(c_double) :: omega_radiation = 0
+    real(c_double) :: omega_neutrino = 0
+    real(c_double) :: neutrino_masses(3) = 0
+    real(c_double) :: neutrino_temperature = 0
+    real(c_double) :: softening = 0
+    real(c_double) :: softening_max_physical = 0
   end type
 
   type, bind(c), public :: halofly_frame
@@ -53,6 +61,7 @@ module halofly
     real(c_double) :: scale_factor = 0
     real(c_double) :: shift(3) = 0
     integer(c_int64_t) :: number = -1
+    real(c_double) :: expansion_rate = 0
   end type
 
   type, bind(c), public :: halofly_mesh
@@ -95,6 +104,8 @@ module halofly
     integer(c_int32_t) :: constant_type = 1
     type(c_ptr) :: membership = c_null_ptr  ! c_loc of `count` integer(c_int64_t) values
     type(c_ptr) :: subhalo_membership = c_null_ptr  ! likewise
+    type(halofly_field) :: thermal_energy = halofly_field()
+    real(c_double) :: thermal_energy_scale = 1
   end type
 
   type, bind(c), public :: halofly_column

@@ -69,9 +69,9 @@ typedef struct halofly_simulation {
   double box_size;
   /** The number of dark-matter particles on all ranks, which sets the resolution. */
   int64_t particle_count;
-  /** The density of all matter today, over the critical density. */
+  /** The density today of the matter that the particles carry, over the critical density. */
   double omega_matter;
-  /** The density of the cosmological constant today, over the critical density. */
+  /** The density of the dark energy today. Curvature is whatever the four densities leave of 1. */
   double omega_lambda;
   /** h, as in H0 = 100 h km/s/Mpc. */
   double hubble;
@@ -91,11 +91,50 @@ typedef struct halofly_simulation {
   halofly_log_function log;
   /** Passed on to `log`. */
   void *log_context;
+  /** The dark energy's pressure is `w0 + wa (1 - a)` times its density. Two zeros mean -1 and 0. */
+  double w0;
+  /** See `w0`. */
+  double wa;
+  /** The density today of photons and massless neutrinos. */
+  double omega_radiation;
+  /** The density today of massive neutrinos, which are smooth and no part of `omega_matter`. If it
+   * is 0, it follows from `neutrino_masses`. */
+  double omega_neutrino;
+  /** In eV, with 0 for a species that has no mass. Without any, neutrinos thin out as matter. */
+  double neutrino_masses[3];
+  /** Today, in K. 0 means 1.9518. */
+  double neutrino_temperature;
+  /** The dark matter's Plummer-equivalent softening, in the comoving length unit. 0 means 1/25 of
+   * the particle spacing. The setting `Softening` overrides this and the next. */
+  double softening;
+  /** The most that the softening reaches in physical units, as in Gadget. 0 means no limit. */
+  double softening_max_physical;
 } halofly_simulation;
 
-/** A periodic box whose units are Mpc/h, 1e10 Msun/h and km/s. */
+/** A periodic box with a cosmological constant, whose units are Mpc/h, 1e10 Msun/h and km/s. */
 #define HALOFLY_SIMULATION_INIT \
-  {sizeof(halofly_simulation), 0, 0, 0, 0, 0, 3.085678e24, 1.989e43, 1e5, 1, 1, NULL, NULL, NULL}
+  {sizeof(halofly_simulation),  \
+   0,                           \
+   0,                           \
+   0,                           \
+   0,                           \
+   0,                           \
+   3.085678e24,                 \
+   1.989e43,                    \
+   1e5,                         \
+   1,                           \
+   1,                           \
+   NULL,                        \
+   NULL,                        \
+   NULL,                        \
+   -1,                          \
+   0,                           \
+   0,                           \
+   0,                           \
+   {0, 0, 0},                   \
+   0,                           \
+   0,                           \
+   0}
 
 /* ---- One step's input ---------------------------------------------------------------------- */
 
@@ -109,10 +148,13 @@ typedef struct halofly_frame {
   double shift[3];
   /** The NNN of the output files. -1 counts on from the last catalogue. */
   int64_t number;
+  /** H / H0 at this time, for a background that halofly_simulation cannot describe. 0 means that it
+   * follows from that struct. */
+  double expansion_rate;
 } halofly_frame;
 
 /** A frame with no shift, whose number follows that of the last catalogue. */
-#define HALOFLY_FRAME_INIT {sizeof(halofly_frame), 0, {0, 0, 0}, -1}
+#define HALOFLY_FRAME_INIT {sizeof(halofly_frame), 0, {0, 0, 0}, -1, 0}
 
 /** How the mesh is divided among the ranks, and so which fields of halofly_mesh are read. */
 enum halofly_mesh_layout {
@@ -191,11 +233,11 @@ typedef struct halofly_particles {
   int64_t count;
   /** Three floating-point values, or three unsigned integers whose full range spans the box. */
   halofly_field position;
-  /** Three floating-point values. Without them, nothing is unbound. */
+  /** Three floating-point values. Without them, these particles count as bound. */
   halofly_field velocity;
   /** A floating-point value. Without it, `constant_mass` holds. */
   halofly_field mass;
-  /** An integer. Without it, haloes are tracked by position. */
+  /** An integer. Tracks ignore particles without one, and go by position if none has one. */
   halofly_field id;
   /** An integer from 0 to 5, as in Gadget. Without it, `constant_type` holds. */
   halofly_field type;
@@ -215,6 +257,10 @@ typedef struct halofly_particles {
   int64_t *membership;
   /** Likewise, each particle's row among all the galaxies or subhaloes, or -1. */
   int64_t *subhalo_membership;
+  /** A floating-point value: the thermal energy per unit mass, which counts against binding. */
+  halofly_field thermal_energy;
+  /** The stored energy times this is physical, in the velocity unit squared. 0 means 1. */
+  double thermal_energy_scale;
 } halofly_particles;
 
 /** An empty array of dark-matter particles (type 1), with no fields. */
@@ -233,7 +279,9 @@ typedef struct halofly_particles {
    0,                          \
    1,                          \
    NULL,                       \
-   NULL}
+   NULL,                       \
+   HALOFLY_FIELD_INIT,         \
+   1}
 
 /* ---- One step's output --------------------------------------------------------------------- */
 

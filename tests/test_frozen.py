@@ -108,6 +108,14 @@ def test_the_stored_dump_replays_with_every_column(stored):
     np.testing.assert_allclose(now["GroupMass"], then["GroupMass"], rtol=0.1)
 
 
+def test_a_dump_of_format_2_replays():
+    found = halofly.replay(FROZEN / "dump_format_2.hdf5")
+    stored = {"ExpansionRate": 1.7, "Softening": 0.01, "DarkEnergyW0": -0.9, "NeutrinoMass1": 0.06}
+    assert {name: found.header[name] for name in stored} == pytest.approx(stored)
+    # Half of the 40 gas particles are too hot to be bound.
+    assert found["GroupLenType"][:, :2].tolist() == [[20, 200]]
+
+
 def test_the_stored_run_resumes(stored):
     with h5py.File(stored / DUMP) as file:
         box = halofly.Simulation(**{name: v.item() for name, v in file["Simulation"].attrs.items()})

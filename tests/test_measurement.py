@@ -134,13 +134,6 @@ def test_many_particles_at_one_point():
     assert all(np.isfinite(column).all() for column in found.values())
 
 
-def test_a_mass_wrong_by_orders_of_magnitude_warns_and_finishes():
-    particles = with_background(Nfw(2000).sample(MIDDLE))
-    particles.mass *= 1e10
-    with pytest.warns(halofly.HaloflyWarning, match="times the mass that omega_matter gives"):
-        assert find(particles).total_rows == 1
-
-
 def test_without_velocities_or_ids_their_columns_are_absent():
     found = find(halofly.Particles(with_background(Nfw(2000).sample(MIDDLE)).position))
     assert found["GroupLen"] == approx([2000], rel=0.02)

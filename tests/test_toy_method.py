@@ -6,11 +6,10 @@ import sys
 import sysconfig
 from pathlib import Path
 
+import halofly
 import pytest
 from support.compile import compile_host
 from support.launch import TESTS, run
-
-import halofly
 
 ROOT = TESTS.parent
 SOURCES = ["CMakeLists.txt", "pyproject.toml", "README.md", "LICENSE"]

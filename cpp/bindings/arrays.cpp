@@ -22,6 +22,15 @@ halofly_simulation simulation_of(const py::object &given) {
   simulation.mass_unit_g = given.attr("mass_unit_g").cast<double>();
   simulation.velocity_unit_cm_per_s = given.attr("velocity_unit_cm_per_s").cast<double>();
   simulation.units_have_h = given.attr("units_have_h").cast<bool>();
+  simulation.w0 = given.attr("w0").cast<double>();
+  simulation.wa = given.attr("wa").cast<double>();
+  simulation.omega_radiation = given.attr("omega_radiation").cast<double>();
+  simulation.omega_neutrino = given.attr("omega_neutrino").cast<double>();
+  std::ranges::copy(given.attr("neutrino_masses").cast<std::array<double, 3>>(),
+                    simulation.neutrino_masses);
+  simulation.neutrino_temperature = given.attr("neutrino_temperature").cast<double>();
+  simulation.softening = given.attr("softening").cast<double>();
+  simulation.softening_max_physical = given.attr("softening_max_physical").cast<double>();
   return simulation;
 }
 
@@ -60,6 +69,8 @@ halofly_particles particles_of(const py::object &given) {
   particles.type = field_of(given.attr("type"));
   particles.skip = field_of(given.attr("skip"));
   particles.site = field_of(given.attr("site"));
+  particles.thermal_energy = field_of(given.attr("thermal_energy"));
+  particles.thermal_energy_scale = given.attr("thermal_energy_scale").cast<double>();
   particles.position_scale = given.attr("position_scale").cast<double>();
   particles.velocity_scale = given.attr("velocity_scale").cast<double>();
   if (py::isinstance<py::float_>(given.attr("mass"))) {

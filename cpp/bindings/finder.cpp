@@ -10,8 +10,10 @@ void raise_on(halofly_status status) {
   if (status != HALOFLY_OK) throw Error(status, halofly_last_error());
 }
 
-halofly_frame frame_of(double scale_factor, std::array<double, 3> shift, int64_t number) {
-  return {sizeof(halofly_frame), scale_factor, {shift[0], shift[1], shift[2]}, number};
+halofly_frame frame_of(double scale_factor, std::array<double, 3> shift, int64_t number,
+                       double expansion_rate) {
+  return {
+      sizeof(halofly_frame), scale_factor, {shift[0], shift[1], shift[2]}, number, expansion_rate};
 }
 
 class BoundFinder {
@@ -29,9 +31,9 @@ class BoundFinder {
   ~BoundFinder() { halofly_destroy(handle_); }
 
   // Returns each array's membership of haloes, and of subhaloes if the method finds them.
-  auto step(double scale_factor, std::array<double, 3> shift, int64_t number,
+  auto step(double scale_factor, std::array<double, 3> shift, int64_t number, double expansion_rate,
             const py::object &given_mesh, const std::vector<py::object> &given_arrays) {
-    const halofly_frame frame = frame_of(scale_factor, shift, number);
+    const halofly_frame frame = frame_of(scale_factor, shift, number, expansion_rate);
     std::optional<halofly_mesh> mesh;
     if (!given_mesh.is_none()) mesh = mesh_of(given_mesh);
     std::vector<halofly_particles> arrays;
@@ -52,8 +54,8 @@ class BoundFinder {
   }
 
   void paint(double scale_factor, std::array<double, 3> shift, int64_t number,
-             const std::vector<py::object> &given_arrays) {
-    const halofly_frame frame = frame_of(scale_factor, shift, number);
+             double expansion_rate, const std::vector<py::object> &given_arrays) {
+    const halofly_frame frame = frame_of(scale_factor, shift, number, expansion_rate);
     std::vector<halofly_particles> arrays;
     for (const py::object &given : given_arrays) arrays.push_back(particles_of(given));
     const py::gil_scoped_release unlocked;

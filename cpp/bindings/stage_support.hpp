@@ -15,7 +15,7 @@ inline Settings settings_from(const std::string &key_values) {
 
 // A box of side 1 and mean density 1, whatever that makes of the cosmology.
 inline Universe unit_box(int64_t particle_count) {
-  return {1, particle_count, 1 / kCriticalDensityToday, 0, 1};
+  return {{1 / kCriticalDensityToday, 0, 1}, 1, particle_count};
 }
 
 // Runs `work(Team)` on all ranks, which then raise the same error or none.

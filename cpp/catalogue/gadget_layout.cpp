@@ -36,7 +36,7 @@ Table group_table(Communicator &ranks, const std::vector<Halo> &haloes, const Un
 }
 
 void add_measured_columns(Table &table, const std::vector<Halo> &haloes,
-                          const ParticleView &particles) {
+                          const ParticleView &particles, const Epoch &epoch) {
   const auto add = [&](const char *name, const char *units, auto get) {
     table.add(name, units, haloes, get);
   };
@@ -48,6 +48,13 @@ void add_measured_columns(Table &table, const std::vector<Halo> &haloes,
     add(text("Group_R_", name).c_str(), "Mpc/h",
         [&](const Halo &h) { return (h.*boundary).radius; });
   }
+  for (size_t s = 0; s < epoch.all_matter.size(); ++s) {
+    const NamedDensity &sphere = epoch.all_matter[s];
+    add(text("Group_M_", sphere.name, "_AllMatter").c_str(), "1e10 Msun/h",
+        [&](const Halo &h) { return h.all_matter[s]; });
+    add(text("Group_R_", sphere.name, "_AllMatter").c_str(), "Mpc/h",
+        [&](const Halo &h) { return sphere_radius(h.all_matter[s], sphere.density); });
+  }
   add("GroupMassType", "1e10 Msun/h", &Halo::mass_by_type);
   add("GroupVmax", "km/s", &Halo::vmax);
   add("GroupVmaxRad", "Mpc/h", &Halo::vmax_radius);
@@ -55,12 +62,14 @@ void add_measured_columns(Table &table, const std::vector<Halo> &haloes,
   add("GroupConcentration", "", &Halo::concentration);
   add("GroupAxisRatios", "", &Halo::axis_ratios);
   add("GroupMajorAxis", "", &Halo::major_axis);
+  add("GroupCentreOffset", "", &Halo::centre_offset);
   if (particles.has_ids()) add("GroupMostBoundID", "", &Halo::most_bound_id);
   if (!particles.has_velocities()) return;
   add("GroupVel", "km/s", &Halo::velocity);
   add("GroupVelDisp", "km/s", &Halo::velocity_dispersion);
   add("GroupAngularMomentum", "1e10 Msun/h Mpc/h km/s", &Halo::angular_momentum);
   add("GroupSpin", "", &Halo::spin);
+  add("GroupVirialRatio", "", &Halo::virial_ratio);
 }
 
 Table subhalo_table(Communicator &ranks, const std::vector<Halo> &subhaloes,
@@ -133,7 +142,17 @@ void describe_box(Catalogue &catalogue, const Universe &universe, double scale_f
     attributes.push_back({group, "Omega0", universe.omega_matter});
     attributes.push_back({group, "OmegaLambda", universe.omega_lambda});
     attributes.push_back({group, "HubbleParam", universe.hubble});
+    attributes.push_back({group, "DarkEnergyW0", universe.w0});
+    attributes.push_back({group, "DarkEnergyWa", universe.wa});
+    attributes.push_back({group, "OmegaRadiation", universe.omega_radiation});
+    attributes.push_back({group, "OmegaNeutrino", universe.omega_neutrino});
+    attributes.push_back({group, "NeutrinoTemperature", universe.neutrino_temperature});
+    for (int n = 0; n < 3; ++n) {
+      attributes.push_back({group, text("NeutrinoMass", n + 1), universe.neutrino_masses[n]});
+    }
   }
+  attributes.push_back({"Header", "ExpansionRate", std::sqrt(universe.rate_squared(scale_factor))});
+  attributes.push_back({"Header", "Softening", universe.softening_at(scale_factor)});
   attributes.push_back({"Header", "Time", scale_factor});
   attributes.push_back({"Header", "Redshift", 1 / scale_factor - 1});
   attributes.push_back({"Parameters", "UnitLength_in_cm", kMegaparsecInCm});

@@ -3,6 +3,7 @@
 
 #include "catalogue/catalogue.hpp"
 #include "config/cosmology.hpp"
+#include "measure/epoch.hpp"
 #include "measure/halo.hpp"
 #include "support/files.hpp"
 
@@ -17,7 +18,7 @@ Vector comoving(const Position &position, double box_size);
 Table group_table(Communicator &ranks, const std::vector<Halo> &haloes, const Universe &universe);
 
 void add_measured_columns(Table &table, const std::vector<Halo> &haloes,
-                          const ParticleView &particles);
+                          const ParticleView &particles, const Epoch &epoch);
 
 // Collective. As for the haloes.
 Table subhalo_table(Communicator &ranks, const std::vector<Halo> &subhaloes,

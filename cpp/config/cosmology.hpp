@@ -1,9 +1,12 @@
 // The simulation in our own units: comoving Mpc/h, 1e10 Msun/h and km/s.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <numbers>
+
+#include "config/background.hpp"
 
 namespace halofly {
 
@@ -22,17 +25,21 @@ inline constexpr double kHaloOverdensity = 200;
 // The usual friends-of-friends link, in mean particle spacings.
 inline constexpr double kLinkingLength = 0.2;
 
-// A host that resumes from a snapshot may get its time back slightly rounded.
+// A host code that resumes from a snapshot may get its time back slightly rounded.
 inline bool is_earlier(double scale_factor, double other) {
   return scale_factor < other * (1 - 1e-7);
 }
 
-struct Universe {
+// A run that does not tell its softening is taken to have that of the training simulations.
+inline constexpr double kUsualSofteningsPerSpacing = 25;
+
+struct Universe : Cosmology {
   double box_size = 0;
   int64_t particle_count = 0;
-  double omega_matter = 0;
-  double omega_lambda = 0;
-  double hubble = 0;
+  // Plummer-equivalent, of the dark matter. Each is 0 if it is not given.
+  double softening = 0, softening_max_physical = 0;
+  // H / H0 at one scale factor, if the host code has given it for its own background.
+  double given_time = 0, given_rate = 0;
 
   double mean_density() const { return omega_matter * kCriticalDensityToday; }
   double box_mass() const { return mean_density() * box_size * box_size * box_size; }
@@ -41,27 +48,20 @@ struct Universe {
   double particles_per_side() const { return std::cbrt(double(particle_count)); }
   double spacing() const { return box_size / particles_per_side(); }
 
-  // (H / H0)^2.
-  double expansion_squared(double a) const {
-    return omega_matter / (a * a * a) + (1 - omega_matter - omega_lambda) / (a * a) + omega_lambda;
+  double usual_softening() const { return spacing() / kUsualSofteningsPerSpacing; }
+  // Comoving.
+  double softening_at(double a) const {
+    const double comoving = softening > 0 ? softening : usual_softening();
+    return softening_max_physical > 0 ? std::min(comoving, softening_max_physical / a) : comoving;
   }
-  double matter_share(double a) const { return omega_matter / (a * a * a * expansion_squared(a)); }
-  // a H, which turns a comoving offset into a speed.
-  double hubble_flow(double a) const { return a * kHubbleToday * std::sqrt(expansion_squared(a)); }
 
-  // The linear growing mode, up to a constant (Heath 1977).
-  double growth(double a) const {
-    constexpr int kSteps = 2000;
-    double integral = 0;
-    for (int step = 0; step < kSteps; ++step) {
-      integral += std::pow(hubble_flow(a * (step + 0.5) / kSteps) / kHubbleToday, -3) * a / kSteps;
-    }
-    return std::sqrt(expansion_squared(a)) * integral;
+  // (H / H0)^2, as the host code gave it or else as the cosmology implies.
+  double rate_squared(double a) const {
+    return a == given_time ? given_rate * given_rate : expansion_squared(a);
   }
-  // d ln(growth) / d ln(a).
-  double growth_rate(double a) const {
-    return std::log(growth(1.001 * a) / growth(a / 1.001)) / (2 * std::log(1.001));
-  }
+  double matter_share(double a) const { return omega_matter / (a * a * a * rate_squared(a)); }
+  // a H, which turns a comoving offset into a speed.
+  double hubble_flow(double a) const { return a * kHubbleToday * std::sqrt(rate_squared(a)); }
 };
 
 }  // namespace halofly

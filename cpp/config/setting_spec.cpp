@@ -4,6 +4,7 @@
 #include <numeric>
 #include <utility>
 
+#include "config/overdensity.hpp"
 #include "support/error.hpp"
 #include "support/geometry.hpp"
 #include "support/key_values.hpp"
@@ -20,6 +21,9 @@ Allowed between(double least, double most) { return {.least = least, .most = mos
 Allowed one_of(std::vector<std::string> choices) { return {.choices = std::move(choices)}; }
 Allowed any_path() { return {.is_path = true}; }
 Allowed list_of_paths() { return {.is_path = true, .is_list = true}; }
+Allowed list_of_overdensities() {
+  return {.is_list = true, .check = [](const std::string &list) { parse_overdensities(list); }};
+}
 
 template <class Type>
 SettingSpec spec_of(const char *key, std::string fallback, Allowed allowed, int uses,
@@ -76,6 +80,7 @@ std::vector<std::string> split_numbers(const std::string &list) {
 std::string SettingSpec::checked(const std::string &value) const {
   const std::string plain = plain_key(value);
   if (kind == kText) {
+    if (allowed.check) allowed.check(value);
     // Settings::as_text could not quote anything else.
     if (value.find('"') == value.npos || (value[0] != '"' && value.find('\'') == value.npos))
       return value;

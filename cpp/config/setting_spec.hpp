@@ -14,6 +14,8 @@ struct SettingSpec {
     double least = 0, most = 1e15;
     std::vector<std::string> choices = {};
     bool is_path = false, is_list = false;
+    // For text with a grammar of its own. It throws as `checked` does.
+    void (*check)(const std::string &) = nullptr;
   };
 
   std::string key;

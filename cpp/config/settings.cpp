@@ -19,6 +19,8 @@ Type parsed(const SettingSpec &spec, const std::string &word) {
     return word;
   } else if constexpr (std::is_same_v<Type, bool>) {
     return word == "yes";
+  } else if constexpr (std::is_same_v<Type, std::vector<Overdensity>>) {
+    return parse_overdensities(word);
   } else if constexpr (std::is_enum_v<Type>) {
     return Type(std::ranges::find(spec.allowed.choices, word) - spec.allowed.choices.begin());
   } else if constexpr (std::is_arithmetic_v<Type>) {

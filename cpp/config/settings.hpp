@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <map>
 
+#include "config/overdensity.hpp"
 #include "config/setting_spec.hpp"
 
 namespace halofly {

@@ -23,6 +23,14 @@ HALOFLY_SETTING(MinParticles, min_particles, double, "20", at_least(1), kFind,
   "number of dark-matter particles.")
 HALOFLY_SETTING(MinMass, min_mass, double, "0", at_least(0), kFind,
   "The least mass of a halo, in 1e10 Msun/h. The higher of this limit and `MinParticles` holds.")
+HALOFLY_SETTING(Overdensities, overdensities, std::vector<Overdensity>, "", list_of_overdensities(),
+  kFind,
+  "Further boundaries at which the mass of all matter is measured, such as `2500c, 180m`. Each is "
+  "a multiple of the critical (`c`) or the mean (`m`) density, and there may be up to 8. They need "
+  "particles.")
+HALOFLY_SETTING(Softening, softening, double, "0", at_least(0), kFind,
+  "The run's gravitational softening, Plummer-equivalent, in comoving Mpc/h. 0 takes that of the "
+  "host code or the snapshot, or 1/25 of the particle spacing if they give none.")
 HALOFLY_SETTING(MinMembers, min_members, int64_t, "0", at_least(0), kFind,
   "The least number of members of a galaxy or subhalo. 0 means 10 stars, or 20 particles.")
 HALOFLY_SETTING(MinSeparation, min_separation, double, "0.065", between(0, 1), kFind,

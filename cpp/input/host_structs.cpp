@@ -16,6 +16,17 @@ void require_positive(const char *field, double value) {
   require(std::isfinite(value) && value > 0, field, value, "give a positive, finite value");
 }
 
+Cosmology cosmology_of(const halofly_simulation &given) {
+  Cosmology cosmology{given.omega_matter, given.omega_lambda,    given.hubble,        given.w0,
+                      given.wa,           given.omega_radiation, given.omega_neutrino};
+  std::ranges::copy(given.neutrino_masses, cosmology.neutrino_masses.begin());
+  cosmology.neutrino_temperature = given.neutrino_temperature;
+  // A host code that fills its struct with zeros, and not from _INIT, means the defaults.
+  if (given.w0 == 0 && given.wa == 0) cosmology.w0 = -1;
+  cosmology.complete();
+  return cosmology;
+}
+
 }  // namespace
 
 halofly_simulation read_simulation(const halofly_simulation *given) {
@@ -26,12 +37,11 @@ halofly_simulation read_simulation(const halofly_simulation *given) {
   require(std::isfinite(simulation.box_size) && simulation.box_size > 0, "box_size",
           simulation.box_size, "halofly works only in a periodic box, so give its side");
   require_positive("particle_count", double(simulation.particle_count));
-  require_positive("omega_matter", simulation.omega_matter);
-  require(std::isfinite(simulation.omega_lambda), "omega_lambda", simulation.omega_lambda,
-          "give a finite value");
-  // The upper limit catches H0 in km/s/Mpc, given in place of h.
-  require(simulation.hubble > 0 && simulation.hubble < 5, "hubble", simulation.hubble,
-          "give h, such as 0.7");
+  for (const auto &[name, length] :
+       {std::pair{"softening", simulation.softening},
+        {"softening_max_physical", simulation.softening_max_physical}}) {
+    require(std::isfinite(length) && length >= 0, name, length, "give a length, or 0 for none");
+  }
   require_positive("length_unit_cm", simulation.length_unit_cm);
   require_positive("mass_unit_g", simulation.mass_unit_g);
   require_positive("velocity_unit_cm_per_s", simulation.velocity_unit_cm_per_s);
@@ -47,11 +57,25 @@ Units units_of(const halofly_simulation &simulation) {
 
 Universe universe_of(Communicator &ranks, const halofly_simulation &simulation) {
   const Units units = units_of(simulation);
-  const Universe universe{simulation.box_size * units.length, simulation.particle_count,
-                          simulation.omega_matter, simulation.omega_lambda, simulation.hubble};
-  const double shared[] = {universe.box_size,     double(universe.particle_count),
-                           universe.omega_matter, universe.omega_lambda,
-                           universe.hubble,       units.mass,
+  const Universe universe{cosmology_of(simulation), simulation.box_size * units.length,
+                          simulation.particle_count, simulation.softening * units.length,
+                          simulation.softening_max_physical * units.length};
+  const double shared[] = {universe.box_size,
+                           double(universe.particle_count),
+                           universe.softening,
+                           universe.softening_max_physical,
+                           universe.omega_matter,
+                           universe.omega_lambda,
+                           universe.hubble,
+                           universe.w0,
+                           universe.wa,
+                           universe.omega_radiation,
+                           universe.omega_neutrino,
+                           universe.neutrino_masses[0],
+                           universe.neutrino_masses[1],
+                           universe.neutrino_masses[2],
+                           universe.neutrino_temperature,
+                           units.mass,
                            units.velocity};
   if (!ranks.same_everywhere(shared)) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "the ranks differ in halofly_simulation; describe the ",
@@ -67,14 +91,34 @@ halofly_frame read_frame(Communicator &ranks, const halofly_frame *given) {
   for (const double shift : frame.shift) {
     require(std::isfinite(shift), "shift", shift, "give a finite value");
   }
+  require(std::isfinite(frame.expansion_rate) && frame.expansion_rate >= 0, "expansion_rate",
+          frame.expansion_rate, "give H / H0, or 0 to have it follow from the cosmology");
   require(frame.number >= -1, "number", double(frame.number), "give 0 or more, or -1 to count on");
-  const double shared[] = {frame.scale_factor, frame.shift[0], frame.shift[1], frame.shift[2],
-                           double(frame.number)};
+  const double shared[] = {frame.scale_factor, frame.shift[0],       frame.shift[1],
+                           frame.shift[2],     double(frame.number), frame.expansion_rate};
   if (!ranks.same_everywhere(shared)) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "the ranks differ in halofly_frame; give each the same ",
-                "scale_factor, shift and number");
+                "scale_factor, shift, number and expansion_rate");
   }
   return frame;
+}
+
+Universe universe_at(Universe universe, const halofly_frame &frame) {
+  const double a = frame.scale_factor, rate = frame.expansion_rate;
+  if (rate == 0) {
+    if (universe.expansion_squared(a) > 0) return universe;
+    throw Error(HALOFLY_ERROR_ARGUMENT, "this universe never reaches a = ", a,
+                "; check omega_matter and omega_lambda");
+  }
+  // No background strays this far from matter and a constant, but H in km/s/Mpc does.
+  constexpr double kWidestFactor = 10;
+  const double usual =
+      std::sqrt(universe.omega_matter / (a * a * a) + std::max(1 - universe.omega_matter, 0.0));
+  require(rate < kWidestFactor * usual && rate > usual / kWidestFactor, "expansion_rate", rate,
+          text("give H / H0, which is 1 today and about ", usual, " at this time").c_str());
+  universe.given_time = a;
+  universe.given_rate = rate;
+  return universe;
 }
 
 halofly_mesh read_mesh(const halofly_mesh *given) {

@@ -29,6 +29,8 @@ Units units_of(const halofly_simulation &simulation);
 Universe universe_of(Communicator &ranks, const halofly_simulation &simulation);
 // Collective.
 halofly_frame read_frame(Communicator &ranks, const halofly_frame *given);
+// With any expansion rate that the frame gives. Throws if the universe never has that size.
+Universe universe_at(Universe universe, const halofly_frame &frame);
 halofly_mesh read_mesh(const halofly_mesh *given);
 std::vector<halofly_particles> read_arrays(const halofly_particles *given, int32_t count);
 void check_column(const halofly_column *given);

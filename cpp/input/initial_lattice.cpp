@@ -29,7 +29,8 @@ std::array<int64_t, 3> digits_of(uint64_t number, int64_t side) {
 }
 
 std::vector<Numbered> dark_particles(Team team, const ParticleView &particles) {
-  if (!particles.has_sites() && !particles.has_ids()) {
+  if (!particles.has_sites() &&
+      (!particles.has_ids() || particles.summary(kDarkMatter).without_id > 0)) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "the particles have neither IDs nor sites, so their ",
                 "places on the initial lattice are unknown; pass one of the two");
   }

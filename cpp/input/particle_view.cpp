@@ -79,6 +79,7 @@ halofly_particles completed(halofly_particles array, const Universe &universe, c
   complete(array.position, "position", kCoordinate, 3);
   complete(array.velocity, "velocity", kFloating, 3);
   complete(array.mass, "mass", kFloating, 1);
+  complete(array.thermal_energy, "thermal_energy", kFloating, 1);
   complete(array.id, "id", kInteger, 1);
   complete(array.type, "type", kInteger, 1);
   complete(array.skip, "skip", kInteger, 1);
@@ -89,6 +90,12 @@ halofly_particles completed(halofly_particles array, const Universe &universe, c
                 array.position_scale, ", velocity_scale ", array.velocity_scale,
                 " and constant_mass ", array.constant_mass, "; make them positive and finite");
   }
+  if (!(std::isfinite(array.thermal_energy_scale) && array.thermal_energy_scale >= 0)) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "halofly_particles: thermal_energy_scale is ",
+                array.thermal_energy_scale, "; make it positive and finite");
+  }
+  if (array.thermal_energy_scale == 0) array.thermal_energy_scale = 1;
+  array.thermal_energy_scale *= units.velocity * units.velocity;
   // From here on, position_scale gives fractions of the box.
   const double to_box = units.length / universe.box_size;
   array.position_scale = array.position_scale != 0               ? array.position_scale * to_box
@@ -139,31 +146,76 @@ std::vector<T> raw_values(std::span<const halofly_particles> arrays,
 ParticleView::ParticleView(Communicator &ranks, std::span<const halofly_particles> arrays,
                            const Universe &universe, const Units &units)
     : mass_unit_(units.mass) {
-  int64_t seen[5] = {};  // Arrays with and without velocities, the same for IDs, and with sites.
+  int64_t arrays_with[3] = {};  // Velocities, IDs and sites.
   for (const halofly_particles &given : arrays) {
     arrays_.push_back(completed(given, universe, units));
     first_index_.push_back(size() + given.count);
     if (given.count == 0) continue;
-    ++seen[given.velocity.data ? 0 : 1];
-    ++seen[given.id.data ? 2 : 3];
-    seen[4] += given.site.data != nullptr;
+    arrays_with[0] += given.velocity.data != nullptr;
+    arrays_with[1] += given.id.data != nullptr;
+    arrays_with[2] += given.site.data != nullptr;
   }
-  ranks.reduce(seen, Reduce::kSum);
-  if ((seen[0] && seen[1]) || (seen[2] && seen[3])) {
-    throw Error(HALOFLY_ERROR_ARGUMENT, "halofly_particles: only some arrays have ",
-                seen[0] && seen[1] ? "velocities" : "IDs", "; give them for all or for none");
-  }
-  has_velocities_ = seen[0] > 0;
-  has_ids_ = seen[2] > 0;
-  has_sites_ = seen[4] > 0;
+  ranks.reduce(arrays_with, Reduce::kSum);
+  has_velocities_ = arrays_with[0] > 0;
+  has_ids_ = arrays_with[1] > 0;
+  has_sites_ = arrays_with[2] > 0;
 }
 
 void ParticleView::check_values(Team team) {
   std::vector<double> masses(team.threads.size());
-  for_batches(team.threads,
-              [&](const Batch &batch, int thread) { masses[thread] += check_batch(batch); });
-  for (const double mass : masses) total_mass_ += mass;
-  total_mass_ = forget_round_off(team.ranks.reduced(total_mass_, Reduce::kSum));
+  std::vector<Summaries> of_threads(team.threads.size());
+  for_batches(team.threads, [&](const Batch &batch, int thread) {
+    masses[thread] += check_batch(batch);
+    summarise(batch, of_threads[thread]);
+  });
+  // Counts are exact in doubles, so two reductions carry everything.
+  std::vector<double> sums(4 * kParticleTypes), maxima(2 * kParticleTypes, -HUGE_VAL);
+  for (int type = 0; type < kParticleTypes; ++type) {
+    for (const Summaries &summaries : of_threads) {
+      const TypeSummary &part = summaries[type];
+      sums[4 * type] += double(part.count);
+      sums[4 * type + 1] += double(part.without_velocity);
+      sums[4 * type + 2] += double(part.without_id);
+      sums[4 * type + 3] += part.mass;
+      maxima[2 * type] = std::max(maxima[2 * type], -part.lightest);
+      maxima[2 * type + 1] = std::max(maxima[2 * type + 1], part.heaviest);
+    }
+  }
+  sums.push_back(std::accumulate(masses.begin(), masses.end(), 0.0));
+  team.ranks.reduce(sums, Reduce::kSum);
+  team.ranks.reduce(maxima, Reduce::kMax);
+  total_mass_ = forget_round_off(sums.back());
+  for (int type = 0; type < kParticleTypes; ++type) {
+    const double *sum = &sums[4 * type];
+    summaries_[type] = {int64_t(sum[0]),          int64_t(sum[1]),   int64_t(sum[2]),
+                        forget_round_off(sum[3]), -maxima[2 * type], maxima[2 * type + 1]};
+  }
+}
+
+void ParticleView::summarise(const Batch &batch, Summaries &summaries) const {
+  const halofly_particles &source = arrays_[batch.array];
+  const auto add = [&](int type, double mass, int64_t count) {
+    TypeSummary &summary = summaries[type];
+    summary.count += count;
+    if (!source.velocity.data) summary.without_velocity += count;
+    if (!source.id.data) summary.without_id += count;
+    summary.mass += mass * double(count);
+    if (mass > 0) summary.lightest = std::min(summary.lightest, mass);
+    summary.heaviest = std::max(summary.heaviest, mass);
+  };
+  if (batch.count == 0) return;
+  if (!source.type.data && !source.mass.data) {
+    return add(source.constant_type, source.constant_mass, batch.count);
+  }
+  float masses[Batch::kSize];
+  int8_t types[Batch::kSize];
+  load_masses(batch, masses);
+  load_types(batch, types);
+  for (int first = 0, end; first < batch.count; first = end) {  // Runs of like particles.
+    end = first + 1;
+    while (end < batch.count && types[end] == types[first] && masses[end] == masses[first]) ++end;
+    add(types[first], masses[first], end - first);
+  }
 }
 
 void ParticleView::load(int array, int64_t first, int64_t end, Batch &batch) const {
@@ -195,6 +247,12 @@ double ParticleView::check_batch(const Batch &batch) const {
   };
   check_finite(source.position, "position");
   if (source.velocity.data) check_finite(source.velocity, "velocity");
+  if (source.thermal_energy.data) {
+    read<1>(source.thermal_energy, batch, [&](int i, int, auto value) {
+      const double energy = double(value) * source.thermal_energy_scale;
+      if (!(energy >= 0 && energy < FLT_MAX / 2)) refuse(batch, i, "thermal energy", double(value));
+    });
+  }
   const auto check_type = [&](int i, int, auto type) {
     if (uint64_t(type) >= kParticleTypes) refuse(batch, i, "a type outside 0 to 5:", double(type));
   };
@@ -238,12 +296,24 @@ void ParticleView::load_sites(const Batch &batch, uint64_t *sites) const {
   if (field.data) read<1>(field, batch, [&](int i, int, auto site) { sites[i] = uint64_t(site); });
 }
 
+void ParticleView::load_types(const Batch &batch, int8_t *types) const {
+  const halofly_particles &source = arrays_[batch.array];
+  std::fill_n(types, batch.count, int8_t(source.constant_type));
+  if (!source.type.data) return;
+  read<1>(source.type, batch, [&](int i, int, auto type) { types[i] = int8_t(type); });
+}
+
 void ParticleView::load_particles(const Batch &batch, Particle *particles) const {
   const halofly_particles &source = arrays_[batch.array];
   float masses[Batch::kSize];
   load_masses(batch, masses);
+  int8_t types[Batch::kSize];
+  load_types(batch, types);
+  const bool has_velocity = source.velocity.data != nullptr;
+  // Where no particle has an ID, none needs to be told from the others.
+  const uint64_t absent_id = has_ids_ ? kNoId : 0;
   for (int i = 0; i < batch.count; ++i) {
-    particles[i] = {batch.positions[i], {}, 0, masses[i], source.constant_type};
+    particles[i] = {batch.positions[i], {}, absent_id, masses[i], types[i], has_velocity, {}};
   }
   if (source.velocity.data) {
     read<3>(source.velocity, batch, [&](int i, int axis, auto value) {
@@ -253,8 +323,10 @@ void ParticleView::load_particles(const Batch &batch, Particle *particles) const
   if (source.id.data) {
     read<1>(source.id, batch, [&](int i, int, auto id) { particles[i].id = uint64_t(id); });
   }
-  if (source.type.data) {
-    read<1>(source.type, batch, [&](int i, int, auto type) { particles[i].type = int32_t(type); });
+  if (source.thermal_energy.data) {
+    read<1>(source.thermal_energy, batch, [&](int i, int, auto energy) {
+      particles[i].thermal_energy = ShortFloat(float(energy * source.thermal_energy_scale));
+    });
   }
 }
 

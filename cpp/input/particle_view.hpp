@@ -8,12 +8,15 @@
 #include "halofly.h"
 #include "parallel/team.hpp"
 #include "support/geometry.hpp"
+#include "support/short_float.hpp"
 
 namespace halofly {
 
 // Gadget's particle types.
 inline constexpr int kParticleTypes = 6;
-inline constexpr int kDarkMatter = 1, kStars = 4;
+inline constexpr int kGas = 0, kDarkMatter = 1, kStars = 4, kBlackHoles = 5;
+// The ID of a particle whose array has none.
+inline constexpr uint64_t kNoId = UINT64_MAX;
 
 // Factors from the host code's units to ours.
 struct Units {
@@ -25,7 +28,16 @@ struct Particle {
   std::array<float, 3> velocity;
   uint64_t id;
   float mass;
-  int32_t type;
+  int8_t type;
+  bool has_velocity;          // Otherwise it is taken to move with its halo.
+  ShortFloat thermal_energy;  // Per unit mass.
+};
+
+// The particles of one type, on all ranks.
+struct TypeSummary {
+  int64_t count = 0, without_velocity = 0, without_id = 0;
+  double mass = 0;
+  double lightest = HUGE_VAL, heaviest = 0;  // Of those that have any mass.
 };
 
 // Where the host code holds a particle, in 64 bits.
@@ -55,7 +67,8 @@ class ParticleView {
   int64_t size() const { return first_index_.back(); }
   // Counts through all of this rank's arrays.
   int64_t index(int array, int64_t row) const { return first_index_[array] + row; }
-  // These four hold for all ranks.
+  // These hold for all ranks. A field is had if any particle has it.
+  const TypeSummary &summary(int type) const { return summaries_[type]; }
   double total_mass() const { return total_mass_; }
   bool has_velocities() const { return has_velocities_; }
   bool has_ids() const { return has_ids_; }
@@ -81,17 +94,22 @@ class ParticleView {
   void load_masses(const Batch &batch, float *masses) const;
   // UINT64_MAX where the array has none.
   void load_sites(const Batch &batch, uint64_t *sites) const;
+  void load_types(const Batch &batch, int8_t *types) const;
   // Everything else about the batch's particles.
   void load_particles(const Batch &batch, Particle *particles) const;
 
  private:
+  using Summaries = std::array<TypeSummary, kParticleTypes>;
+
   void load(int array, int64_t first, int64_t end, Batch &batch) const;
   double check_batch(const Batch &batch) const;
+  void summarise(const Batch &batch, Summaries &summaries) const;
 
   std::vector<halofly_particles> arrays_;  // With defaults filled in, and scales to our units.
   std::vector<int64_t> first_index_ = {0};
   double mass_unit_;
   double total_mass_ = 0;
+  Summaries summaries_;
   bool has_velocities_ = false;
   bool has_ids_ = false;
   bool has_sites_ = false;

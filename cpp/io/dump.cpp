@@ -38,13 +38,14 @@ void add_particles(Communicator &ranks, const ParticleView &particles,
   described.add("count", "", arrays, &Array::count);
   described.add("position_scale", "", arrays, &Array::position_scale);
   described.add("velocity_scale", "", arrays, &Array::velocity_scale);
+  described.add("thermal_energy_scale", "", arrays, &Array::thermal_energy_scale);
   described.add("constant_mass", "", arrays, &Array::constant_mass);
   described.add("constant_type", "", arrays, &Array::constant_type);
   const std::tuple<const char *, halofly_field Array::*, int> fields[] = {
       {"position", &Array::position, 3}, {"velocity", &Array::velocity, 3},
       {"mass", &Array::mass, 1},         {"id", &Array::id, 0},
       {"type", &Array::type, 0},         {"skip", &Array::skip, 0},
-      {"site", &Array::site, 0}};
+      {"site", &Array::site, 0},         {"thermal_energy", &Array::thermal_energy, 1}};
   for (const auto &[name, field, reals] : fields) {
     // Its halofly_type, or 0 if it is absent.
     described.add(name, "", arrays, [&](const Array &array) {
@@ -76,6 +77,17 @@ std::string write_dump(Communicator &ranks, const StepInput &input, const Settin
       {"Simulation", "mass_unit_g", simulation.mass_unit_g},
       {"Simulation", "velocity_unit_cm_per_s", simulation.velocity_unit_cm_per_s},
       {"Simulation", "units_have_h", int64_t(simulation.units_have_h != 0)},
+      {"Simulation", "w0", simulation.w0},
+      {"Simulation", "wa", simulation.wa},
+      {"Simulation", "omega_radiation", simulation.omega_radiation},
+      {"Simulation", "omega_neutrino", simulation.omega_neutrino},
+      {"Simulation", "neutrino_temperature", simulation.neutrino_temperature},
+      {"Simulation", "softening", simulation.softening},
+      {"Simulation", "softening_max_physical", simulation.softening_max_physical},
+      {"Neutrinos", "mass_1", simulation.neutrino_masses[0]},
+      {"Neutrinos", "mass_2", simulation.neutrino_masses[1]},
+      {"Neutrinos", "mass_3", simulation.neutrino_masses[2]},
+      {"Frame", "expansion_rate", frame.expansion_rate},
       {"Frame", "scale_factor", frame.scale_factor},
       {"Frame", "shift_x", frame.shift[0]},
       {"Frame", "shift_y", frame.shift[1]},

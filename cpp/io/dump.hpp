@@ -7,7 +7,8 @@
 
 namespace halofly {
 
-inline constexpr int64_t kDumpFormat = 1;
+// Format 2 adds the whole cosmology, the softening and the thermal energy.
+inline constexpr int64_t kDumpFormat = 2;
 
 struct StepInput {
   const halofly_simulation &simulation;

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "catalogue/descriptions.hpp"
 #include "io/hdf5.hpp"
 
 namespace halofly {
@@ -97,6 +98,9 @@ std::vector<int64_t> lay_out(const Catalogue &catalogue, const Path &path) {
       const Id dataset = H5Dcreate2(group, column.name.c_str(), hdf5::native_type(column.type),
                                     space, H5P_DEFAULT, creation, H5P_DEFAULT);
       write_attribute(dataset, "Units", column.units);
+      if (const std::string meaning = describe_column(column.name); !meaning.empty()) {
+        write_attribute(dataset, "Description", meaning);
+      }
       offsets.push_back(checked(int64_t(H5Dget_offset(dataset))));
     }
   }

@@ -4,6 +4,7 @@
 
 #include <vector>
 
+#include "config/overdensity.hpp"
 #include "input/particle_view.hpp"
 
 namespace halofly {
@@ -13,6 +14,13 @@ struct OverdensitySphere {
   double mass = 0;
   double radius = 0;
 };
+
+inline constexpr double kUnknownMass = -1;
+constexpr auto unknown_masses() {
+  std::array<double, 4 + kMostExtraOverdensities> masses{};
+  masses.fill(kUnknownMass);
+  return masses;
+}
 
 struct Halo {
   // The mesh gives these.
@@ -24,6 +32,9 @@ struct Halo {
 
   // These need particles.
   OverdensitySphere critical200, critical500, virial;
+  // The masses in the spheres of Epoch::all_matter.
+  decltype(unknown_masses()) all_matter = unknown_masses();
+  double centre_offset = 0, virial_ratio = 0;
   Vector velocity{};
   double velocity_dispersion = 0;
   double vmax = 0, vmax_radius = 0;

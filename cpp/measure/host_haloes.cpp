@@ -2,6 +2,7 @@
 
 #include <tuple>
 
+#include "measure/all_matter.hpp"
 #include "measure/properties.hpp"
 #include "measure/unbinding.hpp"
 #include "parallel/sphere_index.hpp"
@@ -9,7 +10,7 @@
 namespace halofly {
 namespace {
 
-// Particles are fetched out to this many guessed radii, and this many softenings more. A wider
+// Particles are fetched out to this many guessed radii, and this many centring scales more. A wider
 // search moves more particles, and a narrower one must more often be repeated.
 constexpr double kSearchRadii = 1.15;
 constexpr double kSearchMargin = 2;
@@ -27,11 +28,12 @@ struct Measured {
 Measured measure(const Neighbourhood &neighbourhood, const Epoch &epoch, bool has_velocities,
                  double least_mass) {
   Profile profile = make_profile(neighbourhood, epoch);
+  Measured result{profile.centre, neighbourhood.search, {}, {}};
+  Halo &halo = result.halo;
+  measure_all_matter(profile, epoch, halo);
   unbind(profile.by_radius, epoch, has_velocities);
   const auto inside =
       std::span(profile.by_radius).first(count_within(profile.by_radius, epoch.mean200));
-  Measured result{profile.centre, neighbourhood.search, {}, {}};
-  Halo &halo = result.halo;
   halo.position = profile.centre;
   halo.score = neighbourhood.search.score;
   for (const ProfileParticle &particle : inside) halo.mass += particle.mass;
@@ -87,11 +89,10 @@ void drop_enclosed(Team team, const Epoch &epoch, std::vector<Measured> &measure
 
 HaloList measure_host_haloes(Team team, const std::vector<Halo> &candidates,
                              const ParticleView &particles, const Universe &universe,
-                             double scale_factor, double least_mass) {
-  const Epoch epoch(universe, scale_factor);
+                             const Epoch &epoch, double least_mass) {
   std::vector<Search> searches;
   for (const Halo &candidate : candidates) {
-    const double radius = kSearchRadii * candidate.radius + kSearchMargin * epoch.softening;
+    const double radius = kSearchRadii * candidate.radius + kSearchMargin * epoch.centring_scale;
     searches.push_back({candidate.position, std::min(radius / epoch.length_per_tick, kWidestSearch),
                         candidate.score, candidate.mass});
   }

@@ -7,6 +7,7 @@
 // 4. A halo whose edge lies beyond the particles that were fetched starts again with more.
 #pragma once
 
+#include "measure/epoch.hpp"
 #include "measure/halo.hpp"
 
 namespace halofly {
@@ -15,6 +16,6 @@ namespace halofly {
 // in no larger halo. A particle may still be a member of two.
 HaloList measure_host_haloes(Team team, const std::vector<Halo> &candidates,
                              const ParticleView &particles, const Universe &universe,
-                             double scale_factor, double least_mass);
+                             const Epoch &epoch, double least_mass);
 
 }  // namespace halofly

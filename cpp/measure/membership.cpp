@@ -19,7 +19,9 @@ struct Claim {
 
 void count_members(const Members &members, Halo &halo) {
   halo.length = int64_t(members.size());
-  if (!members.empty()) halo.most_bound_id = members[0].id;
+  const auto named =
+      std::ranges::find_if(members, [](const Member &one) { return one.id != kNoId; });
+  if (!members.empty()) halo.most_bound_id = named == members.end() ? kNoId : named->id;
   for (const Member &member : members) {
     ++halo.length_by_type[member.type];
     halo.mass_by_type[member.type] += member.mass;

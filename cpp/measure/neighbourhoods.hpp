@@ -11,6 +11,7 @@ struct Search {
   double reach;  // In ticks.
   double score;
   double guessed_mass;
+  ParticleAddress asker{};  // The rank and the halo that await the result, if any do.
 };
 
 // A particle that was fetched for measuring, and where it came from.

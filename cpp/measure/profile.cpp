@@ -16,8 +16,6 @@ constexpr float kKeptRadiiSquared = 2.25f;
 // Integer steps in the first sphere's radius, and in a particle's mass.
 constexpr int kStepsPerRadius = 1 << 15;
 constexpr double kStepsPerMass = 1024, kHeaviestParticle = 1024;
-// The softening is taken to be 1/25 of the particle spacing, as in the training simulations.
-constexpr double kSofteningsPerSpacing = 25;
 constexpr double kShrink = 0.75;  // Slower shrinking is steadier, and takes more passes.
 // The first sphere is small, or a halo's centre would slide towards a larger neighbour.
 constexpr double kFirstSphereRadii = 1.2;
@@ -47,7 +45,7 @@ Position refine_centre(const OwnedBin<Neighbour> &particles, const Position &gue
     }
   }
   std::array<float, 3> centre{};
-  for (float reach = kStepsPerRadius; reach * step * epoch.length_per_tick > epoch.softening;
+  for (float reach = kStepsPerRadius; reach * step * epoch.length_per_tick > epoch.least_radius();
        reach *= float(kShrink)) {
     int64_t sums[4] = {};
     size_t inside = 0, kept = 0;
@@ -72,32 +70,11 @@ Position refine_centre(const OwnedBin<Neighbour> &particles, const Position &gue
   return refined;
 }
 
-Epoch::Epoch(const Universe &universe, double a)
-    : scale_factor(a),
-      length_per_tick(universe.box_size / kTicksPerBox),
-      particle_mass(universe.particle_mass()),
-      softening(universe.spacing() / kSofteningsPerSpacing),
-      gravity(kGravity / a),
-      hubble_flow(universe.hubble_flow(a)),
-      mean200(kHaloOverdensity * universe.mean_density()) {
-  if (!(hubble_flow > 0)) {
-    throw Error(HALOFLY_ERROR_ARGUMENT, "this universe never reaches a = ", a,
-                "; check omega_matter and omega_lambda");
-  }
-  const double critical = kCriticalDensityToday * universe.expansion_squared(a) * a * a * a;
-  critical200 = 200 * critical;
-  critical500 = 500 * critical;
-  // Bryan & Norman (1998), for a flat universe and for one without dark energy.
-  const double x = universe.mean_density() / critical - 1, flat = universe.omega_lambda != 0;
-  virial = critical * (18 * std::numbers::pi * std::numbers::pi + (flat ? 82 : 60) * x -
-                       (flat ? 39 : 32) * x * x);
-}
-
 Profile make_profile(const Neighbourhood &neighbourhood, const Epoch &epoch) {
   const Search &search = neighbourhood.search;
   const double first_radius =
       std::min(kFirstSphereRadii * sphere_radius(search.guessed_mass, epoch.mean200),
-               kWidestFirstSphere * epoch.softening);
+               kWidestFirstSphere * epoch.centring_scale);
   const Position centre =
       refine_centre(neighbourhood.particles, search.position, first_radius, epoch);
   const double reach = search.reach - std::sqrt(squared(separation(centre, search.position)));
@@ -122,7 +99,7 @@ std::vector<ProfileParticle> sort_by_radius(const OwnedBin<Neighbour> &particles
   sort_by_keys(order, [&](const Neighbour *a, const Neighbour *b) {
     const auto rank = [&](const Neighbour *p) {
       return std::tuple(squared(separation(p->position, centre)), p->id, p->position, p->velocity,
-                        p->mass, p->type);
+                        p->mass, p->type, float(p->thermal_energy));
     };
     return rank(a) < rank(b);
   });
@@ -132,10 +109,12 @@ std::vector<ProfileParticle> sort_by_radius(const OwnedBin<Neighbour> &particles
     Vector at = separation(particle->position, centre);
     for (double &along : at) along *= epoch.length_per_tick;
     by_radius.push_back({{float(at[0]), float(at[1]), float(at[2])},
-                         float(std::max(std::sqrt(squared(at)), epoch.softening)),
+                         float(std::max(std::sqrt(squared(at)), epoch.least_radius())),
                          particle->velocity,
                          particle->mass,
                          0,
+                         particle->has_velocity,
+                         particle->thermal_energy,
                          particle});
   }
   return by_radius;

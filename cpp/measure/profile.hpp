@@ -1,23 +1,10 @@
 // A neighbourhood's particles about their refined centre, from the inside out.
 #pragma once
 
+#include "measure/epoch.hpp"
 #include "measure/neighbourhoods.hpp"
 
 namespace halofly {
-
-// The constants of one step's measurements.
-struct Epoch {
-  Epoch(const Universe &universe, double scale_factor);
-
-  double scale_factor;
-  double length_per_tick;
-  double particle_mass;
-  double softening;    // Radii are floored here, so that two close particles make no peak.
-  double gravity;      // G / a, which turns comoving M / r into a squared speed.
-  double hubble_flow;  // a H, which turns a comoving offset into a speed.
-  // Comoving densities.
-  double mean200, critical200, critical500, virial;
-};
 
 // A particle in its halo's frame.
 struct ProfileParticle {
@@ -26,6 +13,8 @@ struct ProfileParticle {
   std::array<float, 3> velocity;
   float mass;
   float energy;  // Per unit mass; set by unbinding.
+  bool has_velocity;
+  ShortFloat thermal_energy;
   const Neighbour *source;
 };
 
@@ -35,11 +24,12 @@ struct Profile {
   std::vector<ProfileParticle> by_radius;
 };
 
-// In softenings. It keeps the search for a large halo's centre near the guess, and cheap.
+// In units of Epoch::centring_scale. It keeps the search for a large halo's centre near the guess,
+// and cheap.
 inline constexpr double kWidestFirstSphere = 10;
 
 // Shrinking spheres (Power et al. 2003): moves to the centre of mass of a sphere, shrinks the
-// sphere, and repeats until it holds too few particles or is smaller than the softening.
+// sphere, and repeats until it holds too few particles or is smaller than the least radius.
 Position refine_centre(const OwnedBin<Neighbour> &particles, const Position &guess,
                        double first_radius, const Epoch &epoch);
 // Those within `reach` ticks.

@@ -102,6 +102,24 @@ void measure_shape(std::span<const ProfileParticle> inside, Halo &halo) {
   }
 }
 
+// The two measures of Neto et al. (2007). The potential energy is that of spherical shells.
+void measure_relaxation(std::span<const ProfileParticle> inside, const Epoch &epoch, Halo &halo) {
+  Vector moment{};
+  double mass = 0, moving_mass = 0, kinetic = 0, binding = 0;
+  for (const ProfileParticle &particle : inside) {
+    for (int axis = 0; axis < 3; ++axis) moment[axis] += particle.mass * particle.offset[axis];
+    binding += particle.mass * mass / std::max<double>(particle.radius, epoch.softening);
+    mass += particle.mass;
+    if (!particle.has_velocity) continue;
+    moving_mass += particle.mass;
+    kinetic += particle.mass * kinetic_energy(particle, halo.velocity, epoch);
+  }
+  halo.centre_offset = std::sqrt(squared(moment)) / (halo.mass * halo.radius);
+  if (binding > 0 && moving_mass > 0) {
+    halo.virial_ratio = 2 * kinetic * (mass / moving_mass) / (epoch.gravity * binding);
+  }
+}
+
 }  // namespace
 
 void measure_rotation_curve(std::span<const ProfileParticle> inside, const Epoch &epoch,
@@ -110,9 +128,10 @@ void measure_rotation_curve(std::span<const ProfileParticle> inside, const Epoch
   for (const ProfileParticle &particle : inside) {
     if (2 * mass < halo.mass) halo.half_mass_radius = particle.radius;
     mass += particle.mass;
-    if (mass <= peak * particle.radius) continue;
-    peak = mass / particle.radius;
-    halo.vmax_radius = particle.radius;
+    const float radius = std::max(particle.radius, float(epoch.softening));
+    if (mass <= peak * radius) continue;
+    peak = mass / radius;
+    halo.vmax_radius = radius;
   }
   halo.vmax = std::sqrt(epoch.gravity * peak);
 }
@@ -120,13 +139,21 @@ void measure_rotation_curve(std::span<const ProfileParticle> inside, const Epoch
 void measure_motion(std::span<const ProfileParticle> inside, const Epoch &epoch, Halo &halo) {
   halo.velocity = mean_velocity(inside);
   Eigen::Vector3d momentum = Eigen::Vector3d::Zero();
-  double spread = 0;
+  double spread = 0, moving_mass = 0;
   for (const ProfileParticle &particle : inside) {
+    if (!particle.has_velocity) continue;
+    moving_mass += particle.mass;
     const Eigen::Vector3d offset = Eigen::Vector3f(particle.offset.data()).cast<double>();
     const Eigen::Vector3d speed = Eigen::Vector3f(particle.velocity.data()).cast<double>() -
                                   Eigen::Vector3d(halo.velocity.data());
     spread += particle.mass * speed.squaredNorm();
     momentum += particle.mass * offset.cross(speed);
+  }
+  if (!(moving_mass > 0)) return;
+  // Particles with no velocity are taken to move as the others do.
+  if (!std::ranges::all_of(inside, &ProfileParticle::has_velocity)) {
+    spread *= halo.mass / moving_mass;
+    momentum *= halo.mass / moving_mass;
   }
   halo.velocity_dispersion = std::sqrt(spread / (3 * halo.mass));
   // Bullock et al. (2001), in which the scale factors of J and R cancel.
@@ -145,6 +172,7 @@ void measure_properties(std::span<const ProfileParticle> bound, size_t count, co
   halo.concentration = concentration_from(halo.half_mass_radius / halo.radius);
   measure_motion(inside, epoch, halo);
   measure_shape(inside, halo);
+  measure_relaxation(inside, epoch, halo);
 }
 
 Members list_members(std::span<const ProfileParticle> inside, const Halo &halo) {

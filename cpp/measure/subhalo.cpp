@@ -18,7 +18,7 @@ std::optional<MeasuredSubhalo> measure_subhalo(std::vector<Neighbour> particles,
   const std::vector<Neighbour> &held = all.parts[0];
   const Position centre =
       rules.refines_centre
-          ? refine_centre(all, guessed_centre, kWidestFirstSphere * epoch.softening, epoch)
+          ? refine_centre(all, guessed_centre, kWidestFirstSphere * epoch.centring_scale, epoch)
           : guessed_centre;
   double farthest = 0;
   for (const Neighbour &particle : held) {

@@ -21,33 +21,32 @@ constexpr double kLeastCore = 10, kLargestCore = 1000;
 // Of the innermost particles. A median is not led astray by a stream that passes through.
 Vector core_velocity(std::span<const ProfileParticle> halo) {
   const size_t wanted = size_t(std::clamp(kCore * halo.size(), kLeastCore, kLargestCore));
-  const auto core = halo.first(std::min(wanted, halo.size()));
-  std::vector<float> values(core.size());
-  Vector middle;
-  for (int axis = 0; axis < 3; ++axis) {
-    for (size_t i = 0; i < core.size(); ++i) values[i] = core[i].velocity[axis];
-    middle[axis] = median(values);
+  std::vector<float> values[3];
+  for (const ProfileParticle &particle : halo) {
+    if (values[0].size() == wanted) break;
+    if (!particle.has_velocity) continue;
+    for (int axis = 0; axis < 3; ++axis) values[axis].push_back(particle.velocity[axis]);
   }
+  Vector middle{};
+  for (int axis = 0; axis < 3 && !values[0].empty(); ++axis) middle[axis] = median(values[axis]);
   return middle;
 }
 
 // The potential at r is -G (M(<r) / r + the sum of m / r' from r to `edge`), times kDepth. One
 // sweep outwards moves each particle from the second term to the first.
 void set_energies(std::span<ProfileParticle> by_radius, const Epoch &epoch, const Vector &bulk,
-                  double edge, double kinetic_weight) {
+                  double edge, bool with_motion) {
+  const float softening = float(epoch.softening);
   double outside = 0, inside = 0;  // The sum of m / r, and of m.
-  for (const ProfileParticle &particle : by_radius)
-    outside += particle.radius <= edge ? particle.mass / particle.radius : 0;
+  for (const ProfileParticle &particle : by_radius) {
+    outside += particle.radius <= edge ? particle.mass / std::max(particle.radius, softening) : 0;
+  }
   for (ProfileParticle &particle : by_radius) {
-    const float inverse = 1 / particle.radius, mass = particle.radius <= edge ? particle.mass : 0;
+    const float inverse = 1 / std::max(particle.radius, softening);
+    const float mass = particle.radius <= edge ? particle.mass : 0;
     outside -= mass * inverse;
-    Vector speed;
-    for (int axis = 0; axis < 3; ++axis) {
-      speed[axis] =
-          particle.velocity[axis] - bulk[axis] + epoch.hubble_flow * particle.offset[axis];
-    }
-    particle.energy = float(kinetic_weight * squared(speed) -
-                            kDepth * epoch.gravity * (inside * inverse + outside));
+    const double kinetic = with_motion ? kinetic_energy(particle, bulk, epoch) : 0;
+    particle.energy = float(kinetic - kDepth * epoch.gravity * (inside * inverse + outside));
     inside += mass;
   }
 }
@@ -58,11 +57,12 @@ Vector mean_velocity(std::span<const ProfileParticle> by_radius) {
   Vector momentum{};
   double mass = 0;
   for (const ProfileParticle &particle : by_radius) {
+    if (!particle.has_velocity) continue;
     mass += particle.mass;
     for (int axis = 0; axis < 3; ++axis)
       momentum[axis] += double(particle.mass) * particle.velocity[axis];
   }
-  for (double &along : momentum) along /= mass;
+  for (double &along : momentum) along = mass > 0 ? along / mass : 0;
   return momentum;
 }
 
@@ -72,7 +72,7 @@ void unbind(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, bool ha
     if (halo.empty()) return by_radius.clear();
     const double edge = kPotentialRadii * halo.back().radius;
     const Vector bulk = pass == 0 ? core_velocity(halo) : mean_velocity(halo);
-    set_energies(by_radius, epoch, bulk, edge, has_velocities ? 0.5 : 0);
+    set_energies(by_radius, epoch, bulk, edge, has_velocities);
     if (!has_velocities) return;
     const auto is_unbound = [](const ProfileParticle &particle) { return particle.energy >= 0; };
     // The core's velocity is rough, so it only weeds out the fastest particles.
@@ -80,7 +80,7 @@ void unbind(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, bool ha
       std::vector<ProfileParticle> slow;
       std::ranges::remove_copy_if(halo, std::back_inserter(slow), is_unbound);
       if (slow.empty()) return by_radius.clear();
-      set_energies(by_radius, epoch, mean_velocity(slow), edge, 0.5);
+      set_energies(by_radius, epoch, mean_velocity(slow), edge, true);
     }
     const bool settled = std::ranges::count_if(halo, is_unbound) <= kSettled * halo.size();
     std::erase_if(by_radius, is_unbound);
@@ -97,7 +97,7 @@ void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch
   for (int pass = 0; !by_radius.empty(); ++pass) {
     const auto inner = std::span(by_radius).first((by_radius.size() + 1) / 2);
     set_energies(by_radius, epoch, pass == 0 ? core_velocity(by_radius) : mean_velocity(inner),
-                 HUGE_VAL, 0.5);
+                 HUGE_VAL, true);
     energies.clear();
     for (const ProfileParticle &particle : by_radius) {
       if (!(particle.energy < 0))
@@ -116,7 +116,7 @@ void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch
 }
 
 void set_potentials(std::span<ProfileParticle> by_radius, const Epoch &epoch) {
-  set_energies(by_radius, epoch, {}, HUGE_VAL, 0);
+  set_energies(by_radius, epoch, {}, HUGE_VAL, false);
 }
 
 }  // namespace halofly

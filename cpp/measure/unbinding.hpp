@@ -20,6 +20,17 @@ void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch
 // Sets each energy to the potential alone.
 void set_potentials(std::span<ProfileParticle> by_radius, const Epoch &epoch);
 
+// Per unit mass, in the frame that moves at `bulk`, with the Hubble flow and any thermal energy.
+inline double kinetic_energy(const ProfileParticle &particle, const Vector &bulk,
+                             const Epoch &epoch) {
+  Vector speed;
+  for (int axis = 0; axis < 3; ++axis) {
+    speed[axis] = particle.velocity[axis] - bulk[axis] + epoch.hubble_flow * particle.offset[axis];
+  }
+  return (particle.has_velocity ? squared(speed) / 2 : 0) + particle.thermal_energy;
+}
+
+// Of the particles that have one.
 Vector mean_velocity(std::span<const ProfileParticle> by_radius);
 
 }  // namespace halofly

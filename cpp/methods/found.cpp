@@ -1,10 +1,18 @@
 #include "methods/found.hpp"
 
+#include "measure/all_matter.hpp"
 #include "measure/membership.hpp"
 
 namespace halofly {
 
 Objects settled_haloes(const Step &step, HaloList list, bool is_measured) {
+  if (is_measured) {
+    complete_all_matter(step.team, list.haloes, *step.particles, step.universe, step.epoch());
+    step.timings.lap("all matter");
+  } else if (!step.settings.overdensities.empty()) {
+    step.log.warn("overdensities",
+                  "Overdensities is set, but only particles can give those masses");
+  }
   step.unshift(list.haloes);
   for (Halo &halo : list.haloes) {
     // A mesh knows no types, but readers need the column.

@@ -4,6 +4,7 @@
 #include "config/settings.hpp"
 #include "input/initial_lattice.hpp"
 #include "input/mesh_view.hpp"
+#include "measure/epoch.hpp"
 #include "measure/halo.hpp"
 #include "support/log.hpp"
 #include "support/timings.hpp"
@@ -12,7 +13,7 @@ namespace halofly {
 
 struct Step {
   Team team;
-  const Universe &universe;
+  Universe universe;
   const Settings &settings;
   double scale_factor;
   const MeshView *mesh;           // Null if the host code passed none.
@@ -31,9 +32,11 @@ struct Step {
   bool measures() const { return particles && !settings.mesh_only; }
   bool by_network() const { return settings.centres == Settings::Centres::network; }
   bool has_mesh_gravity() const { return settings.gravity == Settings::Gravity::pm; }
-  double least_mass() const {
-    return std::max(settings.min_mass, settings.min_particles * universe.particle_mass());
-  }
+  Epoch epoch() const { return {universe, scale_factor, settings.overdensities}; }
+  // Of a halo, by MinMass and MinParticles.
+  double least_mass() const;
+  // Compares the particles' mass with the box's, for a method that weighs them.
+  void check_total_mass() const;
   // Collective. The dark matter at its initial sites, numbered as the settings say.
   Lattice initial_lattice() const;
 };

@@ -54,7 +54,7 @@ std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method 
 
   Table groups = group_table(ranks, found.haloes.list.haloes, step.universe);
   if (found.haloes.is_measured) {
-    add_measured_columns(groups, found.haloes.list.haloes, *step.particles);
+    add_measured_columns(groups, found.haloes.list.haloes, *step.particles, step.epoch());
   }
   method.add_columns(step, found.haloes.list.haloes, groups);
   next.track_sets[kHaloes] =

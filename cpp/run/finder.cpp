@@ -26,6 +26,19 @@ Settings read_settings(Communicator &ranks, const char *from_host, const char *p
   return settings;
 }
 
+void settle_softening(const Settings &settings, Universe &universe) {
+  if (settings.softening > 0) {
+    universe.softening = settings.softening;
+    universe.softening_max_physical = 0;
+  }
+  // Even a run with mesh gravity alone resolves more than this.
+  constexpr double kWidestInSpacings = 5;
+  if (universe.softening <= kWidestInSpacings * universe.spacing()) return;
+  throw Error(settings.softening > 0 ? HALOFLY_ERROR_SETTINGS : HALOFLY_ERROR_ARGUMENT,
+              "the softening is ", universe.softening, " Mpc/h, which is ",
+              universe.softening / universe.spacing(), " particle spacings; check its unit");
+}
+
 std::unique_ptr<Method> load_method(Communicator &ranks, const Settings &settings) {
   const MethodInfo &method = finding_method(settings);
   check_settings(method, settings);
@@ -92,6 +105,7 @@ Finder::Finder(Communicator &ranks, const halofly_simulation &simulation, const 
       field_method_(field_method().load(ranks, settings_)),
       timeline_(ranks, settings_, universe_, log_),
       simulation_(simulation) {
+  settle_softening(settings_, universe_);
   if (const double cap = settings_.max_memory_mb; cap > 0) ranks.limit_received_bytes(cap * 1e6);
 }
 
@@ -112,7 +126,7 @@ int64_t Finder::estimate_memory(int64_t mesh_size, int64_t own_particles) const 
 Step Finder::step_at(const halofly_frame &frame, const MeshView *mesh,
                      const ParticleView *particles, int64_t number) {
   return {{ranks_, threads_},
-          universe_,
+          universe_at(universe_, frame),
           settings_,
           frame.scale_factor,
           mesh,
@@ -154,7 +168,10 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
     log_.info("saved this step's input in ",
               write_dump(ranks_, input, settings_, precision_of(*method_)));
   }
-  if (particles) particles->check_values(team);
+  if (particles) {
+    particles->check_values(team);
+    check_particles(step);
+  }
   check_needs(finding_method(settings_), step);
   timings_.lap("checks");
 
@@ -204,6 +221,7 @@ void Finder::paint(const halofly_frame *given_frame, const halofly_particles *gi
   particles.check_values(team);
   timings_.lap("checks");
   const Step step = step_at(frame, nullptr, &particles, number_for_fields(frame));
+  check_particles(step);
   field_method_->check_size(step);
   Catalogue fields = assemble_fields(step, field_method_->run(step));
   if (!settings_.output_dir.empty()) write_fields(fields, step);

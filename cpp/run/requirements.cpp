@@ -1,5 +1,7 @@
 #include "run/requirements.hpp"
 
+#include "input/zoom.hpp"
+
 namespace halofly {
 
 void check_settings(const MethodInfo &method, const Settings &settings) {
@@ -13,8 +15,29 @@ void check_settings(const MethodInfo &method, const Settings &settings) {
   }
 }
 
+void check_particles(const Step &step) {
+  const ParticleView &particles = *step.particles;
+  const double spread = refuse_zoom(step.team, particles);
+  if (spread > 1) {
+    step.log.warn("spread", "the dark particles differ in mass by a factor of ", spread,
+                  "; leave out any that are not cold dark matter, such as neutrinos");
+  }
+  for (int type = 0; type < kParticleTypes; ++type) {
+    const TypeSummary &summary = particles.summary(type);
+    if (particles.has_velocities() && summary.without_velocity > 0) {
+      step.log.warn(text("velocities ", type), summary.without_velocity, " particles of type ",
+                    type, " have no velocities, so they are taken to move with their halo");
+    }
+    if (particles.has_ids() && summary.without_id > 0) {
+      step.log.warn(text("IDs ", type), summary.without_id, " particles of type ", type,
+                    " have no IDs, so tracks ignore them, and they are listed as ", kNoId);
+    }
+  }
+}
+
 void check_needs(const MethodInfo &method, const Step &step) {
-  if (method.needs.velocities && !(step.particles && step.particles->has_velocities())) {
+  if (method.needs.velocities && (!step.particles || !step.particles->has_velocities() ||
+                                  step.particles->summary(kDarkMatter).without_velocity > 0)) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "the method ", method.name, " needs the particles, with ",
                 "their velocities; pass them, or use the method ", finding_methods()[0].name);
   }

@@ -8,6 +8,9 @@ namespace halofly {
 // Refuses settings that would mean nothing to the method, and so be ignored in silence.
 void check_settings(const MethodInfo &method, const Settings &settings);
 
+// Collective. Refuses a zoom, and warns of what some of the particles lack.
+void check_particles(const Step &step);
+
 // Refuses a step that lacks what the method needs.
 void check_needs(const MethodInfo &method, const Step &step);
 

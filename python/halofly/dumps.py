@@ -81,6 +81,7 @@ def _arrays(file: h5py.File, rank: int, ranks: int) -> list[Particles]:
                 **constants | fields,
                 position_scale=array["position_scale"],
                 velocity_scale=array["velocity_scale"],
+                thermal_energy_scale=array.get("thermal_energy_scale", 1.0),
             )
         )
     return arrays
@@ -100,7 +101,10 @@ def replay(path: str | os.PathLike[str], comm: Comm = None, **settings: Any) -> 
                 saved = arguments_from(file["Halofly"].attrs["Settings"])
                 # "auto" would choose by this CPU, and the cap was meant for the host's share.
                 saved |= {"precision": file["Halofly"].attrs["Precision"], "max_memory_mb": "0"}
-                simulation = Simulation(**_attributes(file["Simulation"]))
+                masses = _attributes(file["Neutrinos"]).values() if "Neutrinos" in file else ()
+                simulation = Simulation(
+                    **_attributes(file["Simulation"]), neutrino_masses=list(masses)
+                )
                 frame = _attributes(file["Frame"])
                 mesh = _slab(file, *share) if "Mesh" in file else None
                 arrays = _arrays(file, *share) if "Arrays" in file else []
@@ -117,4 +121,10 @@ def replay(path: str | os.PathLike[str], comm: Comm = None, **settings: Any) -> 
     arguments |= EVERY_INPUT | {"output_dir": "", "dump_at": 0} | settings
     with Finder(simulation, comm, **arguments) as finder:
         shift = (frame["shift_x"], frame["shift_y"], frame["shift_z"])
-        return finder.step(frame["scale_factor"], mesh, arrays, shift=shift)
+        return finder.step(
+            frame["scale_factor"],
+            mesh,
+            arrays,
+            shift=shift,
+            expansion_rate=frame.get("expansion_rate"),
+        )

@@ -69,6 +69,7 @@ class Finder:
         *,
         shift: tuple[float, float, float] = (0.0, 0.0, 0.0),
         number: int | None = None,
+        expansion_rate: float | None = None,
     ) -> Catalogue:
         """Find the haloes in a mesh, particles or both, and write them if there is an output_dir.
 
@@ -82,6 +83,8 @@ class Finder:
             True position = stored position - shift.
         number
             The NNN of the output files; by default it counts on from the last.
+        expansion_rate
+            H / H0 at this time, for a background that `Simulation` cannot describe.
         """
         with together(self._comm):
             if mesh is not None and not isinstance(mesh, Mesh):
@@ -89,7 +92,12 @@ class Finder:
             arrays = _listed(particles)
         try:
             membership, subhalo_membership = self._core.step(
-                scale_factor, shift, -1 if number is None else number, mesh, arrays
+                scale_factor,
+                shift,
+                -1 if number is None else number,
+                expansion_rate or 0,
+                mesh,
+                arrays,
             )
         finally:
             self._pass_on_messages()
@@ -115,12 +123,15 @@ class Finder:
         *,
         shift: tuple[float, float, float] = (0.0, 0.0, 0.0),
         number: int | None = None,
+        expansion_rate: float | None = None,
     ) -> Fields:
         """Paint the fields of paint_model on the dark matter. The arguments are those of `step`."""
         with together(self._comm):
             arrays = _listed(particles)
         try:
-            self._core.paint(scale_factor, shift, -1 if number is None else number, arrays)
+            self._core.paint(
+                scale_factor, shift, -1 if number is None else number, expansion_rate or 0, arrays
+            )
         finally:
             self._pass_on_messages()
         (_, first_row, _, cubes), (*_, projections) = self._core.tables(True)

@@ -1,12 +1,14 @@
 """What a finder is given: the C API's structs, over NumPy arrays."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from halofly import _core
+from halofly.cosmology import NEUTRINO_TEMPERATURE, Cosmology, three_masses
 from halofly.errors import HaloflyError
 
 MEGAPARSEC_CM: float = _core.MEGAPARSEC_CM
@@ -29,10 +31,30 @@ class Simulation:
         Comoving side, in the length unit.
     particle_count
         Dark-matter particles on all ranks, which sets the resolution.
+    omega_matter
+        The density today of the matter that the particles carry, over the critical density.
+    omega_lambda
+        That of the dark energy. Curvature is whatever the four densities leave of 1.
     hubble
         h, as in H0 = 100 h km/s/Mpc.
+    length_unit_cm, mass_unit_g, velocity_unit_cm_per_s
+        The units of the box, of the softening and of the particles.
     units_have_h
         Whether lengths and masses carry 1/h.
+    w0, wa
+        The dark energy's pressure is w0 + wa (1 - a) times its density.
+    omega_radiation
+        The density today of photons and massless neutrinos.
+    omega_neutrino
+        That of massive neutrinos, which are smooth. If it is 0, it follows from their masses.
+    neutrino_masses
+        Up to three, in eV. Without any, neutrinos thin out as matter does.
+    neutrino_temperature
+        Today, in K.
+    softening
+        The dark matter's, Plummer-equivalent and comoving. 0 means 1/25 of the particle spacing.
+    softening_max_physical
+        The most that it reaches in physical units, as in Gadget. 0 means no limit.
     """
 
     box_size: float
@@ -44,6 +66,22 @@ class Simulation:
     mass_unit_g: float = MASS_UNIT_G
     velocity_unit_cm_per_s: float = VELOCITY_UNIT_CM_PER_S
     units_have_h: bool = True
+    w0: float = -1.0
+    wa: float = 0.0
+    omega_radiation: float = 0.0
+    omega_neutrino: float = 0.0
+    neutrino_masses: Sequence[float] = (0.0, 0.0, 0.0)
+    neutrino_temperature: float = NEUTRINO_TEMPERATURE
+    softening: float = 0.0
+    softening_max_physical: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "neutrino_masses", three_masses(self.neutrino_masses))
+
+    @property
+    def cosmology(self) -> Cosmology:
+        """The background, which gives the expansion rate and the linear growth."""
+        return Cosmology(*(getattr(self, field.name) for field in fields(Cosmology)))
 
     @property
     def spacing(self) -> float:
@@ -125,11 +163,11 @@ class Particles:
     position
         Shape (n, 3), comoving. Unsigned integers of 32 or 64 bits span the box with their range.
     velocity
-        Shape (n, 3). Times `velocity_scale` it is peculiar. Without it nothing is unbound.
+        Shape (n, 3). Times `velocity_scale` it is peculiar. Without it, these count as bound.
     mass
         One value or n; by default the box's mass divided by its particle count.
     id
-        Integers. Without them, haloes are tracked by position.
+        Integers. Tracks ignore particles without them, and go by position if none has any.
     type
         One value or n, from 0 to 5 as in Gadget.
     skip
@@ -138,6 +176,12 @@ class Particles:
         (x * n + y) * n + z on the initial lattice, for the methods that need it; or from the IDs.
     position_scale
         Length units per stored unit; 0 means as described for `position`.
+    velocity_scale
+        It is 1/a for Gadget's a^2 dx/dt.
+    thermal_energy
+        Per unit mass. It counts against binding.
+    thermal_energy_scale
+        The stored energy times this is physical, in the velocity unit squared.
     """
 
     def __init__(
@@ -152,6 +196,8 @@ class Particles:
         site: ArrayLike | None = None,
         position_scale: float = 0.0,
         velocity_scale: float = 1.0,
+        thermal_energy: ArrayLike | None = None,
+        thermal_energy_scale: float = 1.0,
     ) -> None:
         self.position = _viewable(position, "f4 f8 u4 u8", "f8")
         if self.position.shape[1:] != (3,):
@@ -168,6 +214,8 @@ class Particles:
         self.site = self._column("site", site)
         self.position_scale = position_scale
         self.velocity_scale = velocity_scale
+        self.thermal_energy = self._column("thermal_energy", thermal_energy, floating=True)
+        self.thermal_energy_scale = thermal_energy_scale
 
     def __len__(self) -> int:
         return len(self.position)

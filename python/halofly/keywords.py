@@ -25,6 +25,8 @@ class SettingKeywords(TypedDict, total=False):
     output_dir: PathLike | None
     min_particles: float | None
     min_mass: float | None
+    overdensities: str | Sequence[str] | None
+    softening: float | None
     min_members: int | None
     min_separation: float | None
     fine_resolution: float | None

@@ -90,7 +90,7 @@ static void try_frames_and_meshes(halofly_finder *finder) {
   report("no frame", halofly_step(finder, NULL_ON_LAST_RANK(&frame), &mesh, NULL, 0));
   report("no input", halofly_step(finder, &frame, NULL, NULL, 0));
   report("mesh on one rank", halofly_step(finder, &frame, NULL_ON_LAST_RANK(&mesh), NULL, 0));
-  STEP("frame too short", frame.struct_size -= 8);
+  STEP("frame too short", frame.struct_size = offsetof(halofly_frame, number));
   STEP("no scale factor", frame.scale_factor = 0);
   STEP("infinite shift", frame.shift[2] = INFINITY);
   STEP("shifts differ", frame.shift[1] = 0.1);
@@ -135,8 +135,9 @@ static void try_particles(halofly_finder *finder) {
   STEP("integer masses", arrays[0].mass = wholes);
   STEP("floating IDs", arrays[0].id = reals);
   STEP("floating mask", arrays[0].skip = reals);
-  STEP("velocities on one rank", arrays[0].velocity = reals);
-  STEP("IDs on one rank", arrays[0].id = wholes);
+  STEP("integer energies", arrays[0].thermal_energy = wholes);
+  STEP("negative energy scale", arrays[0].thermal_energy_scale = -1);
+  STEP("another expansion rate", frame.expansion_rate = 1.5);
   STEP("no velocity scale", arrays[0].velocity_scale = 0);
   STEP("negative mass", arrays[0].constant_mass = -1);
   STEP("unknown type", arrays[0].constant_type = 6);

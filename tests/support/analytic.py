@@ -50,6 +50,15 @@ class Nfw:
         return place + centre, heading * (speed / np.linalg.norm(heading, axis=1))[:, None] + bulk
 
 
+def isothermal_sphere(centre, slope, extent=1.0):
+    """Its mass within r is `slope` x r, out to `extent`. Each axis has a speed of 100 km/s."""
+    random = np.random.default_rng(4)
+    radius = (np.arange(int(slope * extent / PARTICLE_MASS)) + 0.5) * PARTICLE_MASS / slope
+    direction = random.normal(size=(len(radius), 3))
+    offset = direction * (radius / np.linalg.norm(direction, axis=1))[:, None]
+    return offset + centre, random.choice([-100.0, 100.0], offset.shape)
+
+
 def with_background(*clumps):
     """The clumps' particles first, then a lattice that brings the box to its mean density."""
     position, velocity = (np.concatenate(part) for part in zip(*clumps, strict=True))

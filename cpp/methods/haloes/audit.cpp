@@ -63,7 +63,7 @@ Agreement audit(const Step &outer, const MeshFinder &mesh_finder, const std::vec
   auto classical = mesh_finder.find(step, {step.measures(), false, is_sampled});
   if (step.measures()) {
     classical = measure_host_haloes(step.team, classical, *step.particles, step.universe,
-                                    step.scale_factor, step.least_mass())
+                                    step.epoch(), step.least_mass())
                     .haloes;
   }
 

@@ -14,16 +14,6 @@ constexpr double kBytesPerThread = 40e6;
 constexpr double kMeshBytesPerParticle = 24;
 constexpr double kDepositBytesPerParticle = 32;
 constexpr double kMeasureBytesPerParticle = 130;
-// The particles may differ by this share from the mass of the box without a warning.
-constexpr double kMassSlack = 0.05;
-
-void check_total_mass(const Step &step) {
-  const double ratio = step.particles->total_mass() / step.universe.box_mass();
-  if (std::fabs(ratio - 1) < kMassSlack) return;
-  step.log.warn("mass", "the particles hold ", ratio,
-                " times the mass that omega_matter gives the ",
-                "box; check the units, and that every type of particle is there");
-}
 
 }  // namespace
 
@@ -38,11 +28,11 @@ HaloesMethod HaloesMethod::for_host_haloes(Communicator &ranks, const Settings &
 Found HaloesMethod::run(const Step &step) const {
   Found found;
   found.attributes.push_back(mesh_attribute(step));
-  if (step.particles) check_total_mass(step);
+  if (step.particles) step.check_total_mass();
   HaloList list{mesh_finder_.find(step, {step.measures(), step.by_network()}), {}};
   if (step.measures()) {
-    list = measure_host_haloes(step.team, list.haloes, *step.particles, step.universe,
-                               step.scale_factor, step.least_mass());
+    list = measure_host_haloes(step.team, list.haloes, *step.particles, step.universe, step.epoch(),
+                               step.least_mass());
     step.timings.lap("measure");
   }
   const int64_t audit_every = step.settings.audit_every;

@@ -113,7 +113,7 @@ std::vector<Halo> candidates_in(const GroupBatch &batch, std::span<const float> 
 }  // namespace
 
 HaloList group_by_cores(const Step &step, const Metadata &metadata, const MarkedParticles &marked) {
-  const Epoch epoch(step.universe, step.scale_factor);
+  const Epoch epoch = step.epoch();
   const double least_member = metadata.number("least_member");
   const float least_core = float(metadata.number("least_core"));
   const double core_link = metadata.number("core_link") / marked.lattice_side;
@@ -129,7 +129,7 @@ HaloList group_by_cores(const Step &step, const Metadata &metadata, const Marked
                                   core_link, epoch);
   });
   return measure_host_haloes(step.team, Communicator::joined(std::move(candidates)),
-                             *step.particles, step.universe, step.scale_factor, step.least_mass());
+                             *step.particles, step.universe, epoch, step.least_mass());
 }
 
 }  // namespace halofly

@@ -18,6 +18,7 @@ class LatticeMethod final : public Method {
 
   Found run(const Step &step) const override {
     Communicator &ranks = step.team.ranks;
+    step.check_total_mass();
     Lattice lattice = step.initial_lattice();
     model_.warn_outside_training(step);
     step.timings.lap("lattice");

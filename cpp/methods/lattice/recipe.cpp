@@ -84,8 +84,7 @@ HaloList group_by_mask(const Step &step, const Metadata &metadata, const MarkedP
   auto batches = link_members(step, metadata, marked.lattice_side, 1,
                               [&](int64_t index) { return marked.member[index] > least_member; });
   return groups_as_haloes(step.team, std::move(batches), step.least_mass(),
-                          kStrayReach / marked.lattice_side * kTicksPerBox,
-                          Epoch(step.universe, step.scale_factor));
+                          kStrayReach / marked.lattice_side * kTicksPerBox, step.epoch());
 }
 
 }  // namespace halofly

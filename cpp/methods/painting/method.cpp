@@ -44,7 +44,7 @@ void warn_of_mismatch(const Step &step, const Fit &fit, double cell) {
 // A copy of the dark matter, without the host code's shift.
 Clouds dark_matter(const Step &step, const Slabs &slabs, bool with_velocities) {
   const ParticleView &particles = *step.particles;
-  if (with_velocities && !particles.has_velocities()) {
+  if (with_velocities && particles.summary(kDarkMatter).without_velocity > 0) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "ksz needs the particles' velocities; pass them");
   }
   Parcels<Position> positions(step.team.threads.size());

@@ -11,8 +11,8 @@ namespace {
 
 // Groups are dealt to ranks and threads in cubes of this many particle spacings a side.
 constexpr double kSpacingsPerBatch = 32;
-// Centres are refined to this share of a cell, and radii are floored there.
-constexpr double kSofteningCells = 0.3;
+// Centres are refined to this share of a cell.
+constexpr double kCentringCells = 0.3;
 // Measured on clustered boxes at z = 0, with a margin.
 constexpr double kBytesPerParticle = 200;
 
@@ -88,7 +88,7 @@ Found SubstructureMethod::find_host_haloes(const Step &step) const {
 
 SplittingRules SubstructureMethod::splitting_rules(const Step &step) const {
   const int64_t asked = step.settings.min_members;
-  SplittingRules rules{.epoch = Epoch(step.universe, step.scale_factor),
+  SplittingRules rules{.epoch = step.epoch(),
                        .least_members = asked > 0 ? asked : population_.least_members,
                        .can_unbind = !population_.is_stars && step.particles->has_velocities(),
                        .cells_per_spacing = resolution_,
@@ -96,7 +96,11 @@ SplittingRules SubstructureMethod::splitting_rules(const Step &step) const {
                        .vote_reach = vote_reach_,
                        .least_separation = float(step.settings.min_separation * resolution_),
                        .sharing = population_.sharing};
-  rules.epoch.softening = kSofteningCells * (step.universe.spacing() / resolution_);
+  // Subhaloes are placed on finer details than host haloes, and softened in the same proportion.
+  Epoch &epoch = rules.epoch;
+  const double detail = kCentringCells * (step.universe.spacing() / resolution_);
+  epoch.softening = detail * (epoch.softening / epoch.centring_scale);
+  epoch.centring_scale = detail;
   return rules;
 }
 

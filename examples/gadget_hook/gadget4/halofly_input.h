@@ -40,6 +40,9 @@ inline halofly_simulation describe_simulation(int64_t dark_matter_count) {
   simulation.particle_count = dark_matter_count;
   simulation.omega_matter = All.Omega0;
   simulation.omega_lambda = All.OmegaLambda;
+  const int softening_class = All.SofteningClassOfPartType[kDarkMatter];
+  simulation.softening = All.SofteningComoving[softening_class];
+  simulation.softening_max_physical = All.SofteningMaxPhys[softening_class];
   simulation.length_unit_cm = All.UnitLength_in_cm;
   simulation.mass_unit_g = All.UnitMass_in_g;
   simulation.velocity_unit_cm_per_s = All.UnitVelocity_in_cm_per_s;
@@ -115,6 +118,14 @@ class ParticleInput {
       std::transform(first, end, types_.begin(), type_of);
       array.type = {types_.data(), HALOFLY_UINT8, 0, 0};
     }
+    // Gadget keeps its gas first, and holds its entropy.
+    if (particles.NumGas > 0) {
+      energies_.assign(array.count, 0);
+      for (int i = 0; i < particles.NumGas; ++i) {
+        if (first[i].getType() == 0) energies_[i] = float(particles.get_utherm_from_entropy(i));
+      }
+      array.thermal_energy = {energies_.data(), HALOFLY_FLOAT32, 0, 0};
+    }
     return array;
   }
 
@@ -134,6 +145,7 @@ class ParticleInput {
   std::vector<MyIDType> ids_;
   std::vector<MyDouble> masses_;
   std::vector<uint8_t> types_;
+  std::vector<float> energies_;
 };
 
 }  // namespace halofly_hook

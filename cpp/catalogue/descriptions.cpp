@@ -1,0 +1,78 @@
+#include "catalogue/descriptions.hpp"
+
+#include <map>
+
+#include "support/error.hpp"
+
+namespace halofly {
+namespace {
+
+// By a column's name without its Group or Subhalo.
+const std::map<std::string, const char *> &descriptions() {
+  static const std::map<std::string, const char *> all = {
+      {"Pos", "Comoving centre."},
+      {"Mass", "Bound mass, which for a host halo is inside 200 times the mean density."},
+      {"MassType", "Mass of the members of each particle type."},
+      {"Len", "Number of members."},
+      {"LenType", "Number of members of each particle type."},
+      {"Score", "The network's confidence in the centre."},
+      {"Nsubs", "Number of the halo's rows in Subhalo."},
+      {"FirstSub", "The first of the halo's rows in Subhalo, or -1."},
+      {"Vmax", "Highest circular speed of the bound matter."},
+      {"VmaxRad", "Comoving radius of the highest circular speed."},
+      {"HalfmassRad", "Comoving radius that holds half of the bound mass."},
+      {"Concentration", "Of the NFW profile with the same half-mass radius, at Group_R_Mean200."},
+      {"AxisRatios", "b/a and c/a, from the iterated reduced inertia tensor."},
+      {"MajorAxis", "Unit vector along the longest axis."},
+      {"CentreOffset", "From the centre to the bound centre of mass, over Group_R_Mean200."},
+      {"VirialRatio", "2T/|W| of the bound matter, with thermal energy and no surface term."},
+      {"MostBoundID", "ID of the most bound particle."},
+      {"IDMostbound", "ID of the most bound particle."},
+      {"Vel", "Mean peculiar velocity of the bound matter."},
+      {"VelDisp", "Velocity dispersion of the bound matter along one axis."},
+      {"AngularMomentum", "Of the bound matter, with physical lengths."},
+      {"Spin", "Spin parameter of Bullock et al. (2001), at Group_R_Mean200."},
+      {"InitialPos", "Centre of the halo's patch in the initial conditions."},
+      {"InitialRad", "Comoving radius of the halo's patch in the initial conditions."},
+      {"GroupNr", "Row of the host halo, or -1."},
+      {"GrNr", "Row of the host halo, or -1."},
+      {"RankInGr", "Place in the host halo by mass, with 0 for the central."},
+      {"TrackID", "ID of the track, which stays with the main branch."},
+      {"Progenitor", "Row of the main progenitor in the previous catalogue, or -1."},
+      {"Nprogenitors", "Number of objects in the previous catalogue that descend to this one."},
+      {"OffsetType", "No data: members are not runs of snapshot rows."}};
+  return all;
+}
+
+// For a name such as "_M_Crit200" or "_R_Mean200_AllMatter".
+std::string describe_sphere(const std::string &name) {
+  const bool is_mass = name[1] == 'M', is_all = name.ends_with("_AllMatter");
+  const std::string boundary = name.substr(3, name.find('_', 3) - 3);
+  const std::string density = boundary == "TopHat200"
+                                  ? "the virial density of Bryan & Norman (1998)"
+                                  : text(boundary.substr(4), " times the ",
+                                         boundary[0] == 'C' ? "critical" : "mean", " density");
+  if (is_all) {
+    return text(is_mass ? "Mass" : "Comoving radius", " of all matter, bound or not, inside ",
+                density, ".");
+  }
+  return text(is_mass ? "Bound mass" : "Comoving radius of the bound mass", " inside ", density,
+              ". Gadget's column of this name counts all matter, as Group", name,
+              "_AllMatter does.");
+}
+
+}  // namespace
+
+std::string describe_column(const std::string &name) {
+  if (name.starts_with("Group_M_") || name.starts_with("Group_R_")) {
+    return describe_sphere(name.substr(name.find('_')));
+  }
+  for (const std::string prefix : {"Group", "Subhalo"}) {
+    if (!name.starts_with(prefix)) continue;
+    const auto entry = descriptions().find(name.substr(prefix.size()));
+    if (entry != descriptions().end()) return entry->second;
+  }
+  return "";
+}
+
+}  // namespace halofly

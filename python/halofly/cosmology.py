@@ -1,0 +1,84 @@
+"""The expansion of the universe and the linear growth in it, from the core's one implementation."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from halofly import _core
+from halofly.errors import HaloflyError
+
+NEUTRINO_TEMPERATURE: float = _core.NEUTRINO_TEMPERATURE  # Today's, in kelvin.
+
+
+def photon_density(temperature: float, hubble: float) -> float:
+    """Omega today of a black body of this many kelvin, for H0 = 100 `hubble` km/s/Mpc."""
+    return _core.photon_density(temperature, hubble)
+
+
+def three_masses(masses: Sequence[float]) -> tuple[float, float, float]:
+    """The masses of up to three neutrinos, filled up with zeros."""
+    if np.ndim(masses) != 1 or len(masses) > 3:
+        raise HaloflyError(f"neutrino_masses is {masses}; give a list of up to three masses in eV")
+    first, second, third = (*map(float, masses), 0.0, 0.0, 0.0)[:3]
+    return first, second, third
+
+
+@dataclass(frozen=True)
+class Cosmology:
+    """A background, whose fields are those of `Simulation`. Curvature is what they leave of 1."""
+
+    omega_matter: float
+    omega_lambda: float
+    hubble: float
+    w0: float = -1.0
+    wa: float = 0.0
+    omega_radiation: float = 0.0
+    omega_neutrino: float = 0.0
+    neutrino_masses: Sequence[float] = ()
+    neutrino_temperature: float = NEUTRINO_TEMPERATURE
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "neutrino_masses", three_masses(self.neutrino_masses))
+        object.__setattr__(self, "omega_neutrino", self._background.omega_neutrino)
+
+    @classmethod
+    def of_header(cls, header: Mapping[str, Any]) -> "Cosmology":
+        """That of a catalogue or of painted fields. Release 1.0 recorded only the first three."""
+        return cls(
+            header["Omega0"],
+            header["OmegaLambda"],
+            header["HubbleParam"],
+            header.get("DarkEnergyW0", -1.0),
+            header.get("DarkEnergyWa", 0.0),
+            header.get("OmegaRadiation", 0.0),
+            header.get("OmegaNeutrino", 0.0),
+            [header.get(f"NeutrinoMass{number}", 0.0) for number in (1, 2, 3)],
+            header.get("NeutrinoTemperature", NEUTRINO_TEMPERATURE),
+        )
+
+    @cached_property
+    def _background(self) -> _core.Cosmology:
+        return _core.Cosmology(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_background"}
+
+    @property
+    def omega_curvature(self) -> float:
+        return self._background.omega_curvature()
+
+    def expansion_rate(self, scale_factor: ArrayLike) -> NDArray[np.float64]:
+        """H / H0."""
+        return np.asarray(np.sqrt(self._background.expansion_squared(scale_factor)))
+
+    def growth(self, scale_factor: ArrayLike) -> NDArray[np.float64]:
+        """The linear growing mode of the matter, which is 1 today."""
+        return np.asarray(self._background.growth(scale_factor) / self._background.growth(1.0))
+
+    def growth_rate(self, scale_factor: ArrayLike) -> NDArray[np.float64]:
+        """d ln(growth) / d ln(a)."""
+        return np.asarray(self._background.growth_rate(scale_factor))
