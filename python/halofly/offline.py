@@ -18,7 +18,7 @@ from halofly.io.snapshot import TYPE_NAMES, open_layout, read_share
 from halofly.io.snapshots.layout import Layout
 from halofly.io.snapshots.pieces import number_of
 from halofly.io.snapshots.units import GIVEN_NAMES, Given, settle_values
-from halofly.keywords import PathLike
+from halofly.keywords import OneSnapshotKeywords, PathLike, SeriesKeywords, Unpack
 from halofly.method_info import METHOD_INFO, MethodInfo
 from halofly.ranks import Comm, from_first_rank
 from halofly.settings import settings_in
@@ -118,7 +118,7 @@ def find_each(
     *,
     overwrite: bool = False,
     settings_file: PathLike | None = None,
-    **options: Any,
+    **options: Unpack[SeriesKeywords],
 ) -> Iterator[Catalogue]:
     """The catalogues of one simulation's snapshots, in order of time and linked by tracks.
 
@@ -127,7 +127,7 @@ def find_each(
     return _analyse_each(paths, comm, overwrite, settings_file, options, paints=False)
 
 
-def find(path: PathLike, comm: Comm = None, **options: Any) -> Catalogue:
+def find(path: PathLike, comm: Comm = None, **options: Unpack[OneSnapshotKeywords]) -> Catalogue:
     """The catalogue of one snapshot. Collective; options are as for `find_each`."""
     (catalogue,) = find_each([path], comm, **options)
     return catalogue
@@ -139,13 +139,13 @@ def paint_each(
     *,
     overwrite: bool = False,
     settings_file: PathLike | None = None,
-    **options: Any,
+    **options: Unpack[SeriesKeywords],
 ) -> Iterator[Fields]:
     """The fields of paint_model on each snapshot's dark matter. Otherwise as `find_each`."""
     return _analyse_each(paths, comm, overwrite, settings_file, options, paints=True)
 
 
-def paint(path: PathLike, comm: Comm = None, **options: Any) -> Fields:
+def paint(path: PathLike, comm: Comm = None, **options: Unpack[OneSnapshotKeywords]) -> Fields:
     """The fields of one snapshot. Collective; options are as for `paint_each`."""
     (fields,) = paint_each([path], comm, **options)
     return fields

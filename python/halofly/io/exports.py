@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from halofly.errors import HaloflyError
 from halofly.io.atomic import written_whole
 from halofly.io.text_lists import provenance, rockstar_columns, write_rows
 from halofly.io.trees import TREE_FILE, write_trees
+
+if TYPE_CHECKING:
+    from pynbody.halo.ahf import AHFCatalogue
+    from pynbody.snapshot import SimSnap
 
 Writer = Callable[[TextIO], object]
 Files = Iterator[tuple[str, Writer]]
@@ -143,7 +147,7 @@ def write_files(files: dict[str, Writer], folder: str | os.PathLike[str]) -> lis
     return [Path(folder, name) for name in files]
 
 
-def pynbody_haloes(snapshot: Any, catalogue: Catalogue) -> Any:
+def pynbody_haloes(snapshot: "SimSnap", catalogue: Catalogue) -> "AHFCatalogue":
     """A pynbody halo catalogue with the right members, numbered by our rows.
 
     Parameters

@@ -16,6 +16,7 @@ from halofly.io.snapshots.layout import ConstantColumn, JoinedColumn, Layout
 from halofly.io.snapshots.pieces import number_of
 from halofly.io.snapshots.recognise import read_layout
 from halofly.io.snapshots.units import Factors, Given, settle_units, settle_values
+from halofly.keywords import SnapshotKeywords, Unpack
 from halofly.ranks import Comm, from_first_rank, rank_and_size, summed, together
 
 CHUNK_ROWS = 1 << 20
@@ -205,7 +206,9 @@ def stream_particles(
     )
 
 
-def read_snapshot(path: str | os.PathLike[str], comm: Comm = None, **given: Any) -> Snapshot:
+def read_snapshot(
+    path: str | os.PathLike[str], comm: Comm = None, **given: Unpack[SnapshotKeywords]
+) -> Snapshot:
     """Read this rank's share of a snapshot, named by its stem, any piece or its folder. Collective.
 
     Parameters
