@@ -67,7 +67,7 @@ def test_the_readmes_commands_and_all_python_snippets_run(box, mesh128, tmp_path
     snippets = [snippet for page in PAGES for snippet in blocks(page, "python")]
     # pynbody is not among the quick tests' packages; test_outside_readers.py makes those calls.
     snippets = [snippet for snippet in snippets if "import pynbody" not in snippet]
-    assert len(snippets) == 4
+    assert len(snippets) >= 5
     for snippet in snippets:
         exec(snippet, dict(given))
 

@@ -92,7 +92,8 @@ halofly_simulation toy_simulation(const char *settings) {
 double toy_time(int step) { return 0.5 + 0.0005 * step; }
 
 void toy_prepare(toy_box *box, int step) {
-  box->frame = (halofly_frame){sizeof box->frame, toy_time(step), {box->shift, 2 * box->shift}, -1};
+  box->frame =
+      (halofly_frame){sizeof box->frame, toy_time(step), {box->shift, 2 * box->shift}, -1, 0};
   memset(box->cells, 0, sizeof box->cells);
   int count = 0;
   for (int id = 0; id < TOY_PARTICLES - (int)(150 * uniform(step, 6)); ++id) {
