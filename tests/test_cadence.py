@@ -114,7 +114,14 @@ def test_foreign_files_are_neither_read_nor_touched(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "change", [{"box_size": 5.0}, {"particle_count": 600}, {"hubble": 0.6}, {"omega_lambda": 0.0}]
+    "change",
+    [
+        {"box_size": 5.0},
+        {"particle_count": 600},
+        {"hubble": 0.6},
+        {"omega_lambda": 0.0},
+        {"w0": -0.9},
+    ],
 )
 def test_another_simulations_folder_is_refused(tmp_path, change):
     offer(finder_for(tmp_path), [0.1])

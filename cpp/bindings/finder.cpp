@@ -62,6 +62,10 @@ class BoundFinder {
     raise_on(halofly_paint(handle_, &frame, arrays.data(), int32_t(arrays.size())));
   }
 
+  void follow(int64_t number) {
+    handle_->ranks.together([&] { handle_->finder->follow(number); });
+  }
+
   py::object setting(const std::string &key) const {
     return decoded(handle_->finder->settings().as_typed(key));
   }
@@ -131,6 +135,7 @@ const ModulePart finder_part([](py::module_ &module) {
       .def(py::init<int32_t, const py::object &, const std::string &>())
       .def("step", &BoundFinder::step)
       .def("paint", &BoundFinder::paint)
+      .def("follow", &BoundFinder::follow)
       .def("setting", &BoundFinder::setting)
       .def("wants_step", &BoundFinder::wants_step)
       .def("estimate_memory", &BoundFinder::estimate_memory)

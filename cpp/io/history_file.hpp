@@ -15,13 +15,23 @@ struct StoredCatalogue {
   bool is_superseded = false;
 };
 
-// Our catalogues in the folder, in order of time. Refuses those of another simulation.
-std::vector<StoredCatalogue> list_catalogues(const Path &folder, const Universe &universe);
+// The numbers of our catalogues in the folder.
+std::vector<int64_t> catalogue_numbers(const Path &folder);
+
+// Refuses a catalogue of another simulation, method or format.
+void check_same_run(const Path &path, const Universe &universe, const std::string &method);
+
+// Our catalogues in the folder, in order of time. Each must pass check_same_run.
+std::vector<StoredCatalogue> list_catalogues(const Path &folder, const Universe &universe,
+                                             const std::string &method);
 
 // Unless the file is not ours, as when the host code has since written its own there.
 void remove_catalogue(const Path &folder, int64_t number);
 
 // Collective.
-History load_history(Communicator &ranks, const Path &folder, int64_t number);
+History load_history(Communicator &ranks, const Path &path);
+
+// The box and cosmology that a catalogue records.
+Universe load_universe(const Path &path);
 
 }  // namespace halofly

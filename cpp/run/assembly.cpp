@@ -6,6 +6,18 @@
 namespace halofly {
 namespace {
 
+void warn_of_ids(Log &log, Matches::Flaw flaw) {
+  if (flaw == Matches::kSomeRepeated) {
+    log.warn("ids", "some particle IDs are repeated; haloes are unaffected, but tracks ignore ",
+             "those particles, and member lists are ambiguous");
+  } else if (flaw == Matches::kMostRepeated) {
+    log.warn("most ids", "most particle IDs are zero or repeated, so haloes are tracked by ",
+             "position, and member lists are ambiguous");
+  } else if (flaw == Matches::kNoTracers) {
+    log.warn("tracers", "no collisionless member has an ID, so haloes are tracked by position");
+  }
+}
+
 // Adds `table` to the catalogue, with the objects' tracks, and then their members and links.
 TrackSet add_objects(const Step &step, Kind kind, const Objects &objects, Table table,
                      const History &history, Catalogue &catalogue) {
@@ -24,15 +36,9 @@ TrackSet add_objects(const Step &step, Kind kind, const Objects &objects, Table 
   const TrackSet &past = history.track_sets[kind];
   const CurrentHaloes present{kind,        objects.list,      table.first_row,
                               step.number, step.scale_factor, has_ids};
-  const Matches matches = has_ids && past.has_ids
-                              ? match_by_ids(step.team, past, present)
-                              : match_by_position(step.team, history, present, step.universe);
-  if (matches.found_repeated_ids) {
-    step.log.warn("ids",
-                  "some particle IDs are repeated; haloes are unaffected, but tracks ignore those ",
-                  "particles, and member lists are ambiguous");
-  }
-  TrackSet next = continue_tracks(ranks, past, present, matches, table, catalogue);
+  const Matches matches = match_tracks(step.team, history, present, step.universe);
+  warn_of_ids(step.log, matches.flaw_of_ids);
+  TrackSet next = continue_tracks(ranks, past, present, matches, step.universe, table, catalogue);
   add_decoy_offsets(table);
   catalogue.tables.insert(catalogue.tables.begin() + place, std::move(table));
   return next;
@@ -65,6 +71,8 @@ std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method 
         add_objects(step, kSubhaloes, *subhaloes, std::move(table), past, catalogue);
   }
 
+  next.identity = identity_of(ranks, next);
+
   std::ranges::move(found.fields, std::back_inserter(catalogue.tables));
 
   add_header(catalogue, step.universe, found.predicted_for.value_or(step.scale_factor));
@@ -72,6 +80,9 @@ std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method 
   attributes.push_back({"Halofly", "Number", step.number});
   attributes.push_back({"Halofly", "PreviousNumber", past.number});
   attributes.push_back({"Halofly", "PreviousTime", past.scale_factor});
+  attributes.push_back({"Halofly", "Identity", next.identity});
+  attributes.push_back({"Halofly", "PreviousIdentity", past.identity});
+  if (found.predicted_for) attributes.push_back({"Halofly", "InputTime", step.scale_factor});
   attributes.push_back({"Halofly", "Method", step.settings.method});
   attributes.push_back({"Halofly", "Settings", step.settings.as_text()});
   attributes.push_back(

@@ -161,7 +161,7 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
   }
   const History &past = timeline_.before(frame.scale_factor);
   const Step step = step_at(frame, mesh ? &*mesh : nullptr, particles ? &*particles : nullptr,
-                            frame.number >= 0 ? frame.number : past.number + 1);
+                            frame.number >= 0 ? frame.number : timeline_.next_number(past));
   method_->check_size(step);
   if (timeline_.take_dump(frame.scale_factor)) {
     const StepInput input{simulation_, frame, step.mesh, step.particles, arrays};

@@ -22,6 +22,8 @@ class Finder {
   void paint(const halofly_frame *frame, const halofly_particles *arrays, int32_t array_count);
   // Collective.
   bool wants_step(double scale_factor);
+  // Collective. See Timeline::follow.
+  void follow(int64_t number) { timeline_.follow(number); }
   int64_t estimate_memory(int64_t mesh_size, int64_t own_particles) const;
 
   // Throws unless the last step succeeded.

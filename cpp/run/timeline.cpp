@@ -74,6 +74,7 @@ void Timeline::resume(double scale_factor) {
   std::vector<double> left_out = journal_before(scale_factor);
   const size_t entries = left_out.size();
   if (folder_.empty() || !settings_.resume) {
+    if (ranks_.rank() == 0 && !folder_.empty() && !latest_offer_) warn_of_earlier_run();
     ranks_.roll_call();
     cut_journal(entries);
     if (last_.number >= 0 && is_earlier(scale_factor, last_.scale_factor)) {
@@ -83,19 +84,25 @@ void Timeline::resume(double scale_factor) {
     std::erase_if(left_out_, [&](double time) { return !is_earlier(time, scale_factor); });
     return;
   }
-  int64_t number = -1;
+  int64_t numbers[2] = {-1, -1};
+  auto &[number, highest] = numbers;
   std::vector<StoredCatalogue> later;
   if (ranks_.rank() == 0) {
-    for (const StoredCatalogue &stored : list_catalogues(folder_, universe_)) {
+    for (const StoredCatalogue &stored : list_catalogues(folder_, universe_, settings_.method)) {
       if (is_earlier(stored.scale_factor, scale_factor) && !stored.is_superseded) {
         number = stored.number;
+        highest = std::max(highest, number);
       } else {
         later.push_back(stored);
       }
     }
+    if (!later.empty()) {
+      log_.info("the run will replace or remove ", later.size(), " later catalogues in ", folder_);
+      warn_of_exports();
+    }
   }
-  number = ranks_.reduced(number, Reduce::kMax);
-  History history = number >= 0 ? load_history(ranks_, folder_, number) : History();
+  ranks_.reduce(numbers, Reduce::kMax);
+  History history = history_after(number);
   ranks_.broadcast(left_out);
   if (number >= 0) {
     log_.info("resuming after catalogue ", number, ", at a = ", history.scale_factor);
@@ -103,10 +110,49 @@ void Timeline::resume(double scale_factor) {
   ranks_.roll_call();
 
   last_ = std::move(history);
+  first_free_ = highest + 1;
   abandoned_ = std::move(later);
   left_out_ = std::move(left_out);
   cut_journal(entries);
   std::erase_if(left_out_, [&](double time) { return time <= last_.scale_factor; });
+}
+
+History Timeline::history_after(int64_t number) {
+  if (number < 0) return {};
+  History history = load_history(ranks_, catalogue_path(folder_, number));
+  history.number = number;  // Its folder may have been given another.
+  return history;
+}
+
+void Timeline::follow(int64_t number) {
+  if (number >= 0 && ranks_.rank() == 0) {
+    check_same_run(catalogue_path(folder_, number), universe_, settings_.method);
+  }
+  History history = history_after(number);
+  ranks_.roll_call();
+  last_ = std::move(history);
+  latest_offer_ = last_.scale_factor;
+}
+
+void Timeline::warn_of_earlier_run() {
+  const auto numbers = catalogue_numbers(folder_);
+  if (numbers.empty()) return;
+  log_.warn("earlier run", folder_, " holds ", numbers.size(), " catalogues of an earlier run; ",
+            "with Resume no, this run replaces those whose numbers it uses, and is not linked to ",
+            "the others");
+  warn_of_exports();
+}
+
+void Timeline::warn_of_exports() {
+  auto names = names_in_folder(folder_);
+  std::ranges::sort(names);
+  const auto found = std::ranges::find_if(names, [](const std::string &name) {
+    return name == "tree_0_0_0.dat" || name.starts_with("haloes_") ||
+           (name.starts_with("out_") && name.ends_with(".list"));
+  });
+  if (found == names.end()) return;
+  log_.warn("exports", "exports such as ", folder_ / *found, " go stale as this run replaces ",
+            "their catalogues; renew them with halofly export --overwrite");
 }
 
 bool Timeline::keeps_journal() const {

@@ -23,6 +23,11 @@ class Timeline {
   // Collective. True once, at the step whose input is to be saved.
   bool take_dump(double scale_factor);
   const History &before(double scale_factor) const;
+  // For a catalogue after `past` that the host code does not number.
+  int64_t next_number(const History &past) const { return std::max(past.number + 1, first_free_); }
+  // Collective. Instead of resuming: the tracks go on from this stored catalogue, or with -1 from
+  // none, and no other is looked at or removed. For jobs that share a folder.
+  void follow(int64_t number);
 
   // Collective. Does nothing unless there is an output folder.
   void write(Catalogue &catalogue, const History &history);
@@ -30,6 +35,9 @@ class Timeline {
 
  private:
   void resume(double scale_factor);
+  History history_after(int64_t number);
+  void warn_of_earlier_run();
+  void warn_of_exports();
   bool is_repeat(double scale_factor) const;
   bool is_due(double scale_factor) const;
   bool keeps_journal() const;
@@ -48,6 +56,7 @@ class Timeline {
   std::vector<double> left_out_;            // Since the last catalogue.
   size_t journal_entries_ = 0;              // On rank 0.
   std::vector<StoredCatalogue> abandoned_;  // On rank 0: ours, from before a restart went back.
+  int64_t first_free_ = 0;  // Above the numbers of all catalogues that a restart keeps.
   bool dumped_ = false;
 };
 

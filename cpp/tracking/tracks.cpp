@@ -1,5 +1,6 @@
 #include "tracking/tracks.hpp"
 
+#include <ranges>
 #include <tuple>
 
 #include "parallel/sort.hpp"
@@ -7,18 +8,21 @@
 namespace halofly {
 namespace {
 
-// A halo near the least mass comes and goes, so its track waits this many catalogues for it.
-constexpr int64_t kMostMissed = 3;
-// A satellite can be lost for longer, as it passes its host halo's centre.
-constexpr int64_t kMostMissedBySubhalo = 16;
+// A halo near the least mass comes and goes, and a satellite is lost as it passes its host halo's
+// centre, so a track waits this many catalogues for it.
+constexpr int64_t kMostMissed = 16;
+// By position, any small halo that formed nearby would pass for one of fewer particles than this.
+constexpr double kLeastToTellByPosition = 100;
+constexpr int64_t kMostMissedIfIndistinct = 3;
 
 struct Offer {
   int64_t row;  // Of the descendant.
   int64_t track_index, track_id;
   int64_t previous_row;  // -1 for a track that was missing.
+  int64_t inside;
   double mass;
 
-  auto strength() const { return std::tuple(previous_row >= 0, mass, -track_id); }
+  auto strength() const { return std::tuple(mass, previous_row >= 0, -track_id); }
 };
 
 struct Ancestry {
@@ -33,18 +37,24 @@ struct Link {
 };
 
 // Each halo carries on the track that hands it most mass, or else starts one. A track that was
-// missing yields to any that was not.
+// missing competes like any other, unless it is still with the one that it seemed to merge into.
 std::vector<Ancestry> choose_main_progenitors(Communicator &ranks, const CurrentHaloes &present,
                                               const Matches &matches, const Parcels<Offer> &offers,
                                               int64_t &next_track) {
   std::vector<Ancestry> ancestry(present.list.haloes.size());
   std::vector<const Offer *> best(ancestry.size());
-  for (const auto &parcel : offers) {
-    for (const Offer &offer : parcel) {
-      const int64_t h = offer.row - present.first_row;
-      ancestry[h].progenitor_count += offer.previous_row >= 0;
-      if (!best[h] || offer.strength() > best[h]->strength()) best[h] = &offer;
+  std::vector<std::pair<int64_t, int64_t>> offered;
+  for (const Offer &offer : offers | std::views::join)
+    offered.emplace_back(offer.row, offer.track_id);
+  std::ranges::sort(offered);
+  for (const Offer &offer : offers | std::views::join) {
+    const int64_t h = offer.row - present.first_row;
+    ancestry[h].progenitor_count += offer.previous_row >= 0;
+    if (offer.inside >= 0 &&
+        std::ranges::binary_search(offered, std::pair(offer.row, offer.inside))) {
+      continue;
     }
+    if (!best[h] || offer.strength() > best[h]->strength()) best[h] = &offer;
   }
   const int64_t newborn = std::ranges::count(best, nullptr);
   int64_t id = next_track + ranks.sum_before(newborn);
@@ -63,12 +73,15 @@ void store_tracks(const CurrentHaloes &present, const std::vector<Ancestry> &anc
     const Halo &halo = present.list.haloes[h];
     const int64_t row = present.first_row + int64_t(h);
     Track track{ancestry[h].track_id, present.number, row, 0, halo.position, halo.mass, 0, {}};
-    if (present.has_ids) {
-      const Members &members = present.list.members[h];
-      track.core_size = std::min<int64_t>(kCoreSize, members.size());
-      for (int i = 0; i < track.core_size; ++i) track.core[i] = members[i].id;
-      for (size_t i = kCoreSize + kSampleStride / 2; i < members.size(); i += kSampleStride) {
-        next.samples.push_back({members[i].id, row});
+    if (next.has_ids) {
+      int64_t count = 0;
+      for (const Member &member : present.list.members[h] | std::views::filter(is_tracer)) {
+        if (count < kCoreSize) {
+          track.core[track.core_size++] = member.id;
+        } else if ((count - kCoreSize) % kSampleStride == kSampleStride / 2) {
+          next.samples.push_back({member.id, row});
+        }
+        ++count;
       }
     }
     next.tracks.push_back(track);
@@ -78,8 +91,9 @@ void store_tracks(const CurrentHaloes &present, const std::vector<Ancestry> &anc
 }  // namespace
 
 TrackSet continue_tracks(Communicator &ranks, const TrackSet &past, const CurrentHaloes &present,
-                         const Matches &matches, Table &objects, Catalogue &catalogue) {
-  TrackSet next{past.next_track, present.has_ids, {}, {}};
+                         const Matches &matches, const Universe &universe, Table &objects,
+                         Catalogue &catalogue) {
+  TrackSet next{past.next_track, matches.has_ids, false, {}, {}};
   Parcels<Offer> offers(ranks.size());
   std::vector<Link> links;
   for (size_t t = 0; t < past.tracks.size(); ++t) {
@@ -88,7 +102,7 @@ TrackSet continue_tracks(Communicator &ranks, const TrackSet &past, const Curren
     links.push_back({&track, place.row, -1});
     if (place.row >= 0) {
       offers[place.rank].push_back(
-          {place.row, int64_t(t), track.id, track.missed ? -1 : track.row, mass});
+          {place.row, int64_t(t), track.id, track.missed ? -1 : track.row, track.inside, mass});
     }
   }
   offers = ranks.exchange(std::move(offers));
@@ -102,11 +116,14 @@ TrackSet continue_tracks(Communicator &ranks, const TrackSet &past, const Curren
   // By IDs, a satellite that seems to have merged can be told again when it comes out.
   const bool is_subhalo = present.kind == kSubhaloes;
   for (const auto &[track, descendant, descendant_track] : links) {
-    const bool waits =
-        descendant < 0 || (is_subhalo && present.has_ids && descendant_track != track->id);
-    if (waits && track->missed < (is_subhalo ? kMostMissedBySubhalo : kMostMissed)) {
-      ++next.tracks.emplace_back(*track).missed;
-    }
+    const bool has_core = matches.has_ids && track->core_size > 0;
+    const bool waits = descendant < 0 || (is_subhalo && has_core && descendant_track != track->id);
+    const bool is_distinct =
+        is_subhalo || has_core || track->mass >= kLeastToTellByPosition * universe.particle_mass();
+    if (!waits || track->missed >= (is_distinct ? kMostMissed : kMostMissedIfIndistinct)) continue;
+    Track &waiting = next.tracks.emplace_back(*track);
+    ++waiting.missed;
+    if (descendant >= 0) waiting.inside = descendant_track;
   }
 
   objects.add(objects.name + "TrackID", "", ancestry, &Ancestry::track_id);

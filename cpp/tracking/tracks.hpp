@@ -11,18 +11,22 @@
 
 namespace halofly {
 
+// Gas is left out because codes split, merge and renumber it, and it does not stay in a core.
+inline bool is_tracer(const Member &member) { return member.type != kGas && member.id != kNoId; }
+
 // A halo as it was last seen.
 struct Track {
   int64_t id;
   int64_t catalogue, row;
-  int64_t missed;  // Catalogues since, in which it had no descendant.
+  int64_t missed;  // Catalogues since, in which no halo carried it on.
   Position position;
   double mass;
   int64_t core_size;
-  std::array<uint64_t, kCoreSize> core;  // IDs of its most bound particles.
+  std::array<uint64_t, kCoreSize> core;  // IDs of its first tracers.
+  int64_t inside = -1;  // The track that it seemed to merge into, while it is missed.
 };
 
-// One in kSampleStride of the members outside the cores. They tell where a halo that split off
+// One in kSampleStride of the tracers outside the cores. They tell where a halo that split off
 // another came from.
 struct Sample {
   uint64_t id;
@@ -34,6 +38,7 @@ inline constexpr int kSampleStride = 16;
 struct TrackSet {
   int64_t next_track = 0;
   bool has_ids = true;
+  bool may_hold_gas = false;  // Release 1.0 took members of any type as tracers.
   std::vector<Track> tracks;  // By ID across the ranks.
   std::vector<Sample> samples;
 };
@@ -47,6 +52,7 @@ struct History {
   int64_t number = -1;  // Of the last catalogue.
   double scale_factor = 0;
   std::array<TrackSet, 2> track_sets;  // By Kind.
+  std::string identity = {};           // Of the last catalogue, if tracks go on from it.
 
   // With every track ended, and no ID freed.
   History with_tracks_ended() const {
@@ -72,7 +78,8 @@ struct Matches {
   };
   std::vector<Descent> descents;  // For each of this rank's tracks.
   std::vector<int64_t> sources;   // For each halo, the previous row that gave most of it, or -1.
-  bool found_repeated_ids = false;
+  bool has_ids = false;           // Whether the current IDs can tell particles apart.
+  enum Flaw { kNone, kSomeRepeated, kMostRepeated, kNoTracers } flaw_of_ids = kNone;
 };
 
 // This rank's part of the catalogue that is being made.
@@ -83,16 +90,22 @@ struct CurrentHaloes {
   int64_t number;
   double scale_factor;
   bool has_ids;
+  bool is_sampled = false;  // The members are only the cores and samples of a stored catalogue.
 };
 
-// Collective.
-Matches match_by_ids(Team team, const TrackSet &past, const CurrentHaloes &present);
-Matches match_by_position(Team team, const History &history, const CurrentHaloes &present,
-                          const Universe &universe);
+// Collective. By IDs, and by position for the tracks whose IDs tell nothing.
+Matches match_tracks(Team team, const History &history, const CurrentHaloes &present,
+                     const Universe &universe);
 
 // Collective. Adds the track columns to `objects` and the table of links to the catalogue, and
 // returns the tracks for the next step.
 TrackSet continue_tracks(Communicator &ranks, const TrackSet &past, const CurrentHaloes &present,
-                         const Matches &matches, Table &objects, Catalogue &catalogue);
+                         const Matches &matches, const Universe &universe, Table &objects,
+                         Catalogue &catalogue);
+
+// Collective. The same on any ranks. Links record that of the catalogue into which they point.
+std::string identity_of(Communicator &ranks, const History &history);
+// Whether two catalogues have the same rows, even if their tracks differ.
+bool have_same_haloes(const std::string &identity, const std::string &other);
 
 }  // namespace halofly
