@@ -43,13 +43,32 @@ def test_yt(result):
         assert data["Group", "particle_position"].to_value("Mpccm/h") == approx(
             catalogue["GroupPos"], rel=1e-5
         )
-        assert data["Group", "particle_velocity"].to_value("km/s") == approx(
-            0.5**0.5 * catalogue["GroupVel"]
-        )
         assert (
             dataset.halo("Group", 3)["Group", "member_ids"].tolist()
             == members(catalogue, 3).tolist()
         )
+
+
+@pytest.mark.parametrize("result", ["haloes"], indirect=True)
+@pytest.mark.parametrize(
+    "units",
+    [
+        {"length": (1, "Mpccm/h"), "velocity": (1, "km/s")},
+        pytest.param(
+            None,
+            marks=pytest.mark.xfail(
+                strict=True,
+                raises=AssertionError,
+                reason="yt reads no unit from the file, and multiplies velocities by sqrt(a)",
+            ),
+        ),
+    ],
+)
+def test_yts_velocities(result, units):
+    *_, catalogue = result
+    data = importorskip("yt").load(str(catalogue.path), unit_base=units).all_data()
+    assert data["Group", "particle_position"].to_value("Mpccm/h") == approx(catalogue["GroupPos"])
+    assert data["Group", "particle_velocity"].to_value("km/s") == approx(catalogue["GroupVel"])
 
 
 def test_illustris_python(result):

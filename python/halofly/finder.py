@@ -173,6 +173,15 @@ class Finder:
             raise HaloflyError("the finder is closed; make a new one")
         return self._open_core
 
+    def _follow(self, number: int) -> None:
+        """Instead of resuming, go on from this catalogue of the output folder, or -1 for none."""
+        try:
+            self._core.follow(number)
+        except HaloflyError as error:
+            message = f"tracks start afresh, not from catalogue {number} ({error})"
+            warnings.warn(message, HaloflyWarning, stacklevel=1)
+            self._core.follow(-1)
+
     def _pass_on_messages(self) -> None:
         for level, message in self._core.take_messages():
             if level == _LOG_INFO:

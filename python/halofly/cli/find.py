@@ -6,14 +6,13 @@ from typing import Any
 
 from tqdm import tqdm
 
-from halofly.cli.export import add_format_flag, export
+from halofly.cli.export import add_format_flag, given_request
 from halofly.cli.output import add_output_flags, announce
 from halofly.cli.setting_flags import add_setting_flags, given_settings
 from halofly.errors import HaloflyError
-from halofly.io.catalogue_file import load
 from halofly.io.snapshots.units import GIVEN_NAMES, LENGTH_UNITS, Given, flag
-from halofly.offline import find_each
-from halofly.ranks import from_first_rank, launched_rank, launched_world
+from halofly.offline import analyse_each
+from halofly.ranks import launched_rank, launched_world
 
 EXAMPLES = """\
   halofly find output/snapshot_012.hdf5 -o haloes
@@ -55,26 +54,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    comm, formats = launched_world(), arguments.format or []
+    comm, request = launched_world(), given_request(arguments)
     options = given_settings(arguments) | given_values(arguments)
-    if "ahf" in formats:
+    if "ahf" in request.formats:
         if arguments.mesh_only:
             raise HaloflyError("--format ahf lists members, which --mesh-only does not find")
         options["member_ids"] = True
-    catalogues = find_each(
-        arguments.snapshots,
-        comm,
-        overwrite=arguments.overwrite,
-        settings_file=arguments.settings,
-        **options,
+    catalogues = analyse_each(
+        arguments.snapshots, comm, request, arguments.settings, options, adds_trees=True
     )
-    count, paths = len(arguments.snapshots), []
+    count = len(arguments.snapshots)
     hidden = arguments.quiet or count == 1 or launched_rank() > 0
     for catalogue in tqdm(
         catalogues, total=count, unit="snapshot", leave=False, disable=hidden or None
     ):
         announce(catalogue)
-        paths.append(str(catalogue.path))
-    formats += ["trees"] * (len(paths) > 1)
-    if formats:
-        from_first_rank(comm, lambda: export([load(path) for path in paths], formats, arguments))

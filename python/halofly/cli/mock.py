@@ -4,8 +4,8 @@ import argparse
 
 from halofly.cli.output import add_output_flags, say
 from halofly.errors import HaloflyError
+from halofly.io.atomic import refuse_existing
 from halofly.methods.registry import mock_boxes
-from halofly.offline import refuse_existing
 
 EXAMPLES = """\
   halofly mock 101 -o mock

@@ -9,11 +9,10 @@ from halofly.cli.evaluate import add_particle_mass_flag
 from halofly.cli.find import add_snapshot_flags, given_values
 from halofly.cli.output import add_output_flags, say
 from halofly.errors import HaloflyError
-from halofly.io.atomic import written_whole
+from halofly.io.atomic import refuse_existing, written_whole
 from halofly.io.snapshot import read_snapshot
 from halofly.io.trees import linked_catalogues
 from halofly.methods.registry import finding_method
-from halofly.offline import refuse_existing
 
 # Functions import what needs matplotlib and scipy, so that other commands start fast.
 if TYPE_CHECKING:

@@ -1,8 +1,9 @@
 """Reads the catalogues that the core writes."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +12,36 @@ import numpy as np
 
 from halofly import _core
 from halofly.catalogue import Catalogue
-from halofly.errors import HaloflyError, Status
+from halofly.errors import HaloflyError, HaloflyWarning, Status
+from halofly.io.headers import Header, may_follow
+
+_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
 
 
 def catalogue_path(folder: str | os.PathLike[str], number: int) -> Path:
     return Path(_core.catalogue_path(folder, number))
 
 
+def in_order_of_time(files: Iterable[Path]) -> list[Path]:
+    """A file whose time cannot be read stays after the one that has the number before it."""
+    times, time = {}, 0.0
+    for path in sorted(files, key=lambda path: (len(path.name), path.name)):
+        with suppress(*_DAMAGE), h5py.File(path) as file:
+            ours = file["Halofly"].attrs if "Halofly" in file else {}
+            time = float(ours.get("InputTime", file["Header"].attrs["Time"]))
+        times[path] = time
+    return sorted(times, key=times.__getitem__)
+
+
 def catalogue_files(folder: str | os.PathLike[str]) -> list[Path]:
-    """In the order of their numbers."""
-    files = Path(folder).glob("groups_[0-9]*/fof_subhalo_tab_[0-9]*.0.hdf5")
-    return sorted(files, key=lambda path: (len(path.name), path.name))
+    """In order of time."""
+    return in_order_of_time(Path(folder).glob("groups_[0-9]*/fof_subhalo_tab_[0-9]*.0.hdf5"))
 
 
 def _resolve(path: Path) -> Path:
     if not path.is_dir():
         return path
-    files = catalogue_files(path) or sorted(path.glob("fof_subhalo_tab_*.0.hdf5"))
+    files = catalogue_files(path) or in_order_of_time(path.glob("fof_subhalo_tab_*.0.hdf5"))
     if not files:
         raise HaloflyError(f"{path} holds no catalogue; name the output folder", Status.FILE)
     return files[-1]
@@ -53,13 +67,16 @@ def opened(
                     Status.FILE,
                 )
             yield file, header
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except _DAMAGE as error:
         raise HaloflyError(f"cannot read the {kind} {path}: {error}", Status.FILE) from error
 
 
-def load(path: str | os.PathLike[str]) -> Catalogue:
-    """Read a catalogue file, or the last one in an output folder."""
-    path = _resolve(Path(path))
+def read_header(path: Path) -> dict[str, Any]:
+    with opened(path, "catalogue", "FormatVersion", _core.CATALOGUE_FORMAT) as (_, header):
+        return header
+
+
+def read_catalogue(path: Path) -> Catalogue:
     with opened(path, "catalogue", "FormatVersion", _core.CATALOGUE_FORMAT) as (file, header):
         columns, units = {}, {}
         # Empty tables have no datasets, so the file lists its columns.
@@ -69,3 +86,25 @@ def load(path: str | os.PathLike[str]) -> Catalogue:
             empty = np.zeros((0, int(width)) if width != "1" else 0, kind)
             columns[name] = file[table][name][:] if len(file[table]) else empty
         return Catalogue(columns, units, header, 0, header["Ngroups_Total"], path=path)
+
+
+def _warn_of_stale_links(path: Path, header: Header) -> None:
+    if header.get("PreviousTime", 0) == 0 or not path.parent.name.startswith("groups_"):
+        return
+    previous = catalogue_path(path.parent.parent, header["PreviousNumber"])
+    with suppress(HaloflyError):  # Links into a catalogue that is gone mislead nobody.
+        if not may_follow(header, read_header(previous)):
+            warnings.warn(
+                f"{previous} was replaced after {path} was made, so the progenitors, links and "
+                "track IDs of the latter are stale; halofly export links them afresh",
+                HaloflyWarning,
+                stacklevel=3,
+            )
+
+
+def load(path: str | os.PathLike[str]) -> Catalogue:
+    """Read a catalogue file, or the latest one in an output folder."""
+    path = _resolve(Path(path))
+    catalogue = read_catalogue(path)
+    _warn_of_stale_links(path, catalogue.header)
+    return catalogue

@@ -9,9 +9,12 @@ import numpy as np
 
 from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError
-from halofly.io.atomic import written_whole
-from halofly.io.text_lists import provenance, rockstar_columns, write_rows
-from halofly.io.trees import TREE_FILE, write_trees
+from halofly.io.atomic import all_or_none, written_whole
+from halofly.io.folder import Stored
+from halofly.io.linking import LinkedSeries, stored_descents
+from halofly.io.stamps import Export, ahf_stem, exports_of, refuse_other_haloes
+from halofly.io.text_lists import provenance, rising_numbers, rockstar_columns, write_rows
+from halofly.io.trees import write_trees
 
 if TYPE_CHECKING:
     from pynbody.halo.ahf import AHFCatalogue
@@ -21,9 +24,9 @@ Writer = Callable[[TextIO], object]
 Files = Iterator[tuple[str, Writer]]
 
 
-def _csv(catalogue: Catalogue, _: Catalogue | None) -> Files:
+def _csv(export: Export, series: LinkedSeries) -> Files:
     """Numbers alone, so that no spreadsheet meets text from a user. The rest is in a side file."""
-    number = f"{catalogue.header['Number']:03d}"
+    catalogue, number = series[series.places[export.numbers[0]]], f"{export.numbers[0]:03d}"
 
     def rows_of(table: str) -> Writer:
         def write(file: TextIO) -> None:
@@ -37,19 +40,19 @@ def _csv(catalogue: Catalogue, _: Catalogue | None) -> Files:
     yield f"haloes_{number}.csv", rows_of("Group")
     if catalogue.has_subhaloes:
         yield f"{catalogue.method}_{number}.csv", rows_of("Subhalo")
-    yield f"haloes_{number}.txt", lambda file: file.write(provenance(catalogue) + units)
+    yield export.name, lambda file: file.write(provenance(catalogue) + export.stamp_line + units)
 
 
-def _rockstar(catalogue: Catalogue, following: Catalogue | None) -> Files:
-    header = catalogue.header
-    descendant = np.full(catalogue.total_rows, -1)
-    if following and following.header["PreviousNumber"] == header["Number"]:
-        links = following["LinkCatalogue"] == header["Number"]
-        descendant[following["LinkRow"][links]] = following["LinkDescendant"][links]
-    columns = {"ID": np.arange(catalogue.total_rows), "DescID": descendant}
-    columns |= rockstar_columns(catalogue)
+def _rockstar(export: Export, series: LinkedSeries) -> Files:
+    place = series.places[export.numbers[0]]
+    catalogue, header = series[place], series[place].header
+    is_last = place + 1 == len(series)
 
     def listing(file: TextIO) -> None:
+        descents = stored_descents(series[place + 1], catalogue) if not is_last else None
+        rows = np.arange(catalogue.total_rows)
+        columns = {"ID": rows, "DescID": descents[0] if descents else np.full_like(rows, -1)}
+        columns |= rockstar_columns(catalogue)
         file.write(
             f"#{' '.join(columns)}\n"
             f"#a = {header['Time']:.9g}\n"
@@ -62,20 +65,26 @@ def _rockstar(catalogue: Catalogue, following: Catalogue | None) -> Files:
             "#Units: Halo Distances, Lengths, and Radii in kpc / h (comoving)\n"
             "#Units: Angular Momenta in (Msun/h) * (Mpc/h) * km/s (physical)\n"
             "#Mvir and Rvir are at 200 times the mean density. What was not measured is 0.\n"
-            f"{provenance(catalogue)}"
+            f"{provenance(catalogue)}{export.stamp_line}"
         )
         write_rows(file, list(columns.values()))
 
-    yield f"out_{header['Number']}.list", listing
+    def scales(file: TextIO) -> None:
+        headers = [one.header for one in series.stored]
+        for number, one in zip(rising_numbers(headers), headers, strict=True):
+            file.write(f"{number} {one['Time']:.9g}\n")
+
+    yield export.name, listing
+    yield "scales.txt", scales
 
 
-def ahf_stem(catalogue: Catalogue) -> str:
-    redshift = max(catalogue.header["Redshift"], 0)
-    return f"haloes_{catalogue.header['Number']:03d}.z{redshift:.3f}.AHF_"
+def lists_members(catalogue: Catalogue) -> bool:
+    return "ID" in catalogue
 
 
-def _ahf(catalogue: Catalogue, _: Catalogue | None) -> Files:
-    if "ID" not in catalogue:
+def _ahf(export: Export, series: LinkedSeries) -> Files:
+    catalogue = series.numbered(export.numbers[0])
+    if not lists_members(catalogue):
         raise HaloflyError(
             f"{catalogue.path} lists no members, which AHF's format needs; "
             "find the haloes from particles that have IDs, with MemberIds set"
@@ -95,6 +104,10 @@ def _ahf(catalogue: Catalogue, _: Catalogue | None) -> Files:
         "sigV": listed["Vrms"],
         "lambda": listed["Spin"],
         "cNFW": catalogue["GroupConcentration"],
+        "com_offset": listed["Xoff"],
+        "b": listed["b_to_a"],
+        "c": listed["c_to_a"],
+        **{f"Ea{axis}": listed[f"A[{axis}]"] for axis in "xyz"},
     }
 
     def haloes(file: TextIO) -> None:
@@ -109,42 +122,46 @@ def _ahf(catalogue: Catalogue, _: Catalogue | None) -> Files:
             end += length
             write_rows(file, [catalogue[name][end - length : end] for name in ("ID", "Type")], "\t")
 
-    stem = ahf_stem(catalogue)
+    stem = ahf_stem(catalogue.header)
     yield f"{stem}halos", haloes
     yield f"{stem}particles", particles
     yield f"{stem}substructure", lambda _: None
-    yield f"{stem}parameter", lambda file: file.write(provenance(catalogue))
+    yield export.name, lambda file: file.write(provenance(catalogue) + export.stamp_line)
 
 
-_FORMATS = {"rockstar": _rockstar, "ahf": _ahf, "csv": _csv}
-FORMATS = (*_FORMATS, "trees")
+def _trees(export: Export, series: LinkedSeries) -> Files:
+    notes = provenance(series[-1]) + export.stamp_line
+    yield export.name, lambda file: write_trees(series, file, notes, export.has_phantoms)
+
+
+_FILES = {"rockstar": _rockstar, "ahf": _ahf, "csv": _csv, "trees": _trees}
+
+
+def files_of(exports: Sequence[Export], series: LinkedSeries) -> dict[str, Writer]:
+    """What writes each file, by its name."""
+    return dict(file for export in exports for file in _FILES[export.format](export, series))
 
 
 def planned_files(catalogues: Sequence[Catalogue], formats: Sequence[str]) -> dict[str, Writer]:
-    files: dict[str, Writer] = {}
-    for name in formats:
-        if name not in FORMATS:
-            raise HaloflyError(f"unknown format {name!r}; use {', '.join(FORMATS)}")
-        if name == "trees":
-            files[TREE_FILE] = lambda file: write_trees(catalogues, file)
-            continue
-        for pair in zip(catalogues, [*catalogues[1:], None], strict=True):
-            files.update(_FORMATS[name](*pair))
-    if "rockstar" in formats:
-        times = [f"{one.header['Number']} {one.header['Time']:.9g}\n" for one in catalogues]
-        files["scales.txt"] = lambda file: file.writelines(times)
-    return files
+    """The same for stored catalogues in order of time, in each of these formats."""
+    stored = [Stored(one.path, one.header) for one in catalogues if one.path]
+    headers = [one.header for one in stored]
+    exports = [export for name in formats for export in exports_of(headers, name)]
+    return files_of(exports, LinkedSeries(stored))
 
 
 def write_files(files: dict[str, Writer], folder: str | os.PathLike[str]) -> list[Path]:
-    for name, write in files.items():
-        path = Path(folder, name)
-        with written_whole(path) as partial, partial.open("w", encoding="utf-8") as file:
-            write(file)
-        if name.endswith(".AHF_particles"):
+    """All of them, or none."""
+    paths = [Path(folder, name) for name in files]
+    with all_or_none():
+        for path, write in zip(paths, files.values(), strict=True):
+            with written_whole(path) as partial, partial.open("w", encoding="utf-8") as file:
+                write(file)
+    for path in paths:
+        if path.suffix == ".AHF_particles":
             # pynbody's index of the file that we have just replaced.
             path.with_suffix(".AHF_fpos").unlink(missing_ok=True)
-    return [Path(folder, name) for name in files]
+    return paths
 
 
 def pynbody_haloes(snapshot: "SimSnap", catalogue: Catalogue) -> "AHFCatalogue":
@@ -157,9 +174,10 @@ def pynbody_haloes(snapshot: "SimSnap", catalogue: Catalogue) -> "AHFCatalogue":
     catalogue
         From `load`, made with ``--format ahf``.
     """
-    from pynbody.halo.ahf import AHFCatalogue
-
-    path = catalogue.path and catalogue.path.parents[1] / f"{ahf_stem(catalogue)}halos"
+    path = catalogue.path and catalogue.path.parents[1] / f"{ahf_stem(catalogue.header)}halos"
     if not path or not path.exists():
         raise HaloflyError("the catalogue has no AHF files; run halofly find with --format ahf")
+    refuse_other_haloes(path, catalogue, {"Mvir": 3, "Np": 4, "X": 5, "Y": 6, "VX": 8}, 1e3)
+    from pynbody.halo.ahf import AHFCatalogue
+
     return AHFCatalogue(snapshot, filename=str(path), halo_numbers="file-order", write_fpos=False)

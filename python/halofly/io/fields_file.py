@@ -2,13 +2,14 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import h5py
 
 from halofly import _core
 from halofly.errors import HaloflyError, Status
 from halofly.fields import Fields
-from halofly.io.catalogue_file import opened
+from halofly.io.catalogue_file import in_order_of_time, opened
 
 
 def fields_path(folder: str | os.PathLike[str], number: int) -> Path:
@@ -16,12 +17,17 @@ def fields_path(folder: str | os.PathLike[str], number: int) -> Path:
 
 
 def fields_files(folder: str | os.PathLike[str]) -> list[Path]:
-    """In the order of their numbers."""
-    return sorted(Path(folder).glob("fields_[0-9]*.hdf5"), key=lambda path: (len(path.name), path))
+    """In order of time."""
+    return in_order_of_time(Path(folder).glob("fields_[0-9]*.hdf5"))
+
+
+def read_fields_header(path: Path) -> dict[str, Any]:
+    with opened(path, "painted fields", "FieldsVersion", _core.FIELDS_FORMAT) as (_, header):
+        return header
 
 
 def load_fields(path: str | os.PathLike[str], projections_only: bool = False) -> Fields:
-    """Read a file of painted fields, or the last one in an output folder."""
+    """Read a file of painted fields, or the latest one in an output folder."""
     path = Path(path)
     if path.is_dir():
         if not (files := fields_files(path)):

@@ -8,12 +8,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halofly.catalogue import Catalogue
+from halofly.io.headers import Header
+
+# Rockstar's columns after Spin, in its order.
+EXTRA_COLUMNS = (
+    *("rs_klypin", "Mvir_all", "M200b", "M200c", "M500c", "M2500c", "Xoff", "Voff", "spin_bullock"),
+    *("b_to_a", "c_to_a", "A[x]", "A[y]", "A[z]", "b_to_a(500c)", "c_to_a(500c)"),
+    *("A[x](500c)", "A[y](500c)", "A[z](500c)", "T/|U|"),
+)
 
 
 def write_rows(file: TextIO, columns: Sequence[NDArray[Any]], separator: str = " ") -> None:
     """Integers stay exact, and nine digits keep a position inside the box."""
     row = separator.join("%.9g" if column.dtype.kind == "f" else "%d" for column in columns) + "\n"
     file.writelines(row % values for values in zip(*(c.tolist() for c in columns), strict=True))
+
+
+def rising_numbers(headers: Sequence[Header]) -> list[int]:
+    """The catalogues' numbers, dealt out again if need be so that they rise with time.
+
+    Other programs take the order of lists and snapshots from their numbers.
+    """
+    return sorted(header["Number"] for header in headers)
 
 
 def provenance(catalogue: Catalogue) -> str:
@@ -37,9 +53,9 @@ def rockstar_columns(catalogue: Catalogue) -> dict[str, NDArray[Any]]:
     def scalar(name: str) -> NDArray[Any]:
         return catalogue.get(name, np.zeros(rows))
 
-    def vector(name: str, prefix: str, factor: float = 1) -> dict[str, NDArray[Any]]:
-        values = factor * catalogue.get(name, np.zeros((rows, 3)))
-        return {prefix + axis: values[:, place] for place, axis in enumerate("XYZ")}
+    def vector(name: str, labels: Sequence[str], factor: Any = 1) -> dict[str, NDArray[Any]]:
+        values = catalogue.get(name, np.zeros((rows, len(labels))))
+        return {label: factor * values[:, place] for place, label in enumerate(labels)}
 
     radius = 1e3 * catalogue["Group_R_Mean200"]
     return {
@@ -49,8 +65,19 @@ def rockstar_columns(catalogue: Catalogue) -> dict[str, NDArray[Any]]:
         "Rvir": radius,
         "Rs": radius / catalogue.get("GroupConcentration", np.full(rows, np.inf)),
         "Np": catalogue["GroupLen"],
-        **vector("GroupPos", ""),
-        **vector("GroupVel", "V"),
-        **vector("GroupAngularMomentum", "J", 1e10),
+        **vector("GroupPos", "XYZ"),
+        **vector("GroupVel", ("VX", "VY", "VZ")),
+        **vector("GroupAngularMomentum", ("JX", "JY", "JZ"), 1e10),
         "Spin": scalar("GroupSpin"),
+        **{name: np.zeros(rows) for name in EXTRA_COLUMNS},
+    } | {
+        "Mvir_all": 1e10 * scalar("Group_M_Mean200_AllMatter"),
+        "M200b": 1e10 * catalogue["GroupMass"],
+        "M200c": 1e10 * scalar("Group_M_Crit200"),
+        "M500c": 1e10 * scalar("Group_M_Crit500"),
+        "Xoff": radius * scalar("GroupCentreOffset"),
+        "spin_bullock": scalar("GroupSpin"),
+        **vector("GroupAxisRatios", ("b_to_a", "c_to_a")),
+        **vector("GroupMajorAxis", ("A[x]", "A[y]", "A[z]")),
+        "T/|U|": scalar("GroupVirialRatio") / 2,
     }

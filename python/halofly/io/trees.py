@@ -1,107 +1,147 @@
 """Merger trees from the links in a run's catalogues, in the text format of consistent-trees."""
 
+import logging
 import os
 from collections.abc import Sequence
-from typing import Any, TextIO
+from typing import TextIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError, Status
-from halofly.io.catalogue_file import catalogue_files, load
-from halofly.io.text_lists import provenance, rockstar_columns, write_rows
+from halofly.io.catalogue_file import catalogue_files, read_header
+from halofly.io.folder import Stored, describe_clash, split_into_series
+from halofly.io.linking import LinkedSeries
+from halofly.io.text_lists import EXTRA_COLUMNS, rising_numbers, write_rows
+from halofly.io.tree_nodes import (
+    MAJOR_MERGER_RATIO,
+    Columns,
+    Forest,
+    levels_skipped,
+    nodes_of,
+    with_phantoms,
+)
 
 TREE_FILE = "tree_0_0_0.dat"
-_DESCRIPTIONS = """\
-#Consistent Trees format, written by halofly
+PHANTOM_NOTE = "#Gaps are filled with phantoms.\n"
+# Only these columns have their place after their name, as in consistent-trees' own files.
+_NUMBERED_COLUMNS = 37
+_DESCRIPTIONS = f"""\
+#Consistent Trees format, written by halofly. What was not measured is 0.
 #scale: Scale factor of halo.
 #id: ID of halo, unique across the run.
 #desc_id: ID of descendant halo, or -1.
+#phantom: 1 for a node that stands in for a missed halo.
+#sam_Mvir: Mvir smoothed along the main branch, and at least the progenitors' sum (Msun/h).
 #Mvir: Bound mass within 200 times the mean density (Msun/h).
 #Rvir: Radius of that sphere (kpc/h comoving).
 #rs: Scale radius (kpc/h comoving).
 #vrms: Velocity dispersion (km/s physical).
+#mmp?: 1 for a main progenitor, and for a root.
+#scale_of_last_MM: Of the last merger with a mass ratio over {MAJOR_MERGER_RATIO}, or else of birth.
 #vmax: Maximum circular velocity (km/s physical).
 #x/y/z: Halo position (Mpc/h comoving).
 #vx/vy/vz: Halo velocity (km/s physical).
-#Snap_idx: Number of the catalogue.
-#Orig_halo_ID: Row in that catalogue.
+#Jx/Jy/Jz: Angular momentum ((Msun/h) * (Mpc/h) * km/s (physical)).
+#Spin: Spin parameter of Bullock et al. 2001.
+#Orig_halo_ID: Row in the halo's catalogue.
+#Snap_idx: Number of that catalogue, if the numbers rise with time.
+#Mvir_all: Mass within 200 times the mean density, bound or not (Msun/h).
+#M200b/M200c/M500c: Bound masses at these overdensities (Msun/h).
+#Xoff: Distance from the centre to the centre of mass (kpc/h comoving).
 #Track_ID: ID that the halo keeps from step to step.
+#Catalogue: Number of the halo's catalogue.
 """
 
 
-def linked_catalogues(folder: str | os.PathLike[str]) -> list[Catalogue]:
-    """The latest catalogue that was written, and those that lead to it, from the earliest on."""
+def stored_series(folder: str | os.PathLike[str]) -> list[list[Stored]]:
+    """All of the folder's catalogues. Most folders hold one series."""
     files = catalogue_files(folder)
     if not files:
         raise HaloflyError(f"{folder} holds no catalogue; name the output folder", Status.FILE)
-    by_number = {catalogue.header["Number"]: catalogue for catalogue in map(load, files)}
-    # A restart may have left later files of an abandoned attempt, whose links lead nowhere.
-    chains: dict[int, list[int]] = {}
-    for number, catalogue in sorted(by_number.items(), key=lambda item: item[1].header["Time"]):
-        previous, time = catalogue.header["PreviousNumber"], catalogue.header["PreviousTime"]
-        linked = previous in chains and by_number[previous].header["Time"] == time
-        chains[number] = [*chains[previous], number] if linked else [number]
-    longest = max(reversed(chains.values()), key=len)
-    return [by_number[number] for number in longest]
+    return split_into_series([Stored(path, read_header(path)) for path in files])
 
 
-def _nodes(catalogues: Sequence[Catalogue]) -> dict[str, NDArray[Any]]:
-    """Every halo of every catalogue. Its ID is its place in this list."""
-    sizes = [catalogue.total_rows for catalogue in catalogues]
-    numbers = [catalogue.header["Number"] for catalogue in catalogues]
-    first_id = dict(zip(numbers, np.cumsum(sizes) - sizes, strict=True))
-    descendant = np.full(sum(sizes), -1)
-    for number, catalogue in zip(numbers, catalogues, strict=True):
-        for earlier in set(catalogue["LinkCatalogue"].tolist()) & first_id.keys():
-            links = (catalogue["LinkCatalogue"] == earlier) & (catalogue["LinkDescendant"] >= 0)
-            ids = first_id[earlier] + catalogue["LinkRow"][links]
-            descendant[ids] = first_id[number] + catalogue["LinkDescendant"][links]
-    scale = np.repeat([catalogue.header["Time"] for catalogue in catalogues], sizes)
-    track = np.concatenate([catalogue["GroupTrackID"] for catalogue in catalogues])
-    lists = [rockstar_columns(catalogue) for catalogue in catalogues]
+def refuse_several_series(all_series: Sequence[Sequence[Stored]]) -> None:
+    if len(all_series) > 1:
+        clash = describe_clash(all_series[0], all_series[1][0])
+        raise HaloflyError(
+            f"{clash}, so they cannot be linked; give each series its own folder", Status.FILE
+        )
 
-    def gathered(*names: str) -> dict[str, NDArray[Any]]:
-        return {
-            name if name.endswith("vir") else name.lower(): np.concatenate(
-                [one[name] for one in lists]
-            )
-            for name in names
-        }
 
+def linked_catalogues(folder: str | os.PathLike[str]) -> list[Catalogue]:
+    """The folder's catalogues in order of time, each with links into those before it."""
+    all_series = stored_series(folder)
+    refuse_several_series(all_series)
+    return list(LinkedSeries(all_series[0]))
+
+
+def _columns(catalogues: Sequence[Catalogue], nodes: Columns, forest: Forest) -> Columns:
+    """consistent-trees' own, then Rockstar's further ones, then ours."""
+    headers = [catalogue.header for catalogue in catalogues]
+    level, descendant = nodes["level"], forest.descendant
+    scale = np.array([header["Time"] for header in headers])[level]
+    nobody = np.full(len(level), -1)
     return {
         "scale": scale,
-        "id": np.arange(len(scale)),
-        "desc_scale": np.where(descendant >= 0, scale[descendant], 0),
+        "id": forest.ids,
+        "desc_scale": np.where(forest.is_root, 0, scale[descendant]),
         "desc_id": descendant,
-        "num_prog": np.bincount(descendant[descendant >= 0], minlength=len(scale)),
-        "pid": np.full(len(scale), -1),
-        **gathered("Mvir", "Rvir", "Rs", "Vrms"),
-        "mmp?": ((descendant >= 0) & (track[descendant] == track)).astype(int),
-        **gathered("Vmax", "X", "Y", "Z", "VX", "VY", "VZ", "Spin"),
-        "Snap_idx": np.repeat(numbers, sizes),
-        "Orig_halo_ID": np.concatenate([np.arange(size) for size in sizes]),
-        "Track_ID": track,
+        "num_prog": np.bincount(descendant[~forest.is_root], minlength=len(level)),
+        "pid": nobody,
+        "upid": nobody,
+        "desc_pid": nobody,
+        "phantom": nodes["row"] < 0,
+        "sam_Mvir": forest.smoothed_mass(),
+        "Mvir": nodes["Mvir"],
+        "Rvir": nodes["Rvir"],
+        "rs": nodes["Rs"],
+        "vrms": nodes["Vrms"],
+        "mmp?": forest.is_main,
+        "scale_of_last_MM": forest.last_major_merger(scale),
+        **{name.lower(): nodes[name] for name in ("Vmax", "X", "Y", "Z", "VX", "VY", "VZ")},
+        **{name.capitalize(): nodes[name] for name in ("JX", "JY", "JZ", "Spin")},
+        "Breadth_first_ID": np.argsort(forest.order),
+        "Depth_first_ID": forest.depth_first,
+        "Tree_root_ID": forest.root,
+        "Orig_halo_ID": nodes["row"],
+        "Snap_idx": np.array(rising_numbers(headers))[level],
+        "Next_coprogenitor_depthfirst_ID": forest.next_coprogenitor(),
+        "Last_progenitor_depthfirst_ID": forest.depth_first + forest.size - 1,
+        "Last_mainleaf_depthfirst_ID": forest.main_leaf(),
+        "Tidal_Force": np.zeros(len(level)),
+        "Tidal_ID": nobody,
+        **{name: nodes[name] for name in EXTRA_COLUMNS},
+        "spin": nodes["Spin"],  # Release 1.0's name for it.
+        "Track_ID": nodes["track"],
+        "Catalogue": np.array([header["Number"] for header in headers])[level],
     }
 
 
-def write_trees(catalogues: Sequence[Catalogue], file: TextIO) -> None:
-    """Join a run's catalogues, in order of time, into trees that ``ytree.load`` opens."""
-    nodes = _nodes(catalogues)
-    root = np.where(nodes["desc_id"] >= 0, nodes["desc_id"], nodes["id"])
-    while (root != root[root]).any():
-        root = root[root]
-    # The latest roots first; in a tree, later haloes first and a main progenitor before the rest.
-    order = np.lexsort((-nodes["mmp?"], -nodes["scale"], root, -nodes["scale"][root]))
-    trees = np.split(order, np.flatnonzero(np.diff(root[order])) + 1) if len(order) else []
-    header = catalogues[-1].header
-    file.write("#" + " ".join(f"{name}({place})" for place, name in enumerate(nodes)) + "\n")
+def write_trees(catalogues: Sequence[Catalogue], file: TextIO, notes: str, phantoms: bool) -> None:
+    """Join linked catalogues, in order of time, into trees. `notes` are further comment lines."""
+    header, nodes = catalogues[-1].header, nodes_of(catalogues)
+    if phantoms:
+        scales = np.array([catalogue.header["Time"] for catalogue in catalogues])
+        nodes = with_phantoms(nodes, scales, header["BoxSize"])
+    elif gaps := np.count_nonzero(levels_skipped(nodes)):
+        logging.getLogger("halofly.cli").info(
+            f"{gaps} links skip a catalogue; consistent-trees' own reader needs --phantoms for them"
+        )
+    forest = Forest(nodes)
+    columns = _columns(catalogues, nodes, forest)
+    names = (
+        f"{name}({place})" if place < _NUMBERED_COLUMNS else name
+        for place, name in enumerate(columns)
+    )
     file.write(
+        f"#{' '.join(names)}\n"
         f"#Omega_M = {header['Omega0']}; Omega_L = {header['OmegaLambda']}; "
         f"h0 = {header['HubbleParam']}\n#Full box size = {header['BoxSize']} Mpc/h\n"
-        f"{_DESCRIPTIONS}{provenance(catalogues[-1])}{len(trees)}\n"
+        f"{_DESCRIPTIONS}{PHANTOM_NOTE * phantoms}{notes}{len(forest.roots)}\n"
     )
-    for tree in trees:
-        file.write(f"#tree {tree[0]}\n")
-        write_rows(file, [column[tree] for column in nodes.values()])
+    for root in forest.roots:
+        tree = forest.order[forest.depth_first[root] :][: forest.size[root]]
+        file.write(f"#tree {root}\n")
+        write_rows(file, [column[tree] for column in columns.values()])

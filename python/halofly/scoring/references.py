@@ -13,6 +13,7 @@ from halofly.errors import HaloflyError, Status
 from halofly.inputs import CRITICAL_DENSITY, STARS
 from halofly.io.catalogue_file import load
 from halofly.io.snapshots.layout import DAMAGE, unreadable
+from halofly.io.stamps import refuse_stale_list
 from halofly.io.subfind import gadget_setting, origin_of
 from halofly.method_info import METHOD_INFO
 from halofly.scoring.haloes import OVERDENSITY, Haloes, from_catalogue
@@ -84,6 +85,7 @@ def _read_rockstar_binary(path: Path) -> Haloes:
 
 
 def _read_rockstar_text(path: Path) -> Haloes:
+    refuse_stale_list(path)
     with path.open(encoding="utf-8-sig", errors="replace") as file:
         start = file.read(1 << 14)
     names = start.partition("\n")[0].lstrip("#").lower().split()

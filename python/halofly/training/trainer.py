@@ -1,5 +1,6 @@
 """The optimisation loop, with checkpoints."""
 
+import io
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -11,7 +12,7 @@ import torch
 from tqdm import tqdm
 
 from halofly.errors import HaloflyError, Status
-from halofly.io.atomic import written_whole
+from halofly.io.atomic import write_whole
 from halofly.training.processes import average, process_and_count
 from halofly.training.task import Box, TrainingTask
 
@@ -114,7 +115,7 @@ def fit(
                 "optimisers": [optimiser.state_dict() for optimiser in optimisers],
                 "losses": torch.tensor(losses),
             }
-            with written_whole(checkpoint) as partial:
-                torch.save(state, partial)
+            torch.save(state, saved := io.BytesIO())  # Torch hides why a write failed.
+            write_whole(checkpoint, saved.getvalue())
     network.eval()
     return losses

@@ -6,12 +6,11 @@ from pathlib import Path
 
 from halofly.catalogue import Catalogue
 from halofly.fields import Fields
-from halofly.io.atomic import written_whole
+from halofly.io.atomic import all_or_none, refuse_existing, write_whole
 from halofly.io.snapshot import Snapshot
 from halofly.keywords import SnapshotKeywords, Unpack
 from halofly.methods.method import Method
 from halofly.methods.registry import chosen_method, field_method, finding_method
-from halofly.offline import refuse_existing
 from halofly.scoring.evaluation import EvaluationRequest, Scores, Source
 from halofly.scoring.recognise import holds_fields, load_if_ours
 from halofly.settings import DEFAULT_METHOD
@@ -34,9 +33,9 @@ def _method_for(catalogue: Source | Fields, name: str | None) -> tuple[Method, S
 def _write(page: str, scores: Scores, folder: Path) -> None:
     texts = {REPORT_FILE: page, SCORES_FILE: json.dumps(scores, indent=1) + "\n"}
     folder.mkdir(parents=True, exist_ok=True)
-    for name, text in texts.items():
-        with written_whole(folder / name) as partial:
-            partial.write_text(text, "utf-8", "replace")
+    with all_or_none():
+        for name, text in texts.items():
+            write_whole(folder / name, text)
 
 
 def evaluate(

@@ -12,6 +12,7 @@ import torch
 from matplotlib.figure import Figure
 
 from halofly.errors import HaloflyError
+from halofly.io.atomic import all_or_none, write_whole, written_whole
 from halofly.io.snapshots.units import Given
 from halofly.keywords import PathLike, SnapshotKeywords, Unpack
 from halofly.methods.method import TrainingRequest
@@ -50,7 +51,8 @@ def _plot_losses(losses: list[list[float]], terms: Sequence[str], path: Path) ->
     axes.semilogy([run.mean() for run in runs], [table[run].mean(0) for run in runs], label=terms)
     axes.set(xlabel="step", ylabel="loss")
     axes.legend(frameon=False)
-    figure.savefig(path, dpi=110)
+    with written_whole(path) as partial:
+        figure.savefig(partial, format="png", dpi=110)
 
 
 def _finish(
@@ -68,8 +70,10 @@ def _finish(
             export_model(network, metadata | more, Path(scratch, model.name))
             return Path(scratch, model.name)
 
-        export_model(network, metadata | task.calibrate(export, boxes, quiet), model)
-    model.with_suffix(".md").write_text(model_card(model), "utf-8")
+        calibrated = export(task.calibrate(export, boxes, quiet))
+        with all_or_none():
+            write_whole(model, calibrated.read_bytes())
+            write_whole(model.with_suffix(".md"), model_card(calibrated))
 
 
 def train(

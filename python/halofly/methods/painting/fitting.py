@@ -10,6 +10,7 @@ from torch import Tensor
 from tqdm import tqdm
 
 from halofly.errors import HaloflyError, Status
+from halofly.io.atomic import all_or_none, write_whole
 from halofly.keywords import PathLike
 from halofly.methods.method import FitRequest
 from halofly.methods.painting.fit_file import (
@@ -159,6 +160,7 @@ def fit_observable(request: FitRequest) -> Path:
         "correlation": round(float(against.correlation[against.is_resolved].mean()), 4),
         "training_data": request.credit or Path(truth.path).name,
     }
-    write_fit(result := Fit(observable, fitted, metadata), path)
-    path.with_suffix(".md").write_text(fit_card([result]), "utf-8")
+    with all_or_none():
+        write_fit(result := Fit(observable, fitted, metadata), path)
+        write_whole(path.with_suffix(".md"), fit_card([result]))
     return path

@@ -4,6 +4,7 @@ Lengths are in Mpc/h and velocities in km/s, at z = 0. As in Subfind's catalogue
 tidal tails count as the central galaxy's. Nothing here is in equilibrium.
 """
 
+import io
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from scipy.stats import ortho_group
 
 from halofly.inputs import GRAVITY, MASS_UNIT_G, MEGAPARSEC_CM, VELOCITY_UNIT_CM_PER_S, Simulation
-from halofly.io.atomic import written_whole
+from halofly.io.atomic import all_or_none, write_whole
 from halofly.periodic import wrap
 
 SIMULATION = Simulation(18.0, 48**3, 0.3186, 0.6814, 0.67)
@@ -139,11 +140,13 @@ def _write(path: Path, header: dict[str, Any], tables: dict[str, dict[str, Any]]
         "UnitMass_in_g": MASS_UNIT_G, "UnitVelocity_in_cm_per_s": VELOCITY_UNIT_CM_PER_S,
         "Origin": "synthetic clusters from halofly mock",
     }  # fmt: skip
-    with written_whole(path) as partial, h5py.File(partial, "w") as file:
+    # HDF5 cannot close a file whose disk is full, so the file is made in memory.
+    with h5py.File(image := io.BytesIO(), "w") as file:
         file.create_group("Header").attrs.update(common | header)
         for table, columns in tables.items():
             for name, values in columns.items():
                 file[f"{table}/{name}"] = values
+    write_whole(path, image.getvalue())
 
 
 def _by_type(dark: Any, stars: Any) -> NDArray[Any]:
@@ -218,10 +221,11 @@ def write_mock_clusters(folder: str | os.PathLike[str], seed: int) -> tuple[Path
     field = random.uniform(0, side, (SIMULATION.particle_count - held, 6)) * [1, 1, 1, 0, 0, 0]
     snapshot, catalogue = mock_paths(folder, seed)
     snapshot.parent.mkdir(parents=True, exist_ok=True)
-    _write_snapshot(
-        snapshot,
-        np.concatenate([*(cluster.dark for cluster in clusters), field]),
-        np.concatenate([galaxy for cluster in clusters for galaxy in cluster.galaxies]),
-    )
-    _write_catalogue(catalogue, clusters)
+    with all_or_none():
+        _write_snapshot(
+            snapshot,
+            np.concatenate([*(cluster.dark for cluster in clusters), field]),
+            np.concatenate([galaxy for cluster in clusters for galaxy in cluster.galaxies]),
+        )
+        _write_catalogue(catalogue, clusters)
     return snapshot, catalogue

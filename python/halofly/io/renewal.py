@@ -1,0 +1,210 @@
+"""Keeps a folder's exports in step with its catalogues, or says which are not."""
+
+import logging
+import secrets
+import warnings
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+from halofly.errors import HaloflyWarning
+from halofly.io.atomic import naming_failures, refuse_existing
+from halofly.io.catalogue_file import catalogue_files, read_header
+from halofly.io.exports import Writer, files_of, lists_members, write_files
+from halofly.io.folder import Stored, describe_clash, listed, readable, split_into_series
+from halofly.io.headers import may_follow
+from halofly.io.linking import LinkedSeries
+from halofly.io.stamps import FORMATS, Export, exports_in, exports_of
+from halofly.io.trees import refuse_several_series, stored_series
+
+_OF_WHOLE_SERIES = {"rockstar", "trees"}
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asks to have exported."""
+
+    formats: Collection[str] = ()
+    phantoms: bool = False
+    overwrite: bool = False
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, HaloflyWarning, stacklevel=1)
+
+
+def _exports(series: Sequence[Stored], formats: Collection[str], phantoms: bool) -> list[Export]:
+    headers = [one.header for one in series]
+    return [
+        one for name in FORMATS if name in formats for one in exports_of(headers, name, phantoms)
+    ]
+
+
+def _present(folder: Path, all_series: Sequence[Sequence[Stored]], place: int) -> list[Export]:
+    """Our exports in the folder, but for those of the other series."""
+    others = {one.number for series in all_series for one in series}
+    others -= {one.number for one in all_series[place]}
+    return [one for one in exports_in(folder) if not (one.numbers and set(one.numbers) <= others)]
+
+
+def _stale(present: Sequence[Export], series: Sequence[Stored]) -> list[Export]:
+    """An export of a deleted catalogue contradicts nothing, unless readers link it to the rest."""
+    stamps = {one.name: one.stamp for one in _exports(series, FORMATS, False)}
+    numbers = {one.number for one in series}
+    return [
+        one
+        for one in present
+        if stamps.get(one.name) != one.stamp
+        and (one.format in _OF_WHOLE_SERIES or one.numbers[0] in numbers)
+    ]
+
+
+def _paths(folder: Path, export: Export) -> list[Path]:
+    """All of the export's files that exist."""
+    if export.format == "ahf":
+        return sorted(folder.glob(export.name.removesuffix("parameter") + "*"))
+    return [folder / export.name]
+
+
+def _write(
+    folder: Path,
+    exports: Sequence[Export],
+    files: dict[str, Writer],
+    stale: Sequence[Export],
+    series: Sequence[Stored],
+) -> list[Path]:
+    """Stale files get another name if they would be in the way, or hold deleted catalogues."""
+    numbers, formats = {one.number for one in series}, {one.format for one in exports}
+    renewed = {(one.format, number) for one in exports for number in one.numbers}
+    names = {one.name for one in exports}
+    leaving = [
+        path
+        for one in stale
+        if (one.format in formats and not (one.numbers and set(one.numbers) <= numbers))
+        or (one.name not in names and any((one.format, n) in renewed for n in one.numbers))
+        for path in _paths(folder, one)
+    ]
+    mark = f"old_{secrets.token_hex(3)}_"
+    moved: dict[Path, Path] = {}
+    try:
+        for path in leaving:
+            with naming_failures(path):
+                if path.exists():  # Another job may have moved it.
+                    moved[path] = path.rename(path.with_name(mark + path.name))
+        paths = write_files(files, folder)
+    except BaseException:
+        for path, aside in moved.items():
+            aside.replace(path)
+        raise
+    if moved:
+        _warn(f"{listed(list(moved))} did not fit the catalogues; the old copies start with {mark}")
+    if paths:
+        more = f" and {len(paths) - 1} more" * (len(paths) > 1)
+        logging.getLogger("halofly.cli").info(f"wrote {paths[0]}{more}")
+    return paths
+
+
+def _warn_of_stale(folder: Path, all_series: Sequence[Sequence[Stored]]) -> None:
+    stale = {
+        path: one.format
+        for place, series in enumerate(all_series)
+        for one in _stale(_present(folder, all_series, place), series)
+        if one.format not in _OF_WHOLE_SERIES or len(all_series) == 1
+        for path in _paths(folder, one)
+    }
+    if stale:
+        flags = " ".join(f"--format {name}" for name in sorted(set(stale.values())))
+        _warn(
+            f"{listed(list(stale))} did not come from the catalogues that are there, and are "
+            f"stale; delete them, or renew them with halofly export {folder} {flags} --overwrite"
+        )
+
+
+def export_folder(folder: Path, request: Request) -> None:
+    """Every catalogue of the folder, in the formats asked for."""
+    all_series = stored_series(folder)
+    if _OF_WHOLE_SERIES & set(request.formats):
+        refuse_several_series(all_series)
+    elif len(all_series) > 1:
+        _warn(f"{describe_clash(all_series[0], all_series[1][0])}, so their tracks are unrelated")
+    plans = []
+    for place, series in enumerate(all_series):
+        exports = _exports(series, request.formats, request.phantoms)
+        files = files_of(exports, LinkedSeries(series))
+        if not request.overwrite:
+            refuse_existing([folder / name for name in files])
+        plans.append((exports, files, _stale(_present(folder, all_series, place), series), series))
+    for plan in plans:
+        _write(folder, *plan)
+    _warn_of_stale(folder, all_series)
+
+
+def _survey(folder: Path, made: Collection[int]) -> list[list[Stored]]:
+    """The series with the catalogues just made comes first."""
+    stored = readable(catalogue_files(folder), read_header)
+    return split_into_series(sorted(stored, key=lambda one: one.number not in made))
+
+
+def _renew(
+    folder: Path, all_series: Sequence[Sequence[Stored]], made: Collection[int], request: Request
+) -> None:
+    series, present = all_series[0], _present(folder, all_series, 0)
+    stale, catalogues = _stale(present, series), LinkedSeries(series)
+    phantoms = request.phantoms or (
+        "trees" not in request.formats and any(one.has_phantoms for one in present)
+    )
+    # Lists and trees are of the whole series, or not there at all.
+    whole = _OF_WHOLE_SERIES & {*request.formats, *(one.format for one in present)}
+    existing = {(one.format, number) for one in present for number in one.numbers}
+    current = {one.name for one in present} - {one.name for one in stale}
+
+    def is_wanted(export: Export) -> bool:
+        is_remade = not set(export.numbers).isdisjoint(made)
+        if export.name in current and not is_remade:
+            return False
+        if export.format in whole or (export.format in request.formats and is_remade):
+            return True
+        return (export.format, export.numbers[0]) in existing and (
+            export.format != "ahf" or lists_members(catalogues.numbered(export.numbers[0]))
+        )
+
+    exports = [one for one in _exports(series, FORMATS, phantoms) if is_wanted(one)]
+    if not request.overwrite:
+        ours = {one.name for one in present}
+        taken = [one.name for one in exports if one.name not in ours]
+        # Another job may have written one of them since we looked.
+        ours |= {one.name for one in _present(folder, all_series, 0)}
+        refuse_existing([folder / name for name in taken if name not in ours])
+    _write(folder, exports, files_of(exports, catalogues), stale, series)
+
+
+def update_folder(folder: Path, made: Collection[int], request: Request) -> None:
+    """After the catalogues with the numbers `made` were written: exports them as requested, renews
+    the exports that they have outdated, and warns of whatever is still not consistent.
+
+    Jobs that share the folder take no lock. Each looks again after it has written, and goes on
+    until the catalogues are those that it exported, so the last to write has seen them all.
+    """
+    seen: list[list[Stored]] = []
+    while (all_series := _survey(folder, made)) != seen and all_series:
+        _renew(folder, all_series, made, request)
+        seen = all_series
+    if not all_series:
+        return
+    _warn_of_stale(folder, all_series)
+    series = all_series[0]
+    if len(all_series) > 1:
+        clash = describe_clash(series, all_series[1][0])
+        _warn(f"{clash}, so they are not linked; give each series its own folder")
+    unlinked = [
+        later.path
+        for earlier, later in pairwise(series)
+        if not may_follow(later.header, earlier.header)
+        and later.header["PreviousTime"] <= earlier.time * (1 + 1e-6)
+    ]
+    if unlinked:
+        _warn(
+            f"the links and track IDs stored in {listed(unlinked)} do not follow the catalogue "
+            "before; halofly export links them afresh"
+        )

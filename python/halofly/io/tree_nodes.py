@@ -1,0 +1,147 @@
+"""A run's haloes as the nodes of trees, with the columns that consistent-trees derives from links.
+
+A node's ID is its index in every column. Its level is its catalogue's place in time.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from halofly.catalogue import Catalogue
+from halofly.io.text_lists import rockstar_columns
+
+Columns = dict[str, NDArray[Any]]
+Indices = NDArray[np.int64]
+MAJOR_MERGER_RATIO = 0.3  # consistent-trees' default.
+
+
+def nodes_of(catalogues: Sequence[Catalogue]) -> Columns:
+    """Every halo of every catalogue: Rockstar's columns, and the halo's place and descendant."""
+    sizes = [catalogue.total_rows for catalogue in catalogues]
+    descendant = np.full(sum(sizes), -1)
+    first_ids: dict[int, int] = {}
+    for catalogue, first in zip(catalogues, np.cumsum(sizes) - sizes, strict=True):
+        source, target = catalogue["LinkCatalogue"], catalogue["LinkDescendant"]
+        for earlier in set(source.tolist()) & first_ids.keys():
+            links = (source == earlier) & (target >= 0)
+            descendant[first_ids[earlier] + catalogue["LinkRow"][links]] = first + target[links]
+        first_ids[catalogue.header["Number"]] = first
+    lists = [rockstar_columns(catalogue) for catalogue in catalogues]
+    return {name: np.concatenate([one[name] for one in lists]) for name in lists[0]} | {
+        "level": np.repeat(np.arange(len(sizes)), sizes),
+        "row": np.concatenate([np.arange(size) for size in sizes]),
+        "track": np.concatenate([catalogue["GroupTrackID"] for catalogue in catalogues]),
+        "descendant": descendant,
+    }
+
+
+def levels_skipped(nodes: Columns) -> Indices:
+    """The catalogues between each node and its descendant."""
+    level, descendant = nodes["level"], nodes["descendant"]
+    return np.where(descendant >= 0, level[descendant] - level - 1, 0)
+
+
+def with_phantoms(nodes: Columns, scales: NDArray[Any], box_size: float) -> Columns:
+    """Adds a node, with the row -1, for each catalogue in which a halo was missed."""
+    skipped = levels_skipped(nodes)
+    source = np.repeat(np.arange(len(skipped)), skipped)
+    target = nodes["descendant"][source]
+    step = np.arange(len(source)) - (np.cumsum(skipped) - skipped)[source] + 1
+    ids = len(skipped) + np.arange(len(source))
+    level = nodes["level"][source] + step
+    start, end = scales[nodes["level"][source]], scales[nodes["level"][target]]
+    share = (scales[level] - start) / (end - start)
+
+    # A phantom moves towards the descendant, but grows into it only along one track.
+    phantoms = {name: values[source] for name, values in nodes.items()}
+    growth = share * (nodes["track"][source] == nodes["track"][target])
+    for name in ("Mvir", "Rvir", "Rs", "Vmax", "Vrms", "VX", "VY", "VZ"):
+        phantoms[name] += growth * (nodes[name][target] - phantoms[name])
+    for name in "XYZ":
+        move = (nodes[name][target] - phantoms[name] + box_size / 2) % box_size - box_size / 2
+        phantoms[name] = (phantoms[name] + share * move) % box_size
+    phantoms["level"], phantoms["row"] = level, np.full(len(source), -1)
+    phantoms["descendant"] = np.where(step == skipped[source], target, ids + 1)
+    joined = {name: np.concatenate([nodes[name], phantoms[name]]) for name in nodes}
+    joined["descendant"][source[step == 1]] = ids[step == 1]
+    return joined
+
+
+class Forest:
+    """The shape of the trees. Sums over a tree go through the levels, a whole level at a time."""
+
+    def __init__(self, nodes: Columns) -> None:
+        self.descendant, level, mass = nodes["descendant"], nodes["level"], nodes["Mvir"]
+        self.ids = np.arange(len(level))
+        self.is_root = self.descendant < 0
+        self._mass = mass
+        # Progenitors of one halo stand together: the one with its track, and then by falling mass.
+        merges = nodes["track"][self.descendant] != nodes["track"]
+        linked = np.flatnonzero(~self.is_root)
+        self._linked = linked[np.lexsort((-mass[linked], merges[linked], self.descendant[linked]))]
+        self._is_first = np.diff(self.descendant[self._linked], prepend=-1) != 0
+        first = self._linked[self._is_first]
+        self.main_progenitor = np.full(len(level), -1)
+        self.main_progenitor[self.descendant[first]] = first
+        self.is_main = self.is_root.copy()
+        self.is_main[first] = True
+        by_level = linked[np.argsort(level[linked], kind="stable")]
+        self._levels = np.split(by_level, np.flatnonzero(np.diff(level[by_level])) + 1)
+
+        self.size = np.ones(len(level), np.int64)  # Of the subtree that ends in each node.
+        for at in self._levels:
+            np.add.at(self.size, self.descendant[at], self.size[at])
+        roots = np.flatnonzero(self.is_root)
+        self.roots = roots[np.argsort(-level[roots], kind="stable")]
+        self.root, self.depth_first = self._walk_depth_first()
+        # The order of the file: tree by tree, and in each the later haloes first.
+        self.order = np.lexsort((self.depth_first, -level, self.depth_first[self.root]))
+
+    def _walk_depth_first(self) -> tuple[Indices, Indices]:
+        """A node comes after its descendant and the subtrees of the coprogenitors before it."""
+        root, place = self.ids.copy(), np.zeros_like(self.ids)
+        place[self.roots] = np.cumsum(self.size[self.roots]) - self.size[self.roots]
+        passed = np.cumsum(self.size[self._linked]) - self.size[self._linked]
+        place[self._linked] = 1 + passed - np.maximum.accumulate(passed * self._is_first)
+        for at in reversed(self._levels):
+            place[at] += place[self.descendant[at]]
+            root[at] = root[self.descendant[at]]
+        return root, place
+
+    def next_coprogenitor(self) -> Indices:
+        """Its depth-first ID, or -1."""
+        following, has_next = np.full(len(self.ids), -1), ~self._is_first[1:]
+        following[self._linked[:-1][has_next]] = self.depth_first[self._linked[1:][has_next]]
+        return following
+
+    def main_leaf(self) -> Indices:
+        """The depth-first ID of the earliest node on each main branch."""
+        leaf = self.depth_first.copy()
+        for at in self._levels:
+            main = at[self.is_main[at]]
+            leaf[self.descendant[main]] = leaf[main]
+        return leaf
+
+    def last_major_merger(self, scale: NDArray[Any]) -> NDArray[Any]:
+        """Its scale factor along the main branch, or else that at which the branch begins."""
+        minor = self.ids[~self.is_main]
+        main_mass = self._mass[self.main_progenitor[self.descendant[minor]]]
+        has_merger = np.zeros(len(scale), bool)
+        has_merger[self.descendant[minor[self._mass[minor] > MAJOR_MERGER_RATIO * main_mass]]] = 1
+        last = scale.copy()
+        for at in self._levels:
+            main = at[self.is_main[at] & ~has_merger[self.descendant[at]]]
+            last[self.descendant[main]] = last[main]
+        return last
+
+    def smoothed_mass(self) -> NDArray[Any]:
+        """The mean of three steps on a main branch, but never less than the progenitors' sum."""
+        mass, incoming = self._mass.copy(), np.zeros(len(self.ids))
+        inner = self.is_main & ~self.is_root & (self.main_progenitor >= 0)
+        neighbours = mass[self.descendant[inner]] + mass[self.main_progenitor[inner]]
+        mass[inner] = (mass[inner] + neighbours) / 3
+        for at in self._levels:
+            np.add.at(incoming, self.descendant[at], np.maximum(mass[at], incoming[at]))
+        return np.maximum(mass, incoming)
