@@ -1,11 +1,13 @@
 """Prints the tables of docs/methods/painting.md."""
 
 import argparse
+import functools
 import math
 import re
 import subprocess
 import tempfile
 import time
+import timeit
 import warnings
 from pathlib import Path
 
@@ -65,6 +67,13 @@ def speed(side: int) -> None:
         f"| {side}³ | {1e3 * force:.0f} ms | {1e3 * means[0]:.0f} ms | {means[0] / force:.1f} | "
         f"{means[1] / force:.1f} | {per_term:.1f} |"
     )
+
+
+def print_costs() -> None:
+    hydro = halofly.read_snapshot(HYDRO)
+    finder = halofly.Finder(hydro.simulation)
+    paint = functools.partial(finder.paint, hydro.scale_factor, hydro.particles)
+    print(f"painting stars on hydro2: {1e3 * min(timeit.repeat(paint, number=1)):.0f} ms")
 
 
 def main() -> None:

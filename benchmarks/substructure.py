@@ -14,6 +14,7 @@ from halofly.methods.substructure.control import star_fof_galaxies
 from halofly.methods.substructure.mock_clusters import write_mock_clusters
 from halofly.methods.substructure.scores import CUTS, DISTANCE_BINS, SubstructureComparison
 from halofly.methods.substructure.subhaloes import Subhaloes, read_subhaloes, subhaloes_of
+from step_cost import print_step_cost
 
 DATA, RECIPES = SNAPSHOT.parent, Path(__file__).with_name("recipes")
 TEST_SEEDS = range(101, 106)
@@ -96,6 +97,11 @@ def mass_function(box: Box) -> None:
             f"from {cut}: {counts[0]} satellites to Subfind's {counts[1]}; all {counts[2]} to "
             f"{counts[3]}"
         )
+
+
+def print_costs() -> None:
+    print_step_cost("galaxies", DATA / "hydro2_z1.hdf5", compared=False)
+    print_step_cost("subhaloes")
 
 
 def main() -> None:

@@ -23,11 +23,11 @@ run_host() {
 
 run_package() {
   halofly config
-  mpirun -n 2 halofly find "$work/fine3_z0.hdf5" -o haloes
+  mpirun -n 2 halofly find "$work/fine3_z0.hdf5" -o found
   halofly paint "$work/hydro2_z1.hdf5" -o fields
-  halofly card lattice >/dev/null
+  halofly card >/dev/null
   python -c "import halofly
-assert halofly.evaluate('haloes', '$work/fine3_z0_rockstar.hdf5')['completeness_25'] > 0.95"
+assert halofly.evaluate('found', '$work/fine3_z0_rockstar.hdf5')['completeness_25'] > 0.95"
   # shellcheck disable=SC2046
   run_host $(halofly config --cflags --libs)
   pip uninstall --quiet --yes halofly

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Retrains a shipped model from the boxes that docs/training/models.md describes.
+# A method's own steps are the function retrain_METHOD, in its file in scripts/retrain/.
 set -euo pipefail
 usage="usage: scripts/retrain.sh METHOD BOXES"
 method=${1:?$usage}
@@ -30,18 +31,22 @@ train() {
     --credit "$credit" "$@"
 }
 
-# fit REDSHIFT SNAPSHOT...
-fit() {
-  .venv/bin/halofly train "${@:2}" --method "$method" --steps 60 --credit "$credit" \
-    -o "$work/$1"
-  cp "$work/$1/$method.ldl" "python/halofly/models/${method}_z$1.ldl"
+# Trains on what was added, and the paper's baseline too if the benchmarks have one.
+ship_network() {
+  train -o "$work" "${options[@]}"
+  cp "$work/$method.pt" python/halofly/models/
+  cp "$work/$method.md" docs/training/cards/
+  if [[ -e benchmarks/recipes/$method.pt ]]; then
+    train -o "$work/recipe" "${options[@]}" --recipe --steps 800
+    cp "$work/recipe/$method.pt" benchmarks/recipes/
+  fi
+  make install
 }
 
-finish_fits() {
-  make install
-  .venv/bin/halofly card "$method" >"docs/training/cards/$method.md"
-  exit
-}
+for steps in scripts/retrain/*.sh; do
+  # shellcheck source=/dev/null
+  source "$steps"
+done
 
 options=()
 case $method in
@@ -58,69 +63,13 @@ haloes)
   credit="Three Gadget-4 boxes $gadget from z = 3 to 0, labelled by $rockstar, and three runs of \
 the PM example, labelled by particle FoF"
   ;;
-galaxies)
-  add fof_subhalo_tab hydro1/{0.33,0.5,0.67,1}
-  .venv/bin/halofly mock {1..20} -o "$work/mock" --overwrite --quiet
-  snapshots+=("$work"/mock/snapshot_*.hdf5)
-  references+=("$work"/mock/fof_subhalo_tab_*.hdf5)
-  credit="One Gadget-4 box with cooling and star formation $gadget from z = 2 to 0, labelled by \
-$subfind, and 60 synthetic clusters from halofly mock, seeds 1 to 20"
-  ;;
-subhaloes)
-  add fof_subhalo_tab fine1/{0.5,1} hydro1/{0.5,1} coarse2/{0.5,0.7,1} cosmo5/{0.33,0.5,0.7}
-  options=(--steps 1200)
-  credit="Four Gadget-4 boxes $gadget, one of them with gas and stars, from z = 2 to 0, labelled \
-by $subfind"
-  ;;
-lattice)
-  add rockstar fine1/{1,0.5,0.33}
-  credit="One Gadget-4 box $gadget at z = 2, 1 and 0, labelled by $rockstar"
-  ;;
-protohaloes)
-  add rockstar fine1/{1,0.5}
-  for time in 1 0.5; do
-    snapshots+=("$boxes/fine4/snapshot_$time.hdf5")
-    references+=("$work/labels_$time")
-    .venv/bin/halofly find "${snapshots[-1]}" -o "${references[-1]}" --member-ids --overwrite
-  done
-  options=(--held-out 0.3 --ics "$boxes"/{fine1,fine1,fine4,fine4}/snapshot_ics.hdf5)
-  credit="Two Gadget-4 boxes $gadget at z = 1 and 0, one labelled by $rockstar and one \
-model-labelled by the method haloes"
-  ;;
-stellar | ksz | tsz | xray)
-  credit="The stars and gas of one Gadget-4 box $gadget of 18 Mpc/h. The box is small, with about \
-100 galaxies and no cluster. It has no AGN and no winds, so its galaxies are too heavy. The input \
-was the dark matter of the hydrodynamical run itself, which the baryons have already shaped, so a \
-run of dark matter alone will match less well. Refit for science"
-  fit 0 "$boxes/hydro1/snapshot_1.hdf5"
-  fit 0.5 "$boxes/hydro1/snapshot_0.67.hdf5"
-  fit 1 "$boxes/hydro1/snapshot_0.5.hdf5"
-  .venv/bin/halofly train "$boxes/hydro1/snapshot_0.5.hdf5" --method "$method" --layers 0 \
-    --steps 60 --credit "$credit" -o "$work/output"
-  cp "$work/output/$method.ldl" "benchmarks/recipes/${method}_output.ldl"
-  finish_fits
-  ;;
-pm)
-  credit="The PM example, with 40 steps on two cells per particle spacing, against Gadget-4 \
-$gadget from the same initial conditions, in one box of 31 Mpc/h. Another PM code, mesh or number \
-of steps needs its own fit"
-  [[ -e $work/snapshot_001.hdf5 ]] || build/example/pm_simulation --output "$work" \
-    --ics "$boxes/fine1/snapshot_ics.hdf5" --snapshots 0.4945390874327027
-  fit 0 "$work/snapshot_001.hdf5" --reference "$boxes/fine1/snapshot_1.hdf5"
-  fit 1 "$work/snapshot_000.hdf5" --reference "$boxes/fine1/snapshot_0.5.hdf5"
-  finish_fits
-  ;;
 *)
-  echo "$usage" >&2
-  exit 1
+  declare -F "retrain_$method" >/dev/null || {
+    echo "$usage" >&2
+    exit 1
+  }
+  "retrain_$method"
+  exit
   ;;
 esac
-
-train -o "$work" "${options[@]}"
-cp "$work/$method.pt" python/halofly/models/
-cp "$work/$method.md" docs/training/cards/
-if [[ -e benchmarks/recipes/$method.pt ]]; then
-  train -o "$work/recipe" "${options[@]}" --recipe --steps 800
-  cp "$work/recipe/$method.pt" benchmarks/recipes/
-fi
-make install
+ship_network

@@ -81,7 +81,10 @@ def type_of(setting: Setting) -> str:
 
 def keywords_module() -> str:
     settings = {name: type_of(setting) for name, setting in all_settings().items()}
-    values = {field.name: "float" for field in dataclasses.fields(Given)}
+    values = {
+        field.name: "Sequence[float]" if "Sequence" in str(field.type) else "float"
+        for field in dataclasses.fields(Given)
+    }
     values["length_unit"] = literal(list(LENGTH_UNITS))
 
     def lines(types: dict[str, str]) -> str:

@@ -72,7 +72,8 @@ def test_any_order_first_id_and_corner_are_detected(side, axes, first, corner):
     sites = np.indices(delta.shape).reshape(3, -1)
     own.id = np.ravel_multi_index(sites[axes], delta.shape).astype("u8") + np.uint64(first)
     shuffled = halofly.Particles(own.position[order], own.velocity[order], id=own.id[order])
-    channels, rows, at = _core.lattice_input(simulation(side), 0.05, [shuffled])
+    rows, at = _core.initial_sites(simulation(side), 0.05, [shuffled])
+    channels = _core.lattice_input(simulation(side), 0.05, [shuffled])
     np.testing.assert_array_equal(order[rows].ravel(), np.arange(side**3))
     np.testing.assert_allclose((np.subtract(at, corner) + 0.5) % 1, 0.5, atol=1e-6)
     # In this universe, linear displacement and velocity are equal in the network's units.
@@ -84,7 +85,7 @@ def test_tiles_give_what_the_whole_box_would():
     finder = halofly.Finder(simulation(67), method="lattice", site_mask=True, threads=2)
     network = LatticeNetwork()
     network.load_state_dict(read_weights(shipped_model("lattice")))
-    cube = np.stack(_core.lattice_input(simulation(67), 0.5, [own])[0], -1)
+    cube = np.stack(_core.lattice_input(simulation(67), 0.5, [own]), -1)
     with torch.no_grad():
         whole = network.logits(torch.tensor(np.pad(cube, [(8, 9)] * 3 + [(0, 0)], "wrap")))
     ours = torch.tensor(finder.step(0.5, particles=own)["SiteProbability"]).logit()

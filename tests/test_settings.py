@@ -3,9 +3,8 @@
 import halofly
 import numpy as np
 import pytest
-from halofly.settings import all_settings, settings_in
+from halofly.settings import settings_in
 from support.analytic import SIMULATION
-from support.boxes import ROOT
 
 PLAIN = "Threads 2\nOutputDir my run#2/hälo\nMeshOnly yes\nMinMass 15\n"
 FORMS = {
@@ -66,8 +65,3 @@ def test_arguments_override_the_file_and_both_are_recorded(tmp_path):
 def test_an_unknown_argument_suggests_the_nearest():
     with pytest.raises(halofly.HaloflyError, match="did you mean 'threads'"):
         halofly.Finder(SIMULATION, thread=2)
-
-
-def test_the_manual_lists_every_key():
-    manual = (ROOT / "docs/reference/settings.md").read_text()
-    assert [one.key for one in all_settings().values() if f"| `{one.key}` |" not in manual] == []

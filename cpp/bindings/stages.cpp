@@ -1,4 +1,4 @@
-// Single stages of the core, for tests against independent references.
+// Single stages of the core, for scoring, and for tests against independent references.
 #include <numeric>
 #include "bindings/stage_support.hpp"
 #include "grouping/particle_fof.hpp"
@@ -48,9 +48,25 @@ py::array_t<uint64_t> label_particles(int32_t communicator, const py::object &gi
   return copy_to_numpy(labels);
 }
 
+// Each site's particle among those of all arrays, and the first site's place as a fraction of the
+// box.
+py::object initial_sites(const py::object &simulation, double scale_factor,
+                         const std::vector<py::object> &arrays) {
+  return in_step(simulation, scale_factor, arrays, "", [](const Step &step) {
+    const Lattice lattice = step.initial_lattice();
+    const int64_t side = lattice.slabs.side();
+    std::vector<int64_t> rows;
+    for (const ParticleAddress origin : lattice.origins) rows.push_back(origin.index);
+    Vector corner = separation(lattice.corner, {});
+    for (double &along : corner) along /= kTicksPerBox;
+    return py::make_tuple(copy_to_numpy(rows).reshape({side, side, side}), corner);
+  });
+}
+
 const ModulePart stages_part([](py::module_ &module) {
   module.def("label_cells", &label_cells);
   module.def("label_particles", &label_particles);
+  module.def("initial_sites", &initial_sites);
 });
 
 }  // namespace

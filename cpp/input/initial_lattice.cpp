@@ -13,7 +13,7 @@ constexpr int64_t kSample = 1 << 15;
 constexpr double kLeastCoherence = 0.3;
 // A Bragg peak counts if it is this many times the shot noise.
 constexpr double kLeastSignificance = 3;
-constexpr const char *kOtherMethod = "or use the method haloes on a snapshot";
+constexpr const char *kOtherMethod = "or use the default method on a snapshot";
 
 struct Numbered {
   uint64_t number;  // Its ID or site, and then that less the first.

@@ -36,7 +36,7 @@ class Finder:
     settings_file
         A file of ``Key value`` lines, which the arguments override.
     **settings
-        The same keys in lower case, such as ``output_dir="haloes", threads=4``.
+        The same keys in lower case, such as ``output_dir="catalogues", threads=4``.
     """
 
     def __init__(

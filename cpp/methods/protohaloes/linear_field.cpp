@@ -110,7 +110,7 @@ Modes linear_modes(const Fourier &fourier, const MeshView &mesh) {
   if (third > kLargestSkewness * spread * spread * spread) {
     throw Error(HALOFLY_ERROR_DATA, "the mesh is an evolved density, not a linear field: its ",
                 "skewness is ", third / (spread * spread * spread),
-                "; pass the linear field, or use the method haloes");
+                "; pass the linear field, or use the default method");
   }
   const double scale = mesh.is_delta() ? 1 : 1 / mean;
   slabs.for_cells(team.threads,

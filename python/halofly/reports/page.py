@@ -7,7 +7,7 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from halofly import __version__
+from halofly import _core
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
@@ -62,7 +62,7 @@ def page(
 <p>{rule}</p>
 <div class="tables">{tables}</div>
 {body}
-<footer>Made by halofly {__version__}</footer>
+<footer>Made by halofly {_core.VERSION}</footer>
 </body>
 </html>
 """

@@ -20,8 +20,6 @@ class Patches:
 
     Attributes
     ----------
-    channels
-        The input of the method lattice, as [x, y, z, 6].
     particle, halo
         For each site, its row in the snapshot, and its halo's row or -1.
     corner
@@ -29,10 +27,9 @@ class Patches:
     """
 
     def __init__(self, snapshot: Snapshot, haloes: Haloes, matter: Matter) -> None:
-        channels, self.particle, corner = _core.lattice_input(
+        self.particle, corner = _core.initial_sites(
             snapshot.simulation, snapshot.scale_factor, snapshot.particles
         )
-        self.channels = np.stack(channels, -1)
         self.haloes, self.side = haloes, len(self.particle)
         self.corner = np.array(corner) * haloes.box_size
         self.halo = rows_or_spheres(haloes, matter)[self.particle]

@@ -60,11 +60,12 @@ def evaluate(
     output_dir
         Where to write scores.json and report.html.
     method
-        By default the one that made the catalogue, and haloes for another finder's.
+        By default the one that made the catalogue, and the default method for another finder's.
     snapshot
         For haloes, adds membership, density profiles and pictures. For galaxies, adds the scores
-        of a FoF of the stars, under keys that start with ``fof_``. For protohaloes, it is the
-        evolved one, and adds the scores of the patches and the mask.
+        of a FoF of the stars, under keys that start with ``fof_``. For haloes that are predicted
+        from initial conditions, it is the evolved one, and adds the scores of the patches and the
+        mask.
     particle_mass
         In 1e10 Msun/h, for Gadget's and Arepo's catalogues. By default the snapshot's, or else
         that of `catalogue`.

@@ -108,7 +108,7 @@ def train(
     method
         The method whose network is trained.
     ics
-        For protohaloes, the initial conditions of each snapshot, or of all.
+        For a method that predicts haloes, the initial conditions of each snapshot, or of all.
     recipe
         Follow the method's paper, as a baseline.
     fine_tune

@@ -10,11 +10,11 @@ def sections(said: Recorded) -> tuple[str, str]:
         else "It sees how near each particle's lattice neighbours now are, and how alike they "
         "move. It marks the members of haloes, and of their cores."
     )
-    keys = ("haloes", "completeness", "purity", "mask_accuracy", "membership_accuracy")
+    keys = ("completeness", "purity", "mask_accuracy", "membership_accuracy")
     scores = f"""\
 For haloes of 25 particles or more from the held-out sites, which also set the thresholds.
 
 | Haloes | Completeness | Purity | Accuracy of the mask | Of the members |
 |---|---|---|---|---|
-| {" | ".join(said(f"held_out_{key}") for key in keys)} |"""
+| {said("held_out_haloes")} | {" | ".join(said(f"held_out_{key}") for key in keys)} |"""
     return f"A dense 3D U-Net of two levels, with a reach of {said('reach')} sites.\n{sees}", scores

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn import functional
 
+from halofly import _core
 from halofly.io.snapshots.units import Given
 from halofly.keywords import PathLike
 from halofly.methods.lattice.network import LatticeNetwork
@@ -64,7 +65,7 @@ class LatticeTraining:
         return SiteBox(
             read,
             patches,
-            patches.channels,
+            np.stack(_core.lattice_input(read.simulation, read.scale_factor, read.particles), -1),
             np.stack([patches.mask(), core], -1),
             first_held_out_plane(patches, held_out),
             ranges_of(read.simulation, read.scale_factor, haloes.size),

@@ -11,11 +11,11 @@ def sections(said: Recorded) -> tuple[str, str]:
         "the radius of spherical collapse. It gives a mask, and each site's depth in its "
         "halo's patch."
     )
-    keys = ("haloes", "count_ratio", "completeness", "dice")
+    keys = ("count_ratio", "completeness", "dice")
     scores = f"""\
 For haloes of 60 particles or more from the held-out sites, which also set the thresholds.
 
 | Haloes | Count over the reference's | Patches found | Dice score of the mask |
 |---|---|---|---|
-| {" | ".join(said(f"held_out_{key}") for key in keys)} |"""
+| {said("held_out_haloes")} | {" | ".join(said(f"held_out_{key}") for key in keys)} |"""
     return f"A dense 3D U-Net of two levels, with a reach of {said('reach')} sites.\n{sees}", scores

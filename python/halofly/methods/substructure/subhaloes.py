@@ -16,6 +16,7 @@ from halofly.io.subfind import read_subfind
 from halofly.periodic import nearest_image
 from halofly.scoring.object_list import ObjectList
 from halofly.scoring.recognise import is_rockstars, load_if_ours, locate_catalogue
+from halofly.settings import DEFAULT_METHOD
 
 # The type of particle by which each method's objects are sized, and its name.
 SIZED_BY = {"galaxies": 4, "subhaloes": 1}
@@ -107,7 +108,7 @@ def read_subhaloes(path: str | os.PathLike[str], method: str) -> Subhaloes:
     if is_rockstars(path):
         raise HaloflyError(
             f"{path} is a catalogue of Rockstar, from which only host haloes are read; give one "
-            f"of Subfind for {method}, or use --method haloes",
+            f"of Subfind for {method}, or use --method {DEFAULT_METHOD}",
             Status.DATA,
         )
     listed = _from_columns(*read_subfind(path), str(path), method)

@@ -16,6 +16,7 @@ from halofly.scoring.haloes import Haloes, from_catalogue
 from halofly.scoring.matching import scores
 from halofly.scoring.references import read_reference
 from halofly.workflows.evaluate import evaluate
+from step_cost import print_step_cost
 
 ROCKSTAR = SNAPSHOT.with_name("fine3_z0_rockstar.hdf5")
 COLUMNS = ("completeness_25", "purity_25", "completeness_60", "purity_60")
@@ -68,6 +69,10 @@ def progenitors(data: Path, model: str | None) -> None:
     paths = [data / f"fine3/snapshot_{tag}.hdf5" for tag in ("a090", "a095", "z0")]
     steps = list(halofly.find_each(paths, member_ids=True, model=model))
     print(f"main progenitors as from full member lists: {share_of_right_progenitors(steps):.3f}")
+
+
+def print_costs() -> None:
+    print_step_cost("haloes")
 
 
 def main() -> None:
