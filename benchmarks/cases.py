@@ -7,7 +7,7 @@ import re
 import sys
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import halofly
 import numpy as np
@@ -24,7 +24,7 @@ class Case:
 
     copies: int = 1
     particles: bool = False
-    precision: str = "auto"
+    precision: Literal["auto", "float32", "bfloat16"] = "auto"
     threads: int = 1
     ranks: int = 1
     giant: int = 0  # Particles in one NFW halo, which then replaces the box's own.
@@ -45,7 +45,7 @@ def tiled(snapshot: halofly.Snapshot, copies: int) -> halofly.Snapshot:
 
 
 def host_order(snapshot: halofly.Snapshot) -> halofly.Snapshot:
-    """By coarse cell, much as a host's domains are. The file is in the order of its haloes."""
+    """By coarse cell, much as a host code's domains are. The file is in its haloes' order."""
     (own,) = snapshot.particles
     cells = (own.position * (16 / snapshot.simulation.box_size)).astype(int)
     order = np.lexsort((np.random.default_rng(0).random(len(own)), *cells.T))

@@ -32,8 +32,9 @@ def run_case(case: Case) -> Result:
 
 def all_cases(largest: int) -> Iterator[Case]:
     for particles in (False, True):
-        for precision in ["float32"] + ["bfloat16"] * _core.cpu_has_bfloat16():
-            yield Case(particles=particles, precision=precision, repeats=20)
+        yield Case(particles=particles, precision="float32", repeats=20)
+        if _core.cpu_has_bfloat16():
+            yield Case(particles=particles, precision="bfloat16", repeats=20)
         for copies in range(2, largest + 1, 2):
             yield Case(copies, particles, repeats=7 if copies == 2 else 2)
         if largest > 1:

@@ -12,6 +12,7 @@ installation.load_core()
 
 from halofly import _core
 from halofly.catalogue import Catalogue
+from halofly.cosmology import Cosmology
 from halofly.dumps import replay
 from halofly.errors import HaloflyError, HaloflyWarning, Status
 from halofly.fields import Fields
@@ -35,6 +36,7 @@ _ON_DEMAND = ("evaluate", "fit", "train")
 __version__: str = _core.VERSION
 __all__ = [
     "Catalogue",
+    "Cosmology",
     "Fields",
     "Finder",
     "HaloflyError",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from halofly.errors import HaloflyError
@@ -25,6 +26,8 @@ class Catalogue(Mapping[str, NDArray[Any]]):
 
     Attributes
     ----------
+    columns
+        The arrays themselves, by name.
     units
         By column. They are always comoving Mpc/h, 1e10 Msun/h and peculiar km/s.
     header
@@ -46,9 +49,9 @@ class Catalogue(Mapping[str, NDArray[Any]]):
     header: dict[str, Any]
     first_row: int
     total_rows: int
-    membership: list[NDArray[Any]] = field(default_factory=list)
+    membership: list[NDArray[np.int64]] = field(default_factory=list)
     path: Path | None = None
-    subhalo_membership: list[NDArray[Any]] = field(default_factory=list)
+    subhalo_membership: list[NDArray[np.int64]] = field(default_factory=list)
     first_subhalo_row: int = 0
 
     def __getitem__(self, name: str) -> NDArray[Any]:
@@ -84,7 +87,13 @@ class Catalogue(Mapping[str, NDArray[Any]]):
         return f"{counts} at a = {self.header['Time']:.4g}"
 
     def flat_columns(self, table: str = "Group") -> dict[str, NDArray[Any]]:
-        """The columns of "Group" or "Subhalo", with wide ones split as GroupPos_0, GroupPos_1..."""
+        """One table's columns, with wide ones split as GroupPos_0, GroupPos_1 and so on.
+
+        Parameters
+        ----------
+        table
+            "Group" for the host haloes, or "Subhalo".
+        """
         flat = {}
         for name, values in self._columns_of(table).items():
             split = {
@@ -95,7 +104,13 @@ class Catalogue(Mapping[str, NDArray[Any]]):
         return flat
 
     def to_pandas(self, table: str = "Group") -> "pandas.DataFrame":
-        """The table "Group" or "Subhalo". The units are in ``attrs["units"]``. Needs pandas."""
+        """One table's flat columns, with their units in ``attrs["units"]``. Needs pandas.
+
+        Parameters
+        ----------
+        table
+            "Group" for the host haloes, or "Subhalo".
+        """
         import pandas
 
         frame = pandas.DataFrame(self.flat_columns(table))
@@ -105,7 +120,13 @@ class Catalogue(Mapping[str, NDArray[Any]]):
         return frame
 
     def to_astropy(self, table: str = "Group") -> "QTable":
-        """The table "Group" or "Subhalo", with ``littleh`` in the units. Needs astropy."""
+        """One table as quantities, with ``littleh`` in their units. Needs astropy.
+
+        Parameters
+        ----------
+        table
+            "Group" for the host haloes, or "Subhalo".
+        """
         from astropy import units
         from astropy.cosmology.units import littleh
         from astropy.table import QTable

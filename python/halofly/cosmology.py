@@ -29,7 +29,29 @@ def three_masses(masses: Sequence[float]) -> tuple[float, float, float]:
 
 @dataclass(frozen=True)
 class Cosmology:
-    """A background, whose fields are those of `Simulation`. Curvature is what they leave of 1."""
+    """The expansion of a universe, and the linear growth in it, as the finder computes them.
+
+    Densities are today's, over the critical density. Curvature is what they leave of 1.
+
+    Parameters
+    ----------
+    omega_matter
+        The density of the matter, without neutrinos.
+    omega_lambda
+        That of the dark energy.
+    hubble
+        h, as in H0 = 100 h km/s/Mpc.
+    w0, wa
+        The dark energy's pressure is w0 + wa (1 - a) times its density.
+    omega_radiation
+        The density of photons and massless neutrinos.
+    omega_neutrino
+        That of massive neutrinos, which are smooth. If it is 0, it follows from their masses.
+    neutrino_masses
+        Up to three, in eV. Without any, neutrinos thin out as matter does.
+    neutrino_temperature
+        Today, in K.
+    """
 
     omega_matter: float
     omega_lambda: float
@@ -47,7 +69,13 @@ class Cosmology:
 
     @classmethod
     def of_header(cls, header: Mapping[str, Any]) -> "Cosmology":
-        """That of a catalogue or of painted fields. Release 1.0 recorded only the first three."""
+        """That of a catalogue or of painted fields. Release 1.0 recorded only the first three.
+
+        Parameters
+        ----------
+        header
+            The attribute `header` of a `Catalogue` or of `Fields`.
+        """
         return cls(
             header["Omega0"],
             header["OmegaLambda"],
@@ -69,16 +97,35 @@ class Cosmology:
 
     @property
     def omega_curvature(self) -> float:
+        """What the densities leave of 1. It is positive in an open universe."""
         return self._background.omega_curvature()
 
     def expansion_rate(self, scale_factor: ArrayLike) -> NDArray[np.float64]:
-        """H / H0."""
+        """H / H0, a pure number.
+
+        Parameters
+        ----------
+        scale_factor
+            One time or an array of them, a = 1 / (1 + z).
+        """
         return np.asarray(np.sqrt(self._background.expansion_squared(scale_factor)))
 
     def growth(self, scale_factor: ArrayLike) -> NDArray[np.float64]:
-        """The linear growing mode of the matter, which is 1 today."""
+        """The linear growing mode of the matter, which is 1 today.
+
+        Parameters
+        ----------
+        scale_factor
+            One time or an array of them, a = 1 / (1 + z).
+        """
         return np.asarray(self._background.growth(scale_factor) / self._background.growth(1.0))
 
     def growth_rate(self, scale_factor: ArrayLike) -> NDArray[np.float64]:
-        """d ln(growth) / d ln(a)."""
+        """d ln(growth) / d ln(a).
+
+        Parameters
+        ----------
+        scale_factor
+            One time or an array of them, a = 1 / (1 + z).
+        """
         return np.asarray(self._background.growth_rate(scale_factor))

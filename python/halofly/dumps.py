@@ -1,6 +1,5 @@
 """Runs a step again from the input that the setting DumpAt saved."""
 
-import os
 from typing import Any
 
 import h5py
@@ -12,6 +11,7 @@ from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError, Status
 from halofly.finder import Finder
 from halofly.inputs import ASSIGNMENTS, CONTENTS, Mesh, Particles, Simulation
+from halofly.keywords import PathLike, ReplayKeywords, Unpack
 from halofly.offline import EVERY_INPUT
 from halofly.ranks import Comm, rank_and_size, together
 from halofly.settings import arguments_from
@@ -26,7 +26,7 @@ def _attributes(group: h5py.Group) -> dict[str, Any]:
 
 
 def _slab(file: h5py.File, rank: int, ranks: int) -> Mesh:
-    """This rank's x planes, from the lines of cells that the host's ranks held."""
+    """This rank's x planes, from the lines of cells that the host code's ranks held."""
     described = _attributes(file["Mesh"])
     size = described["size"]
     first, end = size * rank // ranks, size * (rank + 1) // ranks
@@ -63,7 +63,7 @@ def _as_integers(positions: NDArray[np.float64], kind: type[np.integer]) -> NDAr
 
 
 def _arrays(file: h5py.File, rank: int, ranks: int) -> list[Particles]:
-    """The host's arrays stay whole, so that a message names the same particle."""
+    """The host code's arrays stay whole, so that a message names the same particle."""
     described = {name: column[:] for name, column in file["Arrays"].items()}
     ends = np.cumsum(described["count"])
     arrays = []
@@ -87,10 +87,22 @@ def _arrays(file: h5py.File, rank: int, ranks: int) -> list[Particles]:
     return arrays
 
 
-def replay(path: str | os.PathLike[str], comm: Comm = None, **settings: Any) -> Catalogue:
-    """The step's catalogue, or its error. Collective.
+def replay(path: PathLike, comm: Comm = None, **settings: Unpack[ReplayKeywords]) -> Catalogue:
+    """Run a saved step again, and give its catalogue or raise its error. Collective.
 
-    Settings override the saved ones, and a `settings_file` replaces them all.
+    Parameters
+    ----------
+    path
+        A file that the setting DumpAt saved.
+    comm
+        An mpi4py communicator of any size; without one, this process works alone.
+    **settings
+        As for `Finder`. They override the saved ones, and a `settings_file` replaces them all.
+
+    Returns
+    -------
+    Catalogue
+        This rank's rows, in comoving Mpc/h, 1e10 Msun/h and peculiar km/s.
     """
     share = rank_and_size(comm)
     with together(comm):
@@ -99,7 +111,7 @@ def replay(path: str | os.PathLike[str], comm: Comm = None, **settings: Any) -> 
                 if file["Halofly"].attrs["DumpVersion"] > _core.DUMP_FORMAT:
                     raise HaloflyError(f"{path} has a newer format; upgrade halofly", Status.FILE)
                 saved = arguments_from(file["Halofly"].attrs["Settings"])
-                # "auto" would choose by this CPU, and the cap was meant for the host's share.
+                # "auto" would choose by this CPU, and the cap was for the host code's ranks.
                 saved |= {"precision": file["Halofly"].attrs["Precision"], "max_memory_mb": "0"}
                 masses = _attributes(file["Neutrinos"]).values() if "Neutrinos" in file else ()
                 simulation = Simulation(
@@ -118,7 +130,7 @@ def replay(path: str | os.PathLike[str], comm: Comm = None, **settings: Any) -> 
             raise HaloflyError(f"the run used the model {saved[name]}; {fix}", Status.MODEL)
     saved.pop("paint_model", None)  # A step does not paint, and the fit may not be at hand.
     arguments: dict[str, Any] = {} if settings.get("settings_file") else saved
-    arguments |= EVERY_INPUT | {"output_dir": "", "dump_at": 0} | settings
+    arguments |= EVERY_INPUT | {"output_dir": "", "dump_at": 0} | dict(settings)
     with Finder(simulation, comm, **arguments) as finder:
         shift = (frame["shift_x"], frame["shift_y"], frame["shift_z"])
         return finder.step(

@@ -14,10 +14,12 @@ class Fields(Mapping[str, NDArray[Any]]):
 
     Attributes
     ----------
+    cubes
+        The fields themselves, by name.
     projections
         Such as "StellarMassAlongZ", indexed by the other two axes in their order.
     units
-        Of the fields and the projections.
+        The unit of each field and projection, by name.
     header
         The box, the time, and how the fields were made.
     first_row

@@ -1,18 +1,17 @@
-"""The finder that a host calls, for Python."""
+"""The finder that a host code calls, for Python."""
 
 import logging
-import os
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from numpy.typing import ArrayLike
 
-from halofly import _core
+from halofly._core import Finder as CoreFinder
 from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError, HaloflyWarning
 from halofly.fields import Fields
 from halofly.inputs import Mesh, Particles, Simulation
+from halofly.keywords import PathLike, SettingKeywords, Unpack
 from halofly.ranks import Comm, from_first_rank, handle_of, together
 from halofly.settings import as_key_values, settings_in
 
@@ -31,35 +30,52 @@ class Finder:
 
     Parameters
     ----------
+    simulation
+        The box, its cosmology, and the units of the particles.
     comm
         An mpi4py communicator; without one, this process works alone.
     settings_file
         A file of ``Key value`` lines, which the arguments override.
     **settings
-        The same keys in lower case, such as ``output_dir="catalogues", threads=4``.
+        The same keys in lower case with underscores, such as
+        ``output_dir="catalogues", threads=4``.
     """
 
     def __init__(
         self,
         simulation: Simulation,
         comm: Comm = None,
-        settings_file: str | os.PathLike[str] | None = None,
-        **settings: Any,
+        settings_file: PathLike | None = None,
+        **settings: Unpack[SettingKeywords],
     ) -> None:
         self._comm = comm
         from_file = from_first_rank(comm, lambda: settings_in(settings_file))
         with together(comm):
             given = {name: value for name, value in settings.items() if value is not None}
             key_values = as_key_values(from_file | given)
-        self._open_core: Any = _core.Finder(handle_of(comm), simulation, key_values)
+        self._open_core: CoreFinder | None = CoreFinder(handle_of(comm), simulation, key_values)
 
     def wants_step(self, scale_factor: float) -> bool:
-        """Whether the settings ask for a catalogue at this time, and it has none yet."""
-        return bool(self._core.wants_step(scale_factor))
+        """Whether the settings ask for a catalogue at this time, and it has none yet.
+
+        Parameters
+        ----------
+        scale_factor
+            The time, a = 1 / (1 + z).
+        """
+        return self._core.wants_step(scale_factor)
 
     def estimate_memory(self, mesh_size: int = 0, own_particles: int = 0) -> int:
-        """The most bytes that a step is expected to need on this rank. Not collective."""
-        return int(self._core.estimate_memory(mesh_size, own_particles))
+        """The most bytes that a step is expected to need on this rank. Not collective.
+
+        Parameters
+        ----------
+        mesh_size
+            Cells a side of the mesh that the step will be given, or 0 for none.
+        own_particles
+            How many particles this rank will pass.
+        """
+        return self._core.estimate_memory(mesh_size, own_particles)
 
     def step(
         self,
@@ -77,14 +93,23 @@ class Finder:
 
         Parameters
         ----------
+        scale_factor
+            The time, a = 1 / (1 + z).
         mesh
             This rank's part. A plain array is the whole mesh, on every rank.
+        particles
+            This rank's, in one array or several.
         shift
-            True position = stored position - shift.
+            True position = stored position - shift, in the simulation's length unit.
         number
             The NNN of the output files; by default it counts on from the last.
         expansion_rate
             H / H0 at this time, for a background that `Simulation` cannot describe.
+
+        Returns
+        -------
+        Catalogue
+            This rank's rows, in comoving Mpc/h, 1e10 Msun/h and peculiar km/s.
         """
         with together(self._comm):
             if mesh is not None and not isinstance(mesh, Mesh):
@@ -125,7 +150,18 @@ class Finder:
         number: int | None = None,
         expansion_rate: float | None = None,
     ) -> Fields:
-        """Paint the fields of paint_model on the dark matter. The arguments are those of `step`."""
+        """Paint the fields of paint_model on the dark matter, and write them to any output_dir.
+
+        Parameters
+        ----------
+        scale_factor, particles, shift, number, expansion_rate
+            As for `step`.
+
+        Returns
+        -------
+        Fields
+            This rank's x planes of each field, with their units.
+        """
         with together(self._comm):
             arrays = _listed(particles)
         try:
@@ -145,8 +181,14 @@ class Finder:
         )
 
     def get_setting(self, key: str) -> str:
-        """The value in force, with switches as "yes" or "no". Not collective."""
-        return str(self._core.setting(key))
+        """The value in force, with switches as "yes" or "no". Not collective.
+
+        Parameters
+        ----------
+        key
+            As in a settings file, such as "MeshOnly".
+        """
+        return self._core.setting(key)
 
     @property
     def timings(self) -> dict[str, float]:
@@ -156,9 +198,10 @@ class Finder:
     @property
     def traffic(self) -> dict[str, int]:
         """The collectives, messages and bytes that this rank has sent so far."""
-        return dict(self._core.traffic())
+        return self._core.traffic()
 
     def close(self) -> None:
+        """Free the finder, as the end of a ``with`` block does. Its results stay valid."""
         self._open_core = None
 
     def __enter__(self) -> "Finder":
@@ -168,7 +211,7 @@ class Finder:
         self.close()
 
     @property
-    def _core(self) -> Any:
+    def _core(self) -> CoreFinder:
         if self._open_core is None:
             raise HaloflyError("the finder is closed; make a new one")
         return self._open_core

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,8 +17,12 @@ VELOCITY_UNIT_CM_PER_S: float = _core.VELOCITY_UNIT_CM_PER_S
 CRITICAL_DENSITY: float = _core.CRITICAL_DENSITY  # 1e10 Msun/h in a cubic Mpc/h
 GRAVITY: float = _core.GRAVITY  # In Mpc/h, 1e10 Msun/h and km/s.
 GAS, DARK_MATTER, STARS = 0, 1, 4  # Gadget's types.
-CONTENTS = ("density", "delta")
-ASSIGNMENTS = ("ngp", "cic", "tsc", "pcs")
+Content = Literal["density", "delta"]
+Assignment = Literal["ngp", "cic", "tsc", "pcs"]
+# Typeshed's idiom for a None that callers need not check for. A snapshot's masses are never None.
+MaybeNone: TypeAlias = Any
+CONTENTS: tuple[Content, ...] = get_args(Content)
+ASSIGNMENTS: tuple[Assignment, ...] = get_args(Assignment)
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Simulation:
     hubble
         h, as in H0 = 100 h km/s/Mpc.
     length_unit_cm, mass_unit_g, velocity_unit_cm_per_s
-        The units of the box, of the softening and of the particles.
+        The units of the box, of the softening and of the particles, in cm, g and cm/s.
     units_have_h
         Whether lengths and masses carry 1/h.
     w0, wa
@@ -52,7 +56,8 @@ class Simulation:
     neutrino_temperature
         Today, in K.
     softening
-        The dark matter's, Plummer-equivalent and comoving. 0 means 1/25 of the particle spacing.
+        The dark matter's, Plummer-equivalent and comoving, in the length unit. 0 means 1/25 of the
+        particle spacing.
     softening_max_physical
         The most that it reaches in physical units, as in Gadget. 0 means no limit.
     """
@@ -108,6 +113,8 @@ def _viewable(values: ArrayLike, types: str, fallback: str) -> NDArray[Any]:
 class Mesh:
     """This rank's box of cells of the density mesh. Views are not copied.
 
+    Each argument is kept as an attribute of the same name.
+
     Parameters
     ----------
     cells
@@ -132,9 +139,9 @@ class Mesh:
         size: int | None = None,
         start: tuple[int, int, int] = (0, 0, 0),
         *,
-        layout: str = "box",
-        content: str = "density",
-        assignment: str = "cic",
+        layout: Literal["box", "replicated"] = "box",
+        content: Content = "density",
+        assignment: Assignment = "cic",
         sample_offset: float = 0.0,
     ) -> None:
         self.cells = np.require(_viewable(cells, "f4 f8", "f8"), requirements="A")
@@ -158,14 +165,18 @@ class Mesh:
 class Particles:
     """Some of this rank's particles, in the simulation's units. Views are not copied.
 
+    Each argument is kept as an attribute of the same name.
+
     Parameters
     ----------
     position
-        Shape (n, 3), comoving. Unsigned integers of 32 or 64 bits span the box with their range.
+        Shape (n, 3), comoving, in the length unit. Unsigned integers of 32 or 64 bits span the box
+        with their range.
     velocity
-        Shape (n, 3). Times `velocity_scale` it is peculiar. Without it, these count as bound.
+        Shape (n, 3). Times `velocity_scale` it is peculiar, in the velocity unit. Without it,
+        these particles count as bound.
     mass
-        One value or n; by default the box's mass divided by its particle count.
+        One value or n, in the mass unit; by default the box's mass divided by its particle count.
     id
         Integers. Tracks ignore particles without them, and go by position if none has any.
     type
@@ -177,7 +188,7 @@ class Particles:
     position_scale
         Length units per stored unit; 0 means as described for `position`.
     velocity_scale
-        It is 1/a for Gadget's a^2 dx/dt.
+        The factor that makes the velocities peculiar. It is 1/a for Gadget's a^2 dx/dt.
     thermal_energy
         Per unit mass. It counts against binding.
     thermal_energy_scale
@@ -203,13 +214,14 @@ class Particles:
         if self.position.shape[1:] != (3,):
             raise HaloflyError(f"position has shape {self.position.shape}; give (n, 3)")
         self.velocity = self._column("velocity", velocity, floating=True, shape=(3,))
-        self.mass: Any = (
+        self.mass: float | NDArray[Any] | MaybeNone = (
             float(np.asarray(mass))
             if mass is not None and np.ndim(mass) == 0
             else self._column("mass", mass, floating=True)
         )
         self.id = self._column("id", id)
-        self.type: Any = int(np.asarray(type)) if np.ndim(type) == 0 else self._column("type", type)
+        types = self._column("type", type) if np.ndim(type) else None
+        self.type: int | NDArray[Any] = int(np.asarray(type)) if types is None else types
         self.skip = self._column("skip", skip)
         self.site = self._column("site", site)
         self.position_scale = position_scale

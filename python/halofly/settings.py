@@ -101,6 +101,9 @@ def arguments_from(key_values: str | bytes) -> dict[str, str]:
     return {name: os.fsdecode(values[one.key]) for name, one in known if one.key in values}
 
 
-def settings_in(path: str | os.PathLike[str] | None) -> dict[str, str]:
-    """A settings file as arguments, with the defaults of those that it leaves out."""
+def settings_in(path: str | os.PathLike[str] | None) -> dict[str, Any]:
+    """A settings file as arguments, with the defaults of those that it leaves out.
+
+    The values are text, which every keyword takes in place of its own type.
+    """
     return {} if path is None else arguments_from(_core.read_settings(os.fsencode(path)))

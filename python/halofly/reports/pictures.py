@@ -46,7 +46,7 @@ def draw_density(axes: Axes, snapshot: Snapshot, pixels: int = 700, slab: Slab =
     for array in snapshot.particles:
         inside = slab.holds(array.position, box_size)
         x, y = wrap(array.position[inside][:, slab.plane], box_size).T
-        weights = np.broadcast_to(array.mass, len(array))[inside]
+        weights = np.broadcast_to(np.asarray(array.mass), len(array))[inside]
         image += np.histogram2d(y, x, pixels, [(0, box_size)] * 2, weights=weights)[0]
     shade = np.log10(gaussian_filter(image / (image.mean() or 1), 0.8, mode="wrap") + 0.5)
     extent = (0, box_size, 0, box_size)

@@ -98,9 +98,9 @@ def labelled_groups(
     position = np.concatenate([one.position for one in arrays], dtype="f8") / spacing
     velocity = np.concatenate([np.asarray(one.velocity) for one in arrays])
     velocity /= np.sqrt(GRAVITY * simulation.particle_mass / (box.scale_factor * spacing))
-    mass = np.concatenate([np.broadcast_to(one.mass, len(one)) for one in arrays])
+    mass = np.concatenate([np.broadcast_to(np.asarray(one.mass), len(one)) for one in arrays])
     mass = np.ones(len(mass)) if of_stars else mass / simulation.particle_mass
-    label = np.concatenate([subfind_membership(columns, one.type, len(one)) for one in arrays])
+    label = np.concatenate([subfind_membership(columns, int(one.type), len(one)) for one in arrays])
 
     centres, members = columns["SubhaloPos"] / spacing, np.flatnonzero(label >= 0)
     distance = np.linalg.norm(
