@@ -84,7 +84,7 @@ def table(title: str, method: str, boxes: Sequence[Box], by_distance: bool = Fal
 
 
 def mass_function(box: Box) -> None:
-    """Which is a satellite differs with the hosts' definition, so that is taken from Subfind."""
+    """Finders define host haloes differently, so Subfind says which objects are satellites."""
     snapshot, true = box
     both = SubstructureComparison(find(snapshot, "subhaloes"), true, "subhaloes")
     others = np.delete(both.found.size, both.partner[both.is_recovered & ~true.is_satellite])

@@ -15,7 +15,7 @@ cp "$checkout"/data/{fine3_z0,fine3_z0_rockstar,hydro2_z1}.hdf5 "$checkout/tests
 PATH=$work/venv/bin:$PATH
 install() { pip install --quiet "${pip_args[@]}" "$@"; }
 
-# The host runs every method and paints, so it needs each built-in model.
+# The host code runs every method and paints, so it needs each built-in model.
 run_host() {
   mpicc "$work/host.c" -o host "$@" -lm
   mpirun -n 2 ./host

@@ -1,4 +1,4 @@
-"""Run a step again from the input that a host saved with DumpAt. Works alike under mpirun."""
+"""Run a step again from the input that a host code saved with DumpAt. Works alike under mpirun."""
 
 import argparse
 

@@ -79,8 +79,8 @@ def _score_tables(scores: dict[str, float]) -> str:
 
 def _census(haloes: Haloes) -> str:
     if len(haloes.size) == 0:
-        return "no hosts"
-    return f"{len(haloes.size)} hosts, down to {haloes.size.min():.0f} particles"
+        return "no host haloes"
+    return f"{len(haloes.size)} host haloes, down to {haloes.size.min():.0f} particles"
 
 
 def facts_of(both: Comparison) -> dict[str, str]:

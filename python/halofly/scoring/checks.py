@@ -1,4 +1,9 @@
-"""Refuses to compare what does not come from one snapshot of one simulation."""
+"""Refuses to compare what does not come from one snapshot of one simulation.
+
+Headers tell of another size, time or particle mass, but not of another box with the same ones. For
+that, the largest haloes of each list serve as landmarks: in the same box most have a counterpart in
+the other list, however poor either finder is, and in another box few do.
+"""
 
 import math
 
@@ -12,9 +17,15 @@ from halofly.scoring.matching import SIZE_CUTS, match
 from halofly.scoring.matter import Matter
 from halofly.scoring.object_list import ObjectList
 
-# The largest haloes tell boxes apart. They seldom have counterparts by chance.
+# How many landmarks are used, how many it takes to judge, and among how many of the other list's
+# largest they are sought. Smaller haloes are so many that they would have counterparts by chance.
 LANDMARKS, _FEWEST_LANDMARKS, _CANDIDATES = 12, 5, 50
+# Of the landmarks. A higher share would refuse poor catalogues, and a lower one pass wrong boxes.
 LEAST_SHARE = 0.25
+# With more than this share, the largest haloes are the same, so their masses can be compared.
+_SURE_SHARE = 0.5
+# A landmark is in a snapshot if this share of its mass is. A sphere put at random holds 1/200.
+_LEAST_FILLING = 0.3
 # No finder errs by this factor on its largest haloes.
 _UNIT_FACTOR = 30
 
@@ -57,7 +68,7 @@ def check_comparable(found: Haloes, reference: Haloes) -> None:
     """A poor catalogue of the right box passes, since it is the scores' job to expose it."""
     check_same_setting(reference, found.source, found.box_size, found.scale_factor)
     _check_particle_mass(reference, found.source, found.particle_mass)
-    if check_same_box(found, reference, "haloes") <= 0.5:
+    if check_same_box(found, reference, "haloes") <= _SURE_SHARE:
         return
     ratio = reference.size.max() / found.size.max()
     if not 1 / _UNIT_FACTOR < ratio < _UNIT_FACTOR:
@@ -77,7 +88,7 @@ def check_snapshot(haloes: Haloes, snapshot: Snapshot, matter: Matter | None = N
     if matter is None or len(rows) < _FEWEST_LANDMARKS:
         return
     held = [matter.around(haloes.position[row], haloes.radius[row])[1].sum() for row in rows]
-    if np.mean(held > 0.3 * haloes.size[rows]) < LEAST_SHARE:
+    if np.mean(held > _LEAST_FILLING * haloes.size[rows]) < LEAST_SHARE:
         raise HaloflyError(
             f"the snapshot is of another box: the largest haloes of {haloes.source} are nearly "
             "empty in it; give the snapshot that they were found in",

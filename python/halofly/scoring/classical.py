@@ -1,4 +1,12 @@
-"""Haloes with no network, as references and controls."""
+"""Haloes with no network, as references and controls.
+
+Friends-of-friends links the dark particles that are closer than the linking length. A group's
+centre is its densest member, which is the one whose tenth nearest member is closest.
+
+Spherical overdensity starts from those centres. It takes the particles about each in order of
+distance, and keeps the most mass whose sphere still has 200 times the mean density. Nothing is
+unbound. A sphere whose centre lies in a larger one is no host halo, and is dropped.
+"""
 
 import dataclasses
 
@@ -12,8 +20,13 @@ from halofly.scoring.matter import all_particles
 
 # In place of a catalogue: haloes by FoF and spherical overdensity.
 CLASSICAL = "fof"
-LINKING_LENGTH = 0.2  # Of the mean spacing of the dark-matter particles.
+# Of the mean spacing of the dark-matter particles. It is the field's usual value.
+LINKING_LENGTH = 0.2
+# In particles. Well under the least size that is scored, so a halo that comes out light is matched.
 LEAST_SIZE = 10
+# A sphere is sought among this many times its group's particles, and a few more for small groups.
+# More takes longer, and fewer would cap the mass of a sphere that outweighs its group.
+SEARCH_FACTOR, SEARCH_MARGIN = 2, 20
 
 
 def fof_haloes(snapshot: Snapshot) -> Haloes:
@@ -44,7 +57,9 @@ def overdensity_haloes(snapshot: Snapshot) -> Haloes:
     tree = cKDTree(position, boxsize=groups.box_size)
     size = np.zeros(len(groups.size))
     for row, (centre, count) in enumerate(zip(groups.position, groups.size, strict=True)):
-        reach = min(len(position), int(2 * count * len(position) / mass.sum()) + 20)
+        reach = min(
+            len(position), int(SEARCH_FACTOR * count * len(position) / mass.sum()) + SEARCH_MARGIN
+        )
         distance, near = tree.query(centre, reach)
         enclosed = np.cumsum(mass[near])
         size[row] = enclosed[distance <= radius_of(enclosed, spacing)].max(initial=0)

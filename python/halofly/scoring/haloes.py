@@ -14,7 +14,7 @@ from halofly.errors import HaloflyError, Status
 from halofly.periodic import wrap
 from halofly.scoring.object_list import ObjectList
 
-OVERDENSITY = 200
+OVERDENSITY = 200  # Over the mean density, as in the catalogue's Group_M_Mean200.
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Haloes(ObjectList):
         return np.asarray(self.size * (1e10 * self.particle_mass))
 
     def hosts(self) -> "Haloes":
-        """Those whose centres are in no larger halo."""
+        """The host haloes: those whose centres are in no larger halo."""
         if len(self.size) == 0:
             return self
         position = wrap(self.position, self.box_size)

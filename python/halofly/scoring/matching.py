@@ -1,4 +1,14 @@
-"""Pairs the haloes of two catalogues, and scores the result."""
+"""Pairs the haloes of two catalogues, and scores the result.
+
+The match is greedy, and needs no particle IDs, so any two finders can be compared:
+
+1. A k-d tree lists the found haloes inside each reference halo's radius.
+2. Pairs whose sizes differ too much are dropped.
+3. The rest are taken from the largest reference halo down, and for each from the nearest found
+   halo outwards. A pair is kept if both of its haloes are still free.
+
+Completeness is then the share of the reference that has a match, and purity that of the found.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,8 +21,11 @@ from halofly.periodic import nearest_image, wrap
 from halofly.scoring.haloes import Haloes
 from halofly.scoring.object_list import ObjectList
 
+# A wider factor forgives worse masses, but lets a small neighbour stand in for a missed halo.
 SIZE_FACTOR = 3
+# In particles. The first is the least halo that Maiti et al. (2026) list.
 SIZE_CUTS = (25, 60, 200)
+# Errors are taken well above that limit, where it does not cut off the haloes that came out light.
 SCATTER_CUT = SIZE_CUTS[1]
 Region = Callable[[NDArray[Any]], NDArray[Any]]
 

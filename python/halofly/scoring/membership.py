@@ -1,4 +1,9 @@
-"""Whether two catalogues put the same particles in haloes."""
+"""Whether two catalogues put the same particles in haloes.
+
+Each catalogue is turned into a halo's row for each particle of the snapshot. One that lists IDs is
+looked up among the snapshot's sorted IDs. One that goes by the snapshot's order is trusted only if
+most members then lie near their haloes. The scores compare the two verdicts, particle by particle.
+"""
 
 from typing import Any
 
@@ -10,6 +15,9 @@ from halofly.periodic import nearest_image
 from halofly.scoring.haloes import Haloes
 from halofly.scoring.matching import SIZE_CUTS
 from halofly.scoring.matter import Matter
+
+# In a halo's radii. It is loose enough for a FoF group, and shuffled rows still fall far outside.
+MEMBER_REACH = 2
 
 
 class UnknownMembers(Exception):
@@ -38,7 +46,9 @@ def rows_of_particles(haloes: Haloes, matter: Matter) -> NDArray[Any]:
     if len(rows) == len(matter.mass):
         own = rows[rows >= 0]
         offset = nearest_image(matter.position[rows >= 0] - haloes.position[own], matter.box_size)
-        if (np.linalg.norm(offset, axis=1) < 2 * haloes.radius[own]).sum() >= len(own) / 2:
+        if (np.linalg.norm(offset, axis=1) < MEMBER_REACH * haloes.radius[own]).sum() >= len(
+            own
+        ) / 2:
             return rows
     raise UnknownMembers(f"The snapshot's particles are not in the order of {haloes.source}.")
 
@@ -61,7 +71,7 @@ def rows_or_spheres(haloes: Haloes, matter: Matter) -> NDArray[Any]:
 def membership_scores(
     found: Haloes, reference: Haloes, found_rows: NDArray[Any], reference_rows: NDArray[Any]
 ) -> dict[str, float]:
-    """Of the verdict on each particle: is it in a host of 25 particles or more?"""
+    """Of the verdict on each particle: is it in a host halo of 25 particles or more?"""
     ours = np.append(found.at_least(SIZE_CUTS[0]), False)[found_rows]
     true = np.append(reference.at_least(SIZE_CUTS[0]), False)[reference_rows]
     return {

@@ -1,4 +1,9 @@
-"""Where on the initial lattice each halo's particles came from."""
+"""Where on the initial lattice each halo's particles came from.
+
+The core says which particle started at each site, and that particle's halo labels the site. A
+halo's sites are its patch. A patch may cross a face of the box, so its centre is the direction of
+the mean of its sites as angles round the box.
+"""
 
 import dataclasses
 from typing import Any

@@ -1,4 +1,12 @@
-"""Fourier statistics of periodic cubic fields."""
+"""Fourier statistics of periodic cubic fields.
+
+A power spectrum is the box's volume times the mean of |mode|^2 over a shell in wave number, and a
+cross spectrum is the same for one field's modes times the other's conjugates. Neither shot noise
+nor the mesh's window is taken off, since spectra are only compared with others on the same mesh.
+
+Smoothing and the tidal tensor are products in Fourier space: with the transform of a sphere, and
+with k_i k_j / k^2 less its trace.
+"""
 
 from dataclasses import dataclass
 from typing import Any

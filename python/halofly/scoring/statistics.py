@@ -1,4 +1,9 @@
-"""Mass functions, clustering and density profiles."""
+"""Mass functions, clustering and density profiles.
+
+The correlation function counts the pairs in each shell with a k-d tree, and divides by the count
+that uniform points would give, which a periodic box gives exactly. A stacked profile scales each
+halo's shells by its own radius, so that all haloes weigh alike.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +17,7 @@ from halofly.scoring.haloes import Haloes
 from halofly.scoring.matching import SIZE_CUTS
 from halofly.scoring.matter import Matter
 
+# Narrower bins show more of a mass function's shape, and more of its Poisson noise.
 BIN_DEX = 0.25
 
 

@@ -1,4 +1,9 @@
-"""Boxes whose lattice sites are labelled, and crops of them."""
+"""Boxes whose lattice sites are labelled, and crops of them.
+
+A crop is a cube of sites about a random one that may be learned from, with a margin as wide as the
+network's reach. It is mirrored and its axes are permuted at random, and its vectors turn with it.
+Held-out sites in a crop are input, but do not count in the loss.
+"""
 
 import math
 from dataclasses import dataclass
@@ -20,6 +25,7 @@ from halofly.scoring.matter import Matter
 from halofly.scoring.patches import Patches
 from halofly.scoring.references import read_reference
 
+# In sites. A larger crop spends less on its margin, and a smaller one gives more steps a minute.
 CROP_SIDE = 24
 
 

@@ -82,7 +82,12 @@ def best_choices(
     quiet: bool,
     rounds: int = 1,
 ) -> Metadata:
-    """Settles one threshold after another, starting from the first value of each."""
+    """Settles one threshold after another, starting from the first value of each.
+
+    This is a coordinate descent: each value of one threshold is tried with the others at their best
+    so far, and is kept only if it lowers the cost. A trial is a whole run of the finder, so a full
+    grid would be too slow.
+    """
     cached = functools.cache(lambda *values: cost(dict(zip(choices, values, strict=True))))
     best: Metadata = {name: values[0] for name, values in choices.items()}
     trials = [(name, value) for name, values in choices.items() for value in values]

@@ -1,4 +1,9 @@
-"""The optimisation loop, with checkpoints."""
+"""The optimisation loop, with checkpoints.
+
+Each step draws one new example, and takes another from a pool of the latest ones. Their gradients
+are averaged over the processes, and clipped. Muon then moves the hidden layers' matrices, and AdamW
+the other weights. The learning rate rises over the first steps, holds, and falls linearly to 0.
+"""
 
 import io
 from collections import deque
@@ -19,8 +24,17 @@ from halofly.training.task import Box, TrainingTask
 EXAMPLES_PER_STEP = 2
 # Making an example costs about as much as learning from it, so each is kept and used again.
 POOL = 100
+# Checkpoints that are further apart cost less, and lose more when a run is stopped.
 STEPS_PER_CHECKPOINT = 500
+# The full rate waits until the optimisers have seen enough gradients to scale their steps.
 WARM_UP_STEPS = 50
+# The rate falls over the last 1 / DECAY_SLOPE of the run. An earlier fall settles the weights more
+# finely, and leaves less time to explore.
+DECAY_SLOPE = 1.5
+# More keeps the matrices from fitting a few boxes' noise, at the price of a looser fit.
+WEIGHT_DECAY = 0.03
+# Of the gradient's norm. It stops one odd example from undoing much; a low cap would slow all.
+GRADIENT_CAP = 10.0
 
 
 @dataclass(frozen=True)
@@ -42,7 +56,7 @@ def _optimisers(network: torch.nn.Module, rate: float) -> list[torch.optim.Optim
         hidden = parameter.ndim == 2 and not name.startswith("head") and "conditions" not in name
         (matrices if hidden else others).append(parameter)
     return [
-        torch.optim.Muon(matrices, rate, weight_decay=0.03, adjust_lr_fn="match_rms_adamw"),
+        torch.optim.Muon(matrices, rate, weight_decay=WEIGHT_DECAY, adjust_lr_fn="match_rms_adamw"),
         torch.optim.AdamW(others, rate, weight_decay=0.0),
     ]
 
@@ -102,8 +116,8 @@ def fit(
         terms.sum().backward()
         terms = terms.detach()
         average([terms, *(one.grad for one in network.parameters() if one.grad is not None)])
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 10.0)
-        share = min((step + 1) / WARM_UP_STEPS, 1, 1.5 * (1 - step / plan.steps))
+        torch.nn.utils.clip_grad_norm_(network.parameters(), GRADIENT_CAP)
+        share = min((step + 1) / WARM_UP_STEPS, 1, DECAY_SLOPE * (1 - step / plan.steps))
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = plan.rate * share
             optimiser.step()

@@ -24,7 +24,8 @@ from halofly.training.processes import from_first_process, joined_processes, pro
 from halofly.training.task import Box, Metadata, TrainingTask
 from halofly.workflows.card import model_card
 
-FINE_TUNING = (1500, 0.001)  # (steps, learning rate)
+# (steps, learning rate). More of either fits the new boxes better, and forgets more of the old.
+FINE_TUNING = (1500, 0.001)
 
 
 def _listed(paths: Sequence[PathLike] | PathLike | None) -> list[PathLike]:

@@ -7,6 +7,7 @@ from halofly.methods.lattice.training import LatticeTraining
 from halofly.nn.dense_unet import trimmed
 from halofly.training.site_boxes import Crop
 
+# The link, in particle spacings, is the paper's.
 CHOICES: dict[str, tuple[float, ...]] = {"least_member": (0.5, 0.4, 0.6), "link": (0.17,)}
 
 

@@ -1,4 +1,10 @@
-"""The network of the method lattice."""
+"""The network of the method lattice.
+
+Particles that started side by side and are now in one halo are close together, and move fast past
+each other. So each site's input is turned into six means over each of three shells of its lattice
+neighbours: three of their nearness, one of their distance, and two of their relative speed. A
+dense U-Net reads the logarithms of those.
+"""
 
 import torch
 from torch import Tensor, nn
@@ -28,6 +34,7 @@ def closeness(cube: Tensor, shells: list[list[list[int]]]) -> Tensor:
             apart, speed = (
                 difference.square_().view(2, 3, own.size(1), own.size(2), -1).sum(1).unbind(0)
             )
+            # These halve at a quarter of a spacing, about a FoF's link, and at one spacing.
             near = (apart * 16 + 1).reciprocal_()
             around = (apart + 1).reciprocal_()
             sums[0] += near

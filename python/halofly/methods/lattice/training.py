@@ -1,4 +1,9 @@
-"""How the method lattice is trained."""
+"""How the method lattice is trained.
+
+Each site has two labels: whether its particle is in a halo, and whether it is in that halo's core.
+The network learns both by cross-entropy on random crops. Calibration then runs the whole finder,
+and picks the thresholds that give the fewest missed and false haloes among the held-out sites.
+"""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -20,14 +25,17 @@ from halofly.scoring.matching import SIZE_CUTS, match
 from halofly.training.site_boxes import Crop, SiteBox, draw_crop, first_held_out_plane, read_patches
 from halofly.training.task import Export, Metadata, best_choices, ranges_of, trial_catalogue
 
-# A core is this share of a halo's radius. Haloes a little under the usual limit have one too.
+# A core is this share of a halo's radius. Smaller cores keep neighbours apart, but have fewer
+# particles to be found by. Haloes a little under the usual limit have one too.
 CORE_RADIUS, LEAST_WITH_CORE = 0.45, 15
+# What calibration tries, starting from the first of each. Links are in particle spacings.
 CHOICES: dict[str, tuple[float, ...]] = {
     "least_core": (0.3, 0.15, 0.22, 0.45),
     "core_link": (0.1, 0.07, 0.14),
     "least_member": (0.5, 0.3),
     "link": (0.2,),
 }
+# Each trial runs the finder on every box, so more give surer thresholds and take longer.
 MOST_HELD_OUT_BOXES = 6
 KNOWN_FAILURES = (
     "A small halo at the edge of a large one may be missed. Under gravity with no short-range "

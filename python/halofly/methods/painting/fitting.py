@@ -1,4 +1,9 @@
-"""From a hydrodynamical snapshot to a fit."""
+"""From a hydrodynamical snapshot to a fit.
+
+An observable is a product of factors, such as the electrons' density and their temperature. As in
+Dai & Seljak (2021), they are fitted one at a time, but always by the error of the whole product.
+Each is scaled to a mean of 1 for the search, and its output layer is scaled back afterwards.
+"""
 
 import math
 import zlib
@@ -32,7 +37,8 @@ from halofly.scoring.spectra import spectra
 
 # Of each factor. The paper's Table 2.
 LAYERS = {"stellar": [2], "ksz": [1], "tsz": [1, 2], "xray": [2, 2], CORRECTION: [1]}
-# Of two runs' dark matter on the largest scales, if they share their initial conditions.
+# Of two runs' dark matter on the largest scales, if they share their initial conditions. It lies
+# between the 1 of such runs and the scatter about 0 that the few longest waves give by chance.
 LEAST_CORRELATION = 0.7
 
 

@@ -1,10 +1,16 @@
-"""The paper's loss and its split of the box."""
+"""The loss of Dai & Seljak (2021), and their split of the box.
+
+The residual is filtered before its magnitude is summed, because the many small waves would
+otherwise outvote the few large ones. Two blocks of the box are kept out of the fit: one chooses
+among the fits, and the other only reports.
+"""
 
 import torch
 from torch import Tensor
 
 from halofly.methods.painting.model import Grid
 
+# The test cube's side over the box's. A larger cube scores more surely, and leaves less to fit.
 TEST_SHARE = 0.44
 
 

@@ -1,4 +1,9 @@
-"""The differentiable model. Lengths are in Mpc/h, and nodes are at whole cells."""
+"""Lagrangian Deep Learning (Dai & Seljak 2021) in PyTorch, so that it has gradients to fit by.
+
+Each layer deposits the particles, raises their density to a power, filters it into a potential, and
+moves them along that potential's gradient. The output layer raises the last density to a power,
+scales it, shifts it and cuts it off at 0. Lengths are in Mpc/h, and nodes are at whole cells.
+"""
 
 import math
 from functools import cached_property
@@ -6,7 +11,9 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
+# Added to the density, since a power below 1 has no finite slope at an empty cell.
 EPSILON = 1e-8
+# The numbers of parameters: alpha, gamma, k_h, k_l and n; and mu, b1 and b0.
 PER_LAYER, OF_OUTPUT = 5, 3
 
 
@@ -19,6 +26,7 @@ class Grid:
         squared = vectors[0] ** 2 + vectors[1] ** 2 + vectors[2] ** 2
         self.is_wave = squared > 0
         self.k = torch.where(self.is_wave, squared, 1).sqrt()
+        # The gradient is a finite difference of fourth order.
         phases = (k * self.cell for k in vectors)
         self.differences = [(8 * at.sin() - (2 * at).sin()) / (6 * self.cell) for at in phases]
 

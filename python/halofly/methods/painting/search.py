@@ -1,4 +1,12 @@
-"""L-BFGS-B on one factor, from several starts, with a checkpoint."""
+"""The search for one factor's parameters, by L-BFGS-B from several starts, with a checkpoint.
+
+1. The output layer is fitted alone, with no displacement.
+2. Layers are put in front of it, so weak that they hardly move the particles, and all is fitted.
+3. The loss has several minima, so that is repeated with the layers' values scattered at random.
+
+Each descent follows the logarithm of the training loss. What it keeps is the point with the lowest
+validation loss that it met on its way, and the best of those is the fit.
+"""
 
 import json
 import math
@@ -17,7 +25,16 @@ from halofly.errors import HaloflyError, Status
 from halofly.io.atomic import written_whole
 from halofly.methods.painting.model import OF_OUTPUT, PER_LAYER
 
+# A layer's alpha, gamma, k_h, k_l and n at the first start. Wave numbers are in h/Mpc.
 FIRST_LAYER = (0.001, 0.5, 1.0, 8.0, 0.0)
+# Later starts scatter the logarithms of the first four by this much, and draw n from this range.
+# Wider starts reach more minima, and waste more descents.
+START_SCATTER, START_SLOPES = (1, 0.5, 0.7, 0.5), (-2, 1)
+# Bounds on gamma, n, mu and ln b1, and the lowest k_h and k_l. Wider ones allow more shapes, and
+# let a trial step overflow or flatten the field, where there is no gradient to come back by.
+GAMMA_BOUNDS, SLOPE_BOUNDS = (0.05, 2), (-4.5, 4.5)
+MU_BOUNDS, LOG_B1_BOUNDS = (0.1, 8.0), (-60.0, 60.0)
+LEAST_WAVE_NUMBER = 0.03
 # The optimiser works in these units, which are about the changes that matter.
 LAYER_UNITS = (0.01, 0.5, 2.0, 4.0, 1.0)
 STEPS_PER_CHECKPOINT = 10
@@ -63,8 +80,8 @@ class Search:
     ) -> None:
         self._losses, self._steps = losses, steps
         self._checkpoint, self._progress = checkpoint, progress
-        waves = (0.03, max(2 * math.pi / cell, 0.03))
-        bounds = np.array([(-math.inf, math.inf), (0.05, 2), waves, waves, (-4.5, 4.5)])
+        waves = (LEAST_WAVE_NUMBER, max(2 * math.pi / cell, LEAST_WAVE_NUMBER))
+        bounds = np.array([(-math.inf, math.inf), GAMMA_BOUNDS, waves, waves, SLOPE_BOUNDS])
         self._layer_bounds = (bounds / np.array(LAYER_UNITS)[:, None]).tolist()
 
     def descend(
@@ -93,7 +110,7 @@ class Search:
             if state["left"] % STEPS_PER_CHECKPOINT == 0:
                 self._checkpoint.save()
 
-        free = [(0.1, 8.0), (-60.0, 60.0), (-math.inf, math.inf)]
+        free = [MU_BOUNDS, LOG_B1_BOUNDS, (-math.inf, math.inf)]
         output = [(value, value) for value in start[-OF_OUTPUT:]] if fixed_output else free
         if state["left"] > 0:
             minimize(
@@ -121,9 +138,9 @@ class Search:
         for start in range(starts if layers else 0):
             chosen = np.tile(FIRST_LAYER, (layers, 1))
             if start > 0:
-                chosen[:, :4] *= np.exp(random.normal(0, [1, 0.5, 0.7, 0.5], (layers, 4)))
+                chosen[:, :4] *= np.exp(random.normal(0, START_SCATTER, (layers, 4)))
                 chosen[:, 0] *= random.choice([-1, 1], layers)
-                chosen[:, 4] = random.uniform(-2, 1, layers)
+                chosen[:, 4] = random.uniform(*START_SLOPES, layers)
             point = (chosen / LAYER_UNITS).clip(*np.transpose(self._layer_bounds)).ravel().tolist()
             found.append(self.descend(f"{name}, start {start + 1}", point + output, fixed_output))
         return parameters_at(torch.tensor(min(found)[1] if found else output, dtype=torch.float64))

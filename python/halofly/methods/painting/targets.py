@@ -1,4 +1,9 @@
-"""The true fields of a hydrodynamical snapshot."""
+"""The true fields of a hydrodynamical snapshot.
+
+Each is a cloud-in-cell deposit. A gas particle's electrons follow from its mass, the share of
+hydrogen and its electron abundance. Its temperature is that of an ideal monatomic gas of hydrogen
+and helium with its internal energy. A cell's temperature is the mean over its electrons.
+"""
 
 import os
 import warnings
@@ -19,7 +24,7 @@ from halofly.io.snapshots.units import Given
 from halofly.methods.painting.fit_file import CORRECTION, Observable
 from halofly.methods.painting.model import Clouds, Grid
 
-HYDROGEN = 0.76  # By mass.
+HYDROGEN = 0.76  # Its primordial share, by mass.
 IONISED = 1 + (1 - HYDROGEN) / (2 * HYDROGEN)  # Electrons for each hydrogen atom.
 PROTON_G, BOLTZMANN_ERG_PER_K = 1.67262192e-24, 1.380649e-16
 _KINDS = {GAS: "gas", DARK_MATTER: "dark matter", STARS: "stars"}

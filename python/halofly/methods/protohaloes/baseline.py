@@ -12,8 +12,9 @@ from halofly.nn.dense_unet import as_cube, as_rows
 from halofly.training.site_boxes import Crop, SiteBox
 from halofly.training.task import Export, Metadata, best_choices
 
-# The paper's levels are probabilities.
+# Probabilities. The first three are the paper's, and the rest reach the peaks that are less sure.
 LEVELS = "0.9999 0.99 0.975 0.95 0.9 0.85 0.8 0.7 0.6"
+# Calibration starts from the paper's cut for small radii, 0.31 + 0.044 times the radius in cells.
 CHOICES: dict[str, tuple[float, ...]] = {
     "shell_cut": (0.31, 0.25, 0.37, 0.43, 0.5, 0.57),
     "shell_cut_slope": (0.044, 0.02, 0.03, 0.06),

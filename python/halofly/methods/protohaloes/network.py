@@ -15,6 +15,8 @@ class ProtohaloNetwork(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.reach = 6
+        # The scale of each channel: the field at five smoothings, the shear at three, and the
+        # radius of collapse. Smoother fields vary less, and are scaled up.
         weights = [0.25, 0.4, 0.6, 1.0, 2.0, 0.6, 0.8, 1.2, 0.25]
         self.register_buffer("input_weights", torch.tensor(weights))
         self.unet = DenseUNet(9, 24, 32)

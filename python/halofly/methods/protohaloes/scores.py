@@ -1,4 +1,12 @@
-"""Haloes predicted from initial conditions, beside those that formed."""
+"""Haloes predicted from initial conditions, beside those that formed.
+
+A predicted halo seldom lands within its true one's radius, so haloes are matched twice: where they
+are, and as spheres at the mean density where they started. Masks are compared by Dice's score.
+
+The tidal response takes the density out of the comparison. Sites are sorted into narrow bins of
+density, and within each into fifths by their shear. It is the share of the most sheared fifth that
+a mask marks, less that of the least sheared.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -19,7 +27,10 @@ from halofly.scoring.spectra import Spectra, spectra, tidal_shear, top_hat
 
 # The tides are those on a patch of this many particles.
 TIDAL_SIZE = 200
-CORRELATION_MESH = 64
+# Narrower bins hold the density more nearly equal, and have fewer sites to rank by shear.
+DENSITY_BINS = 50
+# Cells a side. The score uses only the longest waves, since shot noise rules the short ones.
+CORRELATION_MESH, SCORED_SHELLS = 64, 3
 
 
 def dice(mask: NDArray[Any], other: NDArray[Any]) -> float:
@@ -66,7 +77,7 @@ class Prediction:
         """Each mask's share of the sites, by fifth of the tidal shear at equal density."""
         delta = top_hat(self.catalogue["SiteDelta"], np.cbrt(TIDAL_SIZE / (4 / 3 * np.pi)))
         shear, fifth = tidal_shear(delta).ravel(), np.empty(delta.size, int)
-        for alike in np.array_split(np.argsort(delta, None), 50):
+        for alike in np.array_split(np.argsort(delta, None), DENSITY_BINS):
             fifth[alike[np.argsort(shear[alike])]] = np.arange(len(alike)) * 5 // len(alike)
         sizes = np.maximum(np.bincount(fifth, minlength=5), 1)
         return {
@@ -96,7 +107,7 @@ class Prediction:
         counts = ("reference", "completeness", "purity", "count_ratio")
         result = {name: v for name, v in self.now.scores().items() if name.startswith(counts)}
         correlation = self.halo_spectra(SCATTER_CUT).correlation
-        result["halo_correlation"] = float(correlation[:3].mean())
+        result["halo_correlation"] = float(correlation[:SCORED_SHELLS].mean())
         if self.start:
             paired = self.start.scores()
             shares = [f"{name}_{cut}" for cut in SIZE_CUTS for name in counts[1:3]]

@@ -1,4 +1,12 @@
-"""How the method protohaloes is trained."""
+"""How the method protohaloes is trained.
+
+The input is the linear field, grown to the snapshot's time. Each site has two labels: whether its
+particle ends in a halo, and how deep it lies in a sphere of that halo's mass about its patch.
+
+Calibration turns the height of a peak in depth into a radius, by matching abundances. If the
+held-out part has n haloes above a size, the height of the n-th highest peak stands for that size.
+The peaks that the core keeps depend on those heights, so this is repeated a few times.
+"""
 
 import itertools
 import math
@@ -29,12 +37,27 @@ from halofly.training.task import Export, Metadata, trial_catalogue
 
 # Depths in cells, each a fifth below the last.
 LEVELS = " ".join(f"{30 * 0.8**step:.2f}" for step in range(21))
+# The mean chance at which a patch stops growing. It is low, so the calibrated radius usually rules.
 SHELL_CUT = 0.05
 # Counts above these sizes are what the calibration keeps right, if there are a few.
 COUNTED_FROM = np.array([8, 25, 40, 60, 100, 200, 500, 1500])
 RADII = np.cbrt(COUNTED_FROM / (4 / 3 * np.pi))
 FEWEST_COUNTED, MATCHING_ROUNDS = 5, 3
+# The first guess at a radius's height, as a line from the least radius on, and the least rise from
+# one height to the next, which keeps the table invertible. All are in cells.
+FIRST_SLOPE, FIRST_HEIGHT, LEAST_RISE = 1.15, 0.2, 0.01
+# In particles. Haloes a little under the least that is scored have a depth too.
+LEAST_WITH_DEPTH = 15
+# In cells. It keeps the deviance finite outside the patches; more would make small ones count less.
+DEPTH_FLOOR = 0.3
+# Of the depth's loss against the mask's, which share the network.
+DEPTH_WEIGHT = 2
+# Boxes within this share of a contrast calibrate it together: more haloes, but less alike.
+CONTRAST_TOLERANCE = 0.15
+# The model is taken to hold a little beyond the contrasts that it saw.
+CONTRAST_MARGINS = (0.9, 1.1)
 SCORED_FROM = 60
+# Each round runs the finder on every box, so more give surer heights and take longer.
 MOST_HELD_OUT_BOXES = 8
 # Of the two masks. Initial conditions of another box give about 0.
 LEAST_CORRELATION = 0.1
@@ -49,7 +72,7 @@ def depths(patches: Patches) -> NDArray[Any]:
     """How far each site lies inside a sphere of a halo's mass, about its patch's centre."""
     sizes, side = patches.haloes.size, patches.side
     centres, depth = patches.centres(patches.halo, len(sizes)), np.zeros((side,) * 3, "f4")
-    for row in np.flatnonzero(patches.haloes.at_least(15)):
+    for row in np.flatnonzero(patches.haloes.at_least(LEAST_WITH_DEPTH)):
         radius = min(np.cbrt(sizes[row] / (4 / 3 * np.pi)), side / 2 - 1)
         spans = [np.arange(math.ceil(at - radius), at + radius).astype(int) for at in centres[row]]
         distance = np.sqrt(
@@ -74,7 +97,7 @@ def _words(values: NDArray[Any]) -> str:
 
 def _matched_heights(export: Export, boxes: Sequence[SiteBox]) -> str:
     """The height for each of RADII above which the held-out parts have as many peaks as haloes."""
-    heights = 1.15 * (RADII - RADII[0]) + 0.2
+    heights = FIRST_SLOPE * (RADII - RADII[0]) + FIRST_HEIGHT
     for _ in range(MATCHING_ROUNDS):
         model = export(dict.fromkeys(("early_heights", "late_heights"), _words(heights)))
         lists = [(box, _trial(model, box)[1:]) for box in boxes]
@@ -89,7 +112,7 @@ def _matched_heights(export: Export, boxes: Sequence[SiteBox]) -> str:
                 heights[knot] = np.interp(count - 0.5, np.arange(len(peaks)), peaks)
             else:
                 heights[knot] = heights[knot - 1] + RADII[knot] - RADII[knot - 1]
-            heights[knot] = max(heights[knot], heights[knot - 1] + 0.01)
+            heights[knot] = max(heights[knot], heights[knot - 1] + LEAST_RISE)
     return _words(heights)
 
 
@@ -129,7 +152,7 @@ class ProtohaloTraining:
             )
         ranges = {
             "spacing": [end.simulation.spacing],
-            "contrast": [factor * float(cubes[0].std()) for factor in (0.9, 1.1)],
+            "contrast": [factor * float(cubes[0].std()) for factor in CONTRAST_MARGINS],
             "size": [float(patches.haloes.size.max())],
         }
         targets = np.stack([mask, depths(patches)], -1)
@@ -147,10 +170,10 @@ class ProtohaloTraining:
         entropy = functional.binary_cross_entropy_with_logits(member, mask, weight)
         # Its minimum is at the mean depth, and an error counts for less in a larger patch.
         deviance = functional.poisson_nll_loss(
-            depth + 0.3, true_depth + 0.3, False, reduction="none"
+            depth + DEPTH_FLOOR, true_depth + DEPTH_FLOOR, False, reduction="none"
         )
-        least = (true_depth + 0.3) * (1 - (true_depth + 0.3).log())
-        return torch.stack([entropy, 2 * ((deviance - least) * weight).mean()])
+        least = (true_depth + DEPTH_FLOOR) * (1 - (true_depth + DEPTH_FLOOR).log())
+        return torch.stack([entropy, DEPTH_WEIGHT * ((deviance - least) * weight).mean()])
 
     def _tallies(self, model: Path, box: SiteBox) -> NDArray[Any]:
         """Held out: (ours, true, shared) of the haloes above each size, and then of the mask."""
@@ -173,7 +196,9 @@ class ProtohaloTraining:
         contrasts = np.array([box.channels[..., 0].std() for box in boxes])
         chosen: Metadata = {"radii": _words(RADII), "shell_cut": SHELL_CUT, "shell_cut_slope": 0}
         for name, end in (("early", contrasts.min()), ("late", contrasts.max())):
-            alike = list(itertools.compress(boxes, np.isclose(contrasts, end, rtol=0.15)))
+            alike = list(
+                itertools.compress(boxes, np.isclose(contrasts, end, rtol=CONTRAST_TOLERANCE))
+            )
             chosen[f"{name}_heights"] = _matched_heights(lambda more: export(chosen | more), alike)
         return chosen
 

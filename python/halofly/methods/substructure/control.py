@@ -1,4 +1,8 @@
-"""Galaxies with no network: friends-of-friends groups of the stars."""
+"""Galaxies with no network: friends-of-friends groups of the stars.
+
+Stars are far more compact than the dark matter, so a short, fixed link parts most galaxies. It
+fails where diffuse light bridges them, which is what the network is measured against.
+"""
 
 import dataclasses
 from typing import Any
@@ -14,11 +18,14 @@ from halofly.periodic import nearest_image, wrap
 from halofly.scoring.classical import LEAST_SIZE
 from halofly.scoring.matter import all_particles
 
+# In comoving Mpc/h. A longer link joins close pairs, and a shorter one breaks up wide galaxies.
+STAR_LINK = 0.02
 
-def star_fof_galaxies(snapshot: Snapshot, linking_length: float = 0.02) -> Subhaloes:
+
+def star_fof_galaxies(snapshot: Snapshot, linking_length: float = STAR_LINK) -> Subhaloes:
     """Friends-of-friends groups of 10 stars or more, at their centres of mass.
 
-    The link is in comoving Mpc/h. The groups have no hosts, and all have the least radius.
+    The link is in comoving Mpc/h. The groups have no host haloes, and all have the least radius.
     """
     (position, mass), box_size = stars_of(snapshot), snapshot.simulation.box_size
     labels = friends_of_friends(position, box_size, linking_length)

@@ -67,7 +67,9 @@ def by_distance(comparisons: Comparisons) -> Figure | str:
     figure = _shares(places, tallies)
     for axes in figure.axes:
         axes.set_xticks(places, DISTANCE_BINS)
-        axes.set(xlim=(-0.5, len(places) - 0.5), xlabel="distance from the host's centre / R₂₀₀")
+        axes.set(
+            xlim=(-0.5, len(places) - 0.5), xlabel="distance from the host halo's centre / R₂₀₀"
+        )
     return figure
 
 

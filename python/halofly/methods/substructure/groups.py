@@ -1,4 +1,12 @@
-"""Linked groups of a snapshot's stars or matter, with Subfind's labels."""
+"""Linked groups of a snapshot's stars or matter, with Subfind's labels.
+
+1. Subfind's runs of snapshot rows give each particle its subhalo, and so each subhalo its mass and
+   its half-mass radius.
+2. A friends-of-friends links the particles into groups, as the core does before the network.
+3. Each subhalo goes to the group that holds its innermost member.
+
+Groups in the held-out part are left out, and so are those that Subfind did not look at.
+"""
 
 import os
 from dataclasses import dataclass
@@ -19,8 +27,10 @@ from halofly.scoring.classical import LINKING_LENGTH
 from halofly.scoring.haloes import check_same_setting
 from halofly.training.task import ranges_of
 
-LEAST_GROUP = 10
-LEAST_OBJECT = 5  # Smaller ones are taken for background.
+# In particles. Smaller groups are many and teach little, and smaller objects count as background.
+LEAST_GROUP, LEAST_OBJECT = 10, 5
+# In particle spacings. A central is marked at least this far out, however compact it is.
+LEAST_CENTRAL_RADIUS = 0.08
 
 
 @dataclass(frozen=True)
@@ -119,7 +129,7 @@ def labelled_groups(
     in_object = np.zeros(len(label), bool)
     is_satellite = columns["SubhaloRankInGr"] > 0
     in_object[members] = is_satellite[label[members]] | (
-        distance <= np.maximum(radii, 0.08)[label[members]]
+        distance <= np.maximum(radii, LEAST_CENTRAL_RADIUS)[label[members]]
     )
 
     link = LINKING_LENGTH * min(1, np.cbrt(simulation.particle_count / len(position)))

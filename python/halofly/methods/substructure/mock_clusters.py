@@ -1,7 +1,15 @@
 """Synthetic clusters of galaxies with known members, far more crowded than a small box's.
 
+1. A cluster is an NFW sphere of dark matter, with a central galaxy and diffuse light at its centre.
+2. Its satellites are placed in a more concentrated NFW sphere, and some are put in close pairs.
+3. Each satellite's stars are drawn from a power law, which sets its size and its dispersion. Some
+   are stripped: they are cut short, and trail two tails.
+4. The rest of the box's dark matter is spread evenly, so that the mean density is right.
+
 Lengths are in Mpc/h and velocities in km/s, at z = 0. As in Subfind's catalogues, diffuse light and
-tidal tails count as the central galaxy's. Nothing here is in equilibrium.
+tidal tails count as the central galaxy's. Nothing here is in equilibrium, and the constants below
+only shape the examples: wider ranges teach more kinds of galaxy, and each of them less well. A pair
+of numbers is a range to draw from.
 """
 
 import io
@@ -21,10 +29,43 @@ from halofly.periodic import wrap
 
 SIMULATION = Simulation(18.0, 48**3, 0.3186, 0.6814, 0.67)
 CLUSTERS = 3
-STAR_MASS = 0.07
+STAR_MASS = 0.07  # In 1e10 Msun/h.
+
+CLUSTER_PARTICLES = (8000, 26000)
+DARK_CONCENTRATION, SATELLITE_CONCENTRATION = 7, 10
+CLUSTER_DISPERSION = 0.75  # Along one axis, over the circular speed at the cluster's radius.
+CLUSTER_SPEED = 200  # The spread of its bulk velocity along one axis.
+
+CENTRAL_STARS = (0.08, 0.2)  # For each of the cluster's dark particles.
+CENTRAL_HALF_MASS = (0.01, 0.03)
+DIFFUSE_STARS = (0.5, 1.5)  # For each of the central's.
+DIFFUSE_HALF_MASS = (0.08, 0.2)  # In the cluster's radius.
+CENTRAL_DISPERSION, DIFFUSE_DISPERSION = 0.55, 0.85  # Over the cluster's.
+
+PARTICLES_PER_SATELLITE = 130
 SATELLITE_STARS = (8, 1500)
-PAIRED_SHARE, PAIR_SEPARATION = 0.25, (0.015, 0.05)
+COUNT_SLOPE = -0.6  # The number above a mass goes as this power of it.
+# A satellite of this many stars has this size and dispersion. Both grow as a power of its stars,
+# and scatter by this much in their natural logarithms.
+PIVOT_STARS, PIVOT_HALF_MASS, PIVOT_DISPERSION, SCALING_POWER = 50, 0.006, 85, 0.25
+HALF_MASS_SCATTER, DISPERSION_SCATTER = 0.35, 0.2
+PAIRED_SHARE, PAIR_SEPARATION, PAIR_SPEED = 0.25, (0.015, 0.05), 150
+
+# In half-mass radii, where a body is cut off.
+GALAXY_REACH, DIFFUSE_REACH, STRIPPED_REACH = 6, 4, 2.5
+CUSPED_SHARE = 0.6  # The others have Plummer's core.
+# The profiles' scale radii over their half-mass radii: sqrt(2) - 1, and sqrt(2^(2/3) - 1).
+HERNQUIST_SCALE, PLUMMER_SCALE = 0.414, 0.766
+MIDDLE_AXIS, SHORT_AXIS = (0.7, 1), (0.3, 1)  # Over the long one.
+# Over a galaxy's dispersion: that at its centre, and its speed of rotation.
+INNER_DISPERSION, ROTATION = 1.15, (0, 1.2)
+DISPERSION_FALL = 0.25  # The power of 1 + radius by which the dispersion falls outwards.
+
 STRIPPED_SHARE = 0.3
+TAIL_STARS = (0.2, 1)  # For each of its satellite's.
+TAIL_START, TAIL_LENGTH, TAIL_WIDTH = 4, 8, 1.5  # In its satellite's half-mass radii.
+# Over its satellite's dispersion: the outflow at each half-mass radius along it, and the scatter.
+TAIL_OUTFLOW, TAIL_DISPERSION = 0.15, 0.7
 
 Stars = NDArray[Any]  # A row for each: position, then velocity.
 
@@ -55,77 +96,107 @@ def _nfw(random: np.random.Generator, count: int, radius: float, concentration: 
 
 
 def _galaxy(
-    random: np.random.Generator, count: int, half_mass: float, dispersion: float, reach: float = 6
+    random: np.random.Generator,
+    count: int,
+    half_mass: float,
+    dispersion: float,
+    reach: float = GALAXY_REACH,
 ) -> Stars:
     """A flattened, turning Hernquist (1990) or Plummer body, cut at `reach` half-mass radii."""
     radii = np.linspace(0, reach, 2000)
-    cusped = (radii / (radii + 0.414)) ** 2
-    enclosed = cusped if random.random() < 0.6 else (radii / np.hypot(radii, 0.766)) ** 3
+    cusped = (radii / (radii + HERNQUIST_SCALE)) ** 2
+    enclosed = (
+        cusped if random.random() < CUSPED_SHARE else (radii / np.hypot(radii, PLUMMER_SCALE)) ** 3
+    )
     radii = np.interp(random.random(count) * enclosed[-1], enclosed, radii)
     position = _at_radii(random, radii * half_mass) * [
         1,
-        random.uniform(0.7, 1),
-        random.uniform(0.3, 1),
+        random.uniform(*MIDDLE_AXIS),
+        random.uniform(*SHORT_AXIS),
     ]
-    velocity = random.normal(size=(count, 3)) * (1.15 * dispersion / (1 + radii) ** 0.25)[:, None]
+    velocity = (
+        random.normal(size=(count, 3))
+        * (INNER_DISPERSION * dispersion / (1 + radii) ** DISPERSION_FALL)[:, None]
+    )
     tangent = np.cross([0, 0, 1], position)
     tangent /= np.linalg.norm(tangent, axis=1, keepdims=True) + 1e-12
-    velocity += tangent * dispersion * random.uniform(0, 1.2)
+    velocity += tangent * dispersion * random.uniform(*ROTATION)
     turn = ortho_group.rvs(3, random_state=random)
     return np.hstack([position @ turn, velocity @ turn])
 
 
 def _tail(random: np.random.Generator, count: int, half_mass: float, dispersion: float) -> Stars:
-    along = random.choice([-1, 1], count) * (4 + random.exponential(8, count))
+    along = random.choice([-1, 1], count) * (TAIL_START + random.exponential(TAIL_LENGTH, count))
     direction = _at_radii(random, np.ones(1))
-    position = half_mass * (along[:, None] * direction + 1.5 * random.normal(size=(count, 3)))
+    position = half_mass * (
+        along[:, None] * direction + TAIL_WIDTH * random.normal(size=(count, 3))
+    )
     return np.hstack(
         [
             position,
-            dispersion * (0.15 * along[:, None] * direction + 0.7 * random.normal(size=(count, 3))),
+            dispersion
+            * (
+                TAIL_OUTFLOW * along[:, None] * direction
+                + TAIL_DISPERSION * random.normal(size=(count, 3))
+            ),
         ]
     )
 
 
 def _cluster(random: np.random.Generator, centre: NDArray[Any]) -> _Cluster:
-    count = int(_log_uniform(random, 8000, 26000))
+    count = int(_log_uniform(random, *CLUSTER_PARTICLES))
     radius = SIMULATION.spacing * float(np.cbrt(count / (4 / 3 * np.pi * 200)))
-    speed = 0.75 * float(np.sqrt(GRAVITY * count * SIMULATION.particle_mass / radius))
-    dark = np.hstack([_nfw(random, count, radius, 7), random.normal(0, speed, (count, 3))])
-    bright = int(count * random.uniform(0.08, 0.2))
+    speed = CLUSTER_DISPERSION * float(np.sqrt(GRAVITY * count * SIMULATION.particle_mass / radius))
+    dark = np.hstack(
+        [_nfw(random, count, radius, DARK_CONCENTRATION), random.normal(0, speed, (count, 3))]
+    )
+    bright = int(count * random.uniform(*CENTRAL_STARS))
     central = [
-        _galaxy(random, bright, _log_uniform(random, 0.01, 0.03), 0.55 * speed),
+        _galaxy(
+            random, bright, _log_uniform(random, *CENTRAL_HALF_MASS), CENTRAL_DISPERSION * speed
+        ),
         _galaxy(
             random,
-            int(bright * random.uniform(0.5, 1.5)),
-            radius * random.uniform(0.08, 0.2),
-            0.85 * speed,
-            4,
+            int(bright * random.uniform(*DIFFUSE_STARS)),
+            radius * random.uniform(*DIFFUSE_HALF_MASS),
+            DIFFUSE_DISPERSION * speed,
+            DIFFUSE_REACH,
         ),
     ]
-    satellites = count // 130
+    satellites = count // PARTICLES_PER_SATELLITE
     orbits = np.hstack(
-        [_nfw(random, satellites, radius, 10), random.normal(0, speed, (satellites, 3))]
+        [
+            _nfw(random, satellites, radius, SATELLITE_CONCENTRATION),
+            random.normal(0, speed, (satellites, 3)),
+        ]
     )
     for second in range(1, int(PAIRED_SHARE * satellites), 2):
         apart = _at_radii(random, random.uniform(*PAIR_SEPARATION, 1))[0]
-        orbits[second] = orbits[second - 1] + np.append(apart, random.normal(0, 150, 3))
+        orbits[second] = orbits[second - 1] + np.append(apart, random.normal(0, PAIR_SPEED, 3))
     galaxies = []
     for orbit in orbits:
-        # dN/dM falls as M^-1.6.
-        least, most = np.power(SATELLITE_STARS, -0.6)
-        stars = int(random.uniform(most, least) ** (-1 / 0.6))
-        half_mass = 0.006 * (stars / 50) ** 0.25 * float(random.lognormal(0, 0.35))
-        dispersion = 85 * (stars / 50) ** 0.25 * float(random.lognormal(0, 0.2))
+        least, most = np.power(SATELLITE_STARS, COUNT_SLOPE)
+        stars = int(random.uniform(most, least) ** (1 / COUNT_SLOPE))
+        scale = (stars / PIVOT_STARS) ** SCALING_POWER
+        half_mass = PIVOT_HALF_MASS * scale * float(random.lognormal(0, HALF_MASS_SCATTER))
+        dispersion = PIVOT_DISPERSION * scale * float(random.lognormal(0, DISPERSION_SCATTER))
         is_stripped = random.random() < STRIPPED_SHARE
         galaxies.append(
-            orbit + _galaxy(random, stars, half_mass, dispersion, 2.5 if is_stripped else 6)
+            orbit
+            + _galaxy(
+                random,
+                stars,
+                half_mass,
+                dispersion,
+                STRIPPED_REACH if is_stripped else GALAXY_REACH,
+            )
         )
         if is_stripped:
             central.append(
-                orbit + _tail(random, int(stars * random.uniform(0.2, 1)), half_mass, dispersion)
+                orbit
+                + _tail(random, int(stars * random.uniform(*TAIL_STARS)), half_mass, dispersion)
             )
-    shift = np.append(centre, random.normal(0, 200, 3))
+    shift = np.append(centre, random.normal(0, CLUSTER_SPEED, 3))
     return _Cluster(
         centre, radius, dark + shift, [centre, *(orbits[:, :3] + centre)],
         [one + shift for one in (np.concatenate(central), *galaxies)],

@@ -88,8 +88,8 @@ def substructure_page(comparisons: figures.Comparisons, scores: dict[str, float]
         (
             "Completeness and purity by distance",
             figures.by_distance,
-            f"For {both.cuts[0]} {SIZE_UNIT[method]} or more, about the reference's hosts. Its "
-            "centrals and their matches are left out.",
+            f"For {both.cuts[0]} {SIZE_UNIT[method]} or more, about the reference's host haloes. "
+            "Its centrals and their matches are left out.",
         ),
         (_MASS_FUNCTION[method], figures.mass_function, "Bands are Poisson errors."),
         (

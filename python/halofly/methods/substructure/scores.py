@@ -1,4 +1,8 @@
-"""Scores galaxies or subhaloes against a reference, by size and by distance from the host."""
+"""Scores galaxies or subhaloes against a reference, by size and by distance from the host halo.
+
+They are matched as haloes are. Finders differ on what a host halo is, so the reference says which
+objects are satellites, and a found object takes the host halo of the nearest reference object.
+"""
 
 from itertools import pairwise
 from typing import Any
@@ -11,6 +15,7 @@ from halofly.methods.substructure.subhaloes import Subhaloes
 from halofly.periodic import nearest_image, wrap
 from halofly.scoring.matching import match, scores_by_size
 
+# In particles: where a list is barely resolved, and where it is well resolved.
 CUTS = {"galaxies": (20, 100), "subhaloes": (32, 100)}
 DISTANCE_EDGES = (0, 0.1, 0.25, 0.5, 1)  # In R200. The last bin is open.
 DISTANCE_BINS = (*(f"{a}-{b}" for a, b in pairwise(DISTANCE_EDGES)), f"{DISTANCE_EDGES[-1]}+")
@@ -40,7 +45,7 @@ class SubstructureComparison:
         self.is_counted = reference.is_satellite | (method == "galaxies")
 
     def _found_distances(self) -> NDArray[Any]:
-        """From the reference's hosts, so that every finder has the same bins, with hosts or not."""
+        """From the reference's host haloes, so that every finder has the same bins."""
         found, true, box_size = self.found, self.reference, self.reference.box_size
         if true.host_centre is None or true.host_radius is None or len(true.size) == 0:
             return found.host_distance
@@ -56,7 +61,7 @@ class SubstructureComparison:
         """
 
         def tally(distance: NDArray[Any], wanted: NDArray[Any], matched: NDArray[Any]) -> Tally:
-            bins = np.digitize(distance, DISTANCE_EDGES[1:])  # NaN, for no host, sorts last.
+            bins = np.digitize(distance, DISTANCE_EDGES[1:])  # NaN, for no host halo, sorts last.
             count = len(DISTANCE_BINS)
             return np.bincount(bins[wanted & matched], None, count), np.bincount(
                 bins[wanted], None, count

@@ -21,6 +21,8 @@ from halofly.settings import DEFAULT_METHOD
 # The type of particle by which each method's objects are sized, and its name.
 SIZED_BY = {"galaxies": 4, "subhaloes": 1}
 SIZE_UNIT = {"galaxies": "stars", "subhaloes": "dark-matter particles"}
+# In Mpc/h. Two finders' centres may differ by more than a compact object's half-mass radius, but a
+# wider search would pair neighbours.
 LEAST_MATCH_RADIUS = 0.05
 
 
@@ -35,7 +37,7 @@ class Subhaloes(ObjectList):
     radius
         Within which a match is sought: the half-mass radius, but at least 50 kpc/h.
     host_distance
-        From the host's centre, in its R200 (mean); NaN if there is no host.
+        From the host halo's centre, in its R200 (mean); NaN if there is no host halo.
     host_centre, host_radius
         For each object, that centre and that R200.
     """

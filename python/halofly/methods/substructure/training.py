@@ -1,4 +1,9 @@
-"""How the methods galaxies and subhaloes are trained."""
+"""How the methods galaxies and subhaloes are trained.
+
+Groups are drawn more often the more satellites they have, and less often the more they cost.
+Calibration then runs the whole finder, and picks the cell size and the thresholds that give the
+fewest missed and false objects in the held-out parts.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -27,15 +32,26 @@ from halofly.training.task import Export, Metadata, best_choices, trial_catalogu
 
 # Cells per particle spacing. The first is where calibration starts.
 RESOLUTIONS = {"galaxies": (48.0, 32.0, 64.0), "subhaloes": (8.0, 6.0, 11.0)}
+# The model is trained a little beyond those, so that none lies at the edge of what it has seen.
+RESOLUTION_MARGINS = (0.9, 1.1)
+# In tracers. The network skips cells with less around them, which saves time but loses faint ones.
 MASS_FLOORS = {"galaxies": 3.0, "subhaloes": 6.0}
 # Stars move in a potential that they do not make, so their speeds say little of binding.
 SPEED_SCATTER = {"galaxies": 0.5, "subhaloes": 0.03}
+# In particles, as in the lower cuts of `halofly.evaluate`.
 LEAST_SCORED = {"galaxies": 20, "subhaloes": 32}
+# What calibration tries, starting from the first of each.
 CHOICES: dict[str, tuple[float, ...]] = {
     "least_heat": (0.4, 0.2, 0.3, 0.5, 0.6),
     "vote_reach": (1.5, 1.0, 2.2),
 }
+# Each trial runs the finder on every box, so more give surer thresholds and take longer.
 MOST_HELD_OUT_BOXES = 12
+# Added to a box's count of objects, so that one mistake in a nearly empty box does not decide.
+COUNT_FLOOR = 10
+# A group's weight is this floor plus its satellites to this power. Satellites are rare and hard,
+# but one large cluster must not crowd out the rest.
+WEIGHT_FLOOR, SATELLITE_POWER = 0.15, 0.8
 KNOWN_FAILURES = {
     "galaxies": "Galaxies closer than the setting MinSeparation are found as one. Diffuse light "
     "that "
@@ -60,7 +76,8 @@ class SubstructureTraining:
     def __init__(self, method: str) -> None:
         self._method = method
         self._resolutions = self.resolutions[method]
-        self._range = (0.9 * min(self._resolutions), 1.1 * max(self._resolutions))
+        below, above = RESOLUTION_MARGINS
+        self._range = (below * min(self._resolutions), above * max(self._resolutions))
         self._mass_floor = self.mass_floors[method]
 
     def network(self) -> FineUNet:
@@ -80,10 +97,9 @@ class SubstructureTraining:
             raise HaloflyError(
                 f"there are no {self._method} to learn from; use later snapshots", Status.DATA
             )
-        # Satellites are rare and hard, but one large cluster must not crowd out the rest.
         satellites = np.array([max(len(group.centres) - 1, 0) for group in groups])
         cost = np.minimum([len(group.mass) for group in groups], LARGEST_PIECE)
-        weights = (0.15 + satellites**0.8) / np.sqrt(cost)
+        weights = (WEIGHT_FLOOR + satellites**SATELLITE_POWER) / np.sqrt(cost)
         scatter = SPEED_SCATTER[self._method]
         return lambda random: draw_example(
             groups, weights / weights.sum(), self._range, scatter, self._mass_floor, random
@@ -122,7 +138,7 @@ class SubstructureTraining:
             outcomes = (self._outcomes(model, box) for box in held_out)
             return float(
                 sum(
-                    ((~every).sum() + (~real).sum()) / (len(every) + 10)
+                    ((~every).sum() + (~real).sum()) / (len(every) + COUNT_FLOOR)
                     for every, _, real in outcomes
                 )
             )
