@@ -86,6 +86,7 @@ def keywords_module() -> str:
         for field in dataclasses.fields(Given)
     }
     values["length_unit"] = literal(list(LENGTH_UNITS))
+    values["neutrino_masses"] = "Sequence[float]"
 
     def lines(types: dict[str, str]) -> str:
         return "\n".join(f"    {name}: {kind} | None" for name, kind in types.items())

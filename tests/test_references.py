@@ -1,17 +1,23 @@
 """Other finders' catalogues, and haloes from the particles alone."""
 
+import shutil
+
+import h5py
 import halofly
 import numpy as np
 import pytest
 from halofly.io.exports import planned_files, write_files
+from halofly.io.subfind import read_subfind, subfind_membership
+from halofly.periodic import nearest_image
 from halofly.scoring.classical import fof_haloes, overdensity_haloes
 from halofly.scoring.references import read_reference
 from halofly.workflows.evaluate import evaluate
 from pytest import approx
 from support.analytic import SIMULATION, Nfw, with_background
-from support.boxes import SNAPSHOT
+from support.boxes import HYDRO, SNAPSHOT
 
 ROCKSTAR_FILES = "formats/rockstar_fine1_z0"
+HYDRO_SUBFIND = HYDRO.with_name("hydro2_z1_subfind.hdf5")
 
 
 def test_rockstars_formats_agree(reference_data):
@@ -49,6 +55,38 @@ def test_subfind_agrees_with_rockstar_at_redshift_1(reference_data):
     assert scores["velocity_scatter_km_s"] < 17  # A wrong power of a gives 50 or more.
     with pytest.raises(halofly.HaloflyError, match="--particle-mass"):
         read_reference(subfind)
+
+
+def test_gadget4s_half_mass_radii_become_comoving_and_arepos_stay(tmp_path):
+    """At z = 1, against the median distance of each large subhalo's dark members."""
+    columns, header = read_subfind(HYDRO_SUBFIND)
+    dark = halofly.read_snapshot(HYDRO).particles[1]
+    membership = subfind_membership(columns, 1, len(dark))
+    for row in np.argsort(-columns["SubhaloLenType"][:, 1])[:5]:
+        offsets = nearest_image(dark.position[membership == row] - columns["SubhaloPos"][row], 18)
+        median = np.median(np.linalg.norm(offsets, axis=1))
+        assert columns["SubhaloHalfmassRadType"][row, 1] == approx(median, rel=0.01)
+    with h5py.File(path := shutil.copy(HYDRO_SUBFIND, tmp_path), "r+") as file:
+        file.move("Subhalo/SubhaloGroupNr", "Subhalo/SubhaloGrNr")
+        file["Subhalo/SubhaloHalfmassRadType"][:] /= header["Time"]
+    radii = read_subfind(path)[0]["SubhaloHalfmassRadType"]
+    assert radii == approx(columns["SubhaloHalfmassRadType"], rel=1e-6)
+
+
+def test_subfind_in_units_without_h(tmp_path):
+    with h5py.File(path := shutil.copy(HYDRO_SUBFIND, tmp_path), "r+") as file:
+        file["Parameters"].attrs.update(HubbleParam=1.0, Hubble=67.0)
+        file["Header"].attrs["BoxSize"] /= 0.67
+        for table in (file["Group"], file["Subhalo"]):
+            for name, values in table.items():
+                if any(part in name for part in ("Pos", "Mass", "Rad", "_M_", "_R_")):
+                    values[:] /= 0.67
+    ours, expected = read_reference(path, 0.5), read_reference(HYDRO_SUBFIND, 0.5)
+    for name in ("box_size", "position", "size", "radius", "velocity"):
+        assert getattr(ours, name) == approx(getattr(expected, name), rel=1e-5)
+    columns = read_subfind(path)[0]
+    for name, values in read_subfind(HYDRO_SUBFIND)[0].items():
+        assert columns[name] == approx(values, rel=1e-5)
 
 
 @pytest.mark.parametrize("mesh_only", [False, True])

@@ -13,7 +13,7 @@ from halofly.periodic import nearest_image
 from pytest import approx
 from support import dialects
 from support.boxes import joined
-from support.dialects import DIALECTS, FLAT, with_gas, write
+from support.dialects import DIALECTS, FLAT, refusal, with_gas, write
 from support.launch import on_ranks
 
 SIDE = 31.40625
@@ -49,7 +49,7 @@ def test_one_box_in_every_dialect(dialect, full, expected, tmp_path):
         np.testing.assert_allclose(array.position, values["position"], atol=5e-4)
         np.testing.assert_allclose(array.velocity, values["velocity"], rtol=1e-5)
         np.testing.assert_allclose(array.mass, values["mass"], rtol=1e-5)
-        assert "Tipsy" in dialect or (array.id == values["id"]).all()
+        np.testing.assert_array_equal(array.id, values["id"])
     found = halofly.find(stem, precision="float32", **given)
     assert found.total_rows == approx(expected.total_rows, abs=2)
     assert found["GroupMass"][:20] == approx(expected["GroupMass"][:20], rel=2e-3)
@@ -103,12 +103,6 @@ def test_a_thousand_pieces_with_few_open_files(small, tmp_path):
         )
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, limits)
-
-
-def refusal(path, **given):
-    with pytest.raises(halofly.HaloflyError) as raised:
-        halofly.read_snapshot(path, **given)
-    return str(raised.value)
 
 
 def test_unknown_names_and_crowded_folders(small, tmp_path):
@@ -202,9 +196,10 @@ def test_assumed_units_are_said(small, tmp_path):
 
 def test_a_zoom_is_refused(small, tmp_path):
     dark = small.types[1]
-    types = {1: dark | {"mass": dark["mass"] / 512}, 2: dark}
+    types = {1: dark | {"mass": dark["mass"] / 512, "position": dark["position"] / 8}, 2: dark}
     stem = dialects.gadget_binary(dialects.Box(SIDE, types), tmp_path / "zoom")
-    assert "is a zoom: 100% of its dark mass" in refusal(stem)
+    with pytest.raises(halofly.HaloflyError, match="is a zoom"):
+        halofly.find(stem)
 
 
 def test_tracers_are_left_out_and_a_virtual_file_needs_its_pieces(small, tmp_path):

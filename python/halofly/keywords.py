@@ -67,6 +67,16 @@ class SnapshotKeywords(TypedDict, total=False):
     length_unit: Literal["Mpc/h", "kpc/h", "Mpc", "kpc"] | None
     mass_unit: float | None
     velocity_unit: float | None
+    w0: float | None
+    wa: float | None
+    omega_radiation: float | None
+    omega_neutrino: float | None
+    neutrino_masses: Sequence[float] | None
+    neutrino_temperature: float | None
+    neutrino_type: float | None
+    expansion_rate: float | None
+    softening: float | None
+    softening_max_physical: float | None
 
 
 class SeriesKeywords(SettingKeywords, SnapshotKeywords, total=False):

@@ -7,17 +7,20 @@ import struct
 from dataclasses import dataclass
 
 import h5py
+import halofly
 import numpy as np
+import pytest
 
 A, H, OMEGA = 0.5, 0.7, 0.3186
 MPC, MASS = 3.085678e24, 1.989e43
 GADGET_SPEED = 1.41421356  # 1 / sqrt(a)
+TIPSY_SOFTENING = 1e-3  # Of the box.
 
 
 @dataclass
 class Box:
     side: float
-    # By type: position, velocity, mass (one number or many) and id.
+    # By type: position, velocity, mass (one number or many), id and, for gas, thermal_energy.
     types: dict
 
     def count(self, kind):
@@ -32,6 +35,9 @@ class Box:
 
     def masses(self, kind):
         return np.broadcast_to(self.types[kind]["mass"], self.count(kind))
+
+    def energies(self):
+        return self.types[0]["thermal_energy"] if 0 in self.types else np.zeros(0)
 
     def joined(self, name):
         return np.concatenate(
@@ -66,7 +72,8 @@ def with_gas(snapshot, rows=slice(None)):
         snapshot.simulation.box_size,
         {
             0: {k: v[gas] for k, v in fields.items()}
-            | {"mass": mass * np.resize([0.9, 1.1], gas.sum())},
+            | {"mass": mass * np.resize([0.9, 1.1], gas.sum())}
+            | {"thermal_energy": np.resize([400.0, 600], gas.sum())},
             1: {k: v[~gas] for k, v in fields.items()} | {"mass": mass},
         },
     )
@@ -91,9 +98,8 @@ def gadget_binary(
             b"VEL ": (GADGET_SPEED * piece.joined("velocity")).astype(order + real).tobytes(),
             b"ID  ": piece.joined("id").astype(order + ids).tobytes(),
             b"MASS": np.concatenate([[], *masses]).astype(order + real).tobytes(),
-        } | dict.fromkeys(
-            (b"U   ", b"RHO ", b"HSML"), np.ones(piece.count(0), order + real).tobytes()
-        )
+            b"U   ": piece.energies().astype(order + real).tobytes(),
+        } | dict.fromkeys((b"RHO ", b"HSML"), np.ones(piece.count(0), order + real).tobytes())
         with open(f"{stem}.{number}" if pieces > 1 else stem, "wb") as file:
             for label, block in blocks.items():
                 label_record = label + struct.pack(order + "I", len(block) + 8)
@@ -120,9 +126,25 @@ def hdf5(box, stem, attributes, length, speed, mass=1.0, pieces=1, types=6, use_
                 file[f"PartType{kind}/ParticleIDs"] = values["id"].astype("u8")
                 for name in ("SmoothingLength", "Density") if kind == 0 else ():
                     file[f"PartType0/{name}"] = np.ones(piece.count(0), "f4")
+                if kind == 0:
+                    file["PartType0/InternalEnergy"] = piece.energies().astype("f4")
                 if not table[kind]:
                     file[f"PartType{kind}/Masses"] = (piece.masses(kind) * mass).astype("f4")
     return stem
+
+
+def restate(stem, **groups):
+    """Adds or replaces attributes of an HDF5 snapshot in one file."""
+    with h5py.File(f"{stem}.hdf5", "r+") as file:
+        for name, attributes in groups.items():
+            file.require_group(name).attrs.update(attributes)
+    return stem
+
+
+def refusal(path, **given):
+    with pytest.raises(halofly.HaloflyError) as raised:
+        halofly.read_snapshot(path, **given)
+    return str(raised.value)
 
 
 COSMOLOGY = {"Omega0": OMEGA, "OmegaLambda": 1 - OMEGA, "HubbleParam": H}
@@ -190,7 +212,10 @@ def swift(box, stem):
     hdf5(box, stem, attributes, 1 / H, 1, 1 / H, types=7, use_table=False)
     # Powers of length, mass, time and the scale factor.
     powers = {"Coordinates": (1, 0, 0, 1), "Velocities": (1, 0, -1, 0), "Masses": (0, 1, 0, 0)}
+    powers["InternalEnergies"] = (2, 0, -2, -2)
     with h5py.File(f"{stem}.hdf5", "r+") as file:
+        if 0 in box.types:
+            file["PartType0/InternalEnergies"] = file["PartType0"].pop("InternalEnergy")[:] * A**2
         for dataset in (one for kind in box.types for one in file[f"PartType{kind}"].values()):
             own = (*powers.get(dataset.name.split("/")[-1], (0, 0, 0, 0)), 0, 0, 0)
             for unit, power in zip(
@@ -200,22 +225,31 @@ def swift(box, stem):
     return stem
 
 
-def tipsy(box, stem, order=">", parameters=True):
+def tipsy(box, stem, order=">", parameters=True, iord=True):
     """The box, G and the critical density are 1, so H0 = sqrt(8 pi / 3) = 2.894405."""
     speed, mass = 100 * box.side / 2.894405, 27.7475 * box.side**3
     with open(stem, "wb") as file:
-        file.write(struct.pack(order + "d6I", A, sum(box.counts()), 3, *box.counts(2), 0, 0))
-        for kind, width in ((0, 12), (1, 9)):
-            values, rows = box.types[kind], np.ones((box.count(kind), width), order + "f4")
+        counts = [box.count(kind) for kind in (0, 1, 4)]
+        file.write(struct.pack(order + "d6I", A, sum(counts), 3, *counts, 0))
+        for kind, values in box.types.items():
+            rows = np.ones((box.count(kind), {0: 12, 1: 9, 4: 11}[kind]), order + "f4")
             rows[:, 0] = box.masses(kind) / mass
             rows[:, 1:4] = values["position"] / box.side - 0.5
             rows[:, 4:7] = values["velocity"] / A / speed
+            if kind == 0:  # Ionised gas of 1e6 K has 1.5 k T / (0.59 m_H) = 20974 (km/s)^2.
+                rows[:, 8] = box.energies() * 1e6 / 20974
+            elif kind == 1:
+                rows[:, 7] = TIPSY_SOFTENING
+            else:
+                rows[:, 8] = values["formation_time"]
             file.write(rows.tobytes())
+    if iord:
+        np.savetxt(f"{stem}.iord", box.joined("id"), "%d", header=str(sum(counts)), comments="")
     if parameters:
         stem.with_name("run.param").write_text(
             f"achOutName = {stem.name}\nbComove = 1\ndOmega0 = {OMEGA}\ndLambda = {1 - OMEGA}\n"
             f"dHubble0 = 2.894405 # in code units\ndKpcUnit = {1e3 * box.side / H}\n"
-            f"dMsolUnit = {1e10 * mass / H}\n"
+            f"dMsolUnit = {1e10 * mass / H}\nbGasCooling = 1\n"
         )
     return stem
 
@@ -237,7 +271,10 @@ def bigfile(box, stem, header, length, speed):
         }
         if np.ndim(values["mass"]):
             blocks["Mass"] = values["mass"].astype("f4")
-        for files, (name, block) in enumerate(blocks.items(), 1):
+        if kind == 0:
+            blocks["InternalEnergy"] = box.energies().astype("f4")
+        for place, (name, block) in enumerate(blocks.items()):
+            files = 1 + place % 4
             folder = stem / str(kind) / name
             folder.mkdir(parents=True)
             text = f"DTYPE: {block.dtype.str}\nNMEMB: {block[0].size}\nNFILE: {files}\n"
@@ -248,10 +285,16 @@ def bigfile(box, stem, header, length, speed):
     return stem
 
 
-def mp_gadget(box, stem):
+def mp_gadget(box, stem, **stated):
     header = COSMOLOGY | units(MPC / 1e3) | {"BoxSize": 1e3 * box.side, "Time": A}
     header |= {"TotNumPart": box.counts(), "MassTable": box.table(), "UsePeculiarVelocity": 0}
-    return bigfile(box, stem, header, 1e3, A)
+    return bigfile(box, stem, header | stated, 1e3, A)
+
+
+def fastpm(box, stem, **stated):
+    header = COSMOLOGY | units(MPC) | {"BoxSize": box.side, "Time": A, "ScalingFactor": A}
+    header |= {"TotNumPart": box.counts(), "MassTable": box.table(), "UsePeculiarVelocity": 1}
+    return bigfile(box, stem, header | {"OmegaM": OMEGA, "Omega_cdm": OMEGA} | stated, 1, 1)
 
 
 def old_fastpm(box, stem):

@@ -20,21 +20,25 @@ EXAMPLES = """\
 """
 
 
+def masses(text: str) -> tuple[float, ...]:
+    return tuple(map(float, text.split(",")))
+
+
 def add_snapshot_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("values that the snapshot lacks or has wrong")
-    for option in fields(Given):
-        is_unit = option.name == "length_unit"
-        group.add_argument(
-            flag(option.name),
-            type=str if is_unit else float,
-            choices=LENGTH_UNITS if is_unit else None,
-            metavar="UNIT" if is_unit else "X",
-            help=option.metadata["help"],
-        )
+    special: dict[str, dict[str, Any]] = {
+        "length_unit": {"choices": LENGTH_UNITS, "metavar": "UNIT"},
+        "neutrino_masses": {"type": masses, "metavar": "X,X"},
+        "neutrino_type": {"type": int, "metavar": "N"},
+    }
+    # --softening is a setting's flag, and only the commands that have the setting need its value.
+    for option in (option for option in fields(Given) if option.name != "softening"):
+        how = special.get(option.name, {"type": float, "metavar": "X"})
+        group.add_argument(flag(option.name), help=option.metadata["help"], **how)
 
 
 def given_values(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in GIVEN_NAMES}
+    return {name: getattr(arguments, name, None) for name in GIVEN_NAMES}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

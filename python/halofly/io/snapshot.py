@@ -1,20 +1,27 @@
 """Reads this rank's share of a snapshot in any format, and converts it to our units."""
 
-import dataclasses
 import os
+import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from halofly.errors import HaloflyError, Status
+from halofly.errors import HaloflyError, HaloflyWarning, Status
 from halofly.inputs import Mesh, Particles, Simulation
+from halofly.io.snapshots.background import describe_run, settle_simulation
 from halofly.io.snapshots.layout import ConstantColumn, JoinedColumn, Layout
 from halofly.io.snapshots.pieces import number_of
 from halofly.io.snapshots.recognise import read_layout
+from halofly.io.snapshots.species import (
+    Rows,
+    by_true_type,
+    missing_columns,
+    without_neutrinos,
+)
 from halofly.io.snapshots.units import Factors, Given, settle_units, settle_values
 from halofly.keywords import SnapshotKeywords, Unpack
 from halofly.ranks import Comm, from_first_rank, rank_and_size, summed, together
@@ -24,8 +31,6 @@ TYPE_NAMES = ("gas", "dark", "type 2", "type 3", "stars", "black holes")
 # To hold a particle in double precision, and to find its haloes.
 _BYTES_PER_PARTICLE = 100
 _BYTES_PER_CELL = 4
-# A zoom has this share of its dark mass in particles that are this many times too heavy.
-_ZOOM_SHARE, _ZOOM_MASS_RATIO = 0.3, 4
 
 
 @dataclass(frozen=True)
@@ -35,13 +40,19 @@ class Snapshot:
     Attributes
     ----------
     particles
-        One array for each particle type, in the file's order.
+        One array for each particle type, in the file's order. Rows that are of another type than
+        the file lists them under, such as wind among the stars, follow in an array of their own.
     number
         The number in the snapshot's name, if it has one.
     mesh
         If the file is a ready mesh, and so has no particles.
     description
         What was read and what was assumed.
+    expansion_rate
+        H(a) / H0, if the header records it. Pass it on to `Finder.step`.
+    origins
+        For each array, the type that the file lists it under, and its rows in this rank's share of
+        that type.
     """
 
     simulation: Simulation
@@ -50,6 +61,8 @@ class Snapshot:
     number: int | None = None
     mesh: Mesh | None = None
     description: str = ""
+    expansion_rate: float | None = None
+    origins: list[tuple[int, Rows]] = field(default_factory=list)
 
 
 def share_of(count: int, rank: int, ranks: int) -> tuple[int, int]:
@@ -73,7 +86,7 @@ def _stored_rows(layout: Layout, kind: int, first: int, end: int) -> dict[str, A
     """Values as the file has them. Equal masses are one number."""
     runs = [run for run in layout.runs if run.type == kind]
     array: dict[str, Any] = {"type": kind}
-    for name in set.intersection(*(set(run.columns) for run in layout.runs)):
+    for name in layout.columns_of(kind):
         column = runs[0].columns[name]
         if isinstance(column, ConstantColumn) and all(run.columns[name] == column for run in runs):
             array[name] = column.value
@@ -82,23 +95,17 @@ def _stored_rows(layout: Layout, kind: int, first: int, end: int) -> dict[str, A
     return array
 
 
-def _mass_of(array: dict[str, Any], above: float = -np.inf) -> float:
+def _mass_of(array: dict[str, Any]) -> float:
     mass = np.broadcast_to(array["mass"], len(array["position"]))
-    return float(mass.sum(dtype="f8", where=np.isfinite(mass) & (mass > above)))
+    return float(mass.sum(dtype="f8", where=np.isfinite(mass)))
 
 
-def _refuse_zoom(layout: Layout, arrays: list[dict[str, Any]], comm: Comm) -> None:
-    dark = [array for array in arrays if array["type"] in (1, 2, 3, 5)]
-    fine = summed(comm, sum(_mass_of(array) for array in dark if array["type"] == 1))
-    limit = _ZOOM_MASS_RATIO * fine / layout.count(1) if layout.count(1) else np.inf
-    heavy = summed(comm, sum(_mass_of(array, limit) for array in dark))
-    total = summed(comm, sum(map(_mass_of, dark)))
-    if heavy > _ZOOM_SHARE * total > 0:
-        raise HaloflyError(
-            f"{layout.path} is a zoom: {heavy / total:.0%} of its dark mass is in low-resolution "
-            "particles. halofly needs a box of uniform resolution",
-            Status.DATA,
-        )
+def _neutrino_mass(layout: Layout, rank: int = 0, ranks: int = 1) -> float:
+    """Of a rank's share of the neutrinos that omega_matter includes, as stored."""
+    masses = JoinedColumn([(run.columns["mass"], run.count) for run in layout.neutrinos])
+    first, end = share_of(sum(run.count for run in layout.neutrinos), rank, ranks)
+    starts = range(first, end, CHUNK_ROWS)
+    return sum(float(masses.read(at, min(at + CHUNK_ROWS, end)).sum(dtype="f8")) for at in starts)
 
 
 def _scaled(values: NDArray[Any], factor: float) -> NDArray[Any]:
@@ -112,6 +119,8 @@ def _converted(array: dict[str, Any], factors: Factors, centred: bool) -> Partic
     else:
         position = _scaled(position, factors.length)
         position += centred * factors.box_size / 2
+    if "thermal_energy" in array:
+        array["thermal_energy"] = _scaled(array["thermal_energy"], factors.energy)
     return Particles(
         position,
         _scaled(array.pop("velocity"), factors.velocity) if "velocity" in array else None,
@@ -134,26 +143,23 @@ def _read_mesh(layout: Layout, comm: Comm) -> Mesh:
     return Mesh(cells, size, (first, 0, 0), content="delta" if is_delta else "density")
 
 
-def _describe(layout: Layout, simulation: Simulation, scale_factor: float) -> str:
-    counts = [f"{layout.count(k)} {name}" for k, name in enumerate(TYPE_NAMES) if layout.count(k)]
-    held = f"{layout.cells[1]}^3 cells" if layout.cells else ", ".join(counts)
+def _count_types(layout: Layout, arrays: list[dict[str, Any]], comm: Comm) -> str:
+    """Collective."""
+    counts = []
+    for kind, name in enumerate(TYPE_NAMES):
+        count = round(summed(comm, sum(len(a["position"]) for a in arrays if a["type"] == kind)))
+        counts += [f"{count} {name}"] * (count > 0)
+        if count < layout.count(kind):
+            layout.notes.append(
+                f"{layout.count(kind) - count} rows of type {kind} are no live {name}"
+            )
+    return ", ".join(counts)
+
+
+def _describe(layout: Layout, held: str, run: str) -> str:
     pieces = f" in {layout.pieces} pieces" if layout.pieces > 1 else ""
-    summary = (
-        f"{layout.path}: {layout.dialect}{pieces}; {held}; box {simulation.box_size:.6g} Mpc/h, "
-        f"a = {scale_factor:.4g}, omega_matter = {simulation.omega_matter:.4g}, "
-        f"omega_lambda = {simulation.omega_lambda:.4g}, h = {simulation.hubble:.4g}"
-    )
-    return "\n  ".join([summary, *dict.fromkeys(layout.notes)])
-
-
-def _simulation(values: dict[str, float], factors: Factors) -> Simulation:
-    return Simulation(
-        factors.box_size,
-        round(values["particle_count"]),
-        values["omega_matter"],
-        values["omega_lambda"],
-        values["hubble"],
-    )
+    notes = dict.fromkeys([*layout.notes, *missing_columns(layout), *layout.warnings])
+    return "\n  ".join([f"{layout.path}: {layout.dialect}{pieces}; {held}; {run}", *notes])
 
 
 def open_layout(path: str | os.PathLike[str], comm: Comm) -> Layout:
@@ -163,44 +169,55 @@ def open_layout(path: str | os.PathLike[str], comm: Comm) -> Layout:
 
 def read_share(layout: Layout, given: Given, comm: Comm) -> Snapshot:
     """Collective."""
-    layout = dataclasses.replace(layout, notes=list(layout.notes))
     rank, ranks = rank_and_size(comm)
+    arrays, origins = [], []
     # Impossible values are left for the finder, which names the particle.
     with np.errstate(all="ignore"):
         with together(comm):
+            layout = without_neutrinos(layout, given.neutrino_type)
             values = settle_values(layout, given)
             _check_fits(layout, ranks)
-            shares = {k: share_of(layout.count(k), rank, ranks) for k in layout.types()}
-            arrays = [
-                _stored_rows(layout, k, *rows) for k, rows in shares.items() if rows[0] < rows[1]
-            ]
+            for kind in layout.types():
+                first, end = share_of(layout.count(kind), rank, ranks)
+                if first < end:
+                    for array, rows in by_true_type(_stored_rows(layout, kind, first, end)):
+                        arrays.append(array)
+                        origins.append((kind, rows))
+            neutrino_mass = _neutrino_mass(layout, rank, ranks)
         mesh = _read_mesh(layout, comm) if layout.cells else None
-        _refuse_zoom(layout, arrays, comm)
-        stored_mass = summed(comm, sum(map(_mass_of, arrays)))
+        held = f"{mesh.size}^3 cells" if mesh else _count_types(layout, arrays, comm)
+        neutrino_mass = summed(comm, neutrino_mass)
+        stored_mass = summed(comm, sum(map(_mass_of, arrays))) + neutrino_mass
         with together(comm):
             factors = settle_units(layout, given, values, stored_mass if stored_mass > 0 else None)
+            simulation = settle_simulation(layout, given, values, factors, neutrino_mass)
             particles = [_converted(array, factors, layout.centred) for array in arrays]
-    simulation = _simulation(values, factors)
-    time = values["scale_factor"]
-    description = _describe(layout, simulation, time)
-    return Snapshot(simulation, time, particles, number_of(layout.path), mesh, description)
+            time, rate = values["scale_factor"], values.get("expansion_rate")
+            description = _describe(layout, held, describe_run(layout, simulation, time, rate))
+            for message in layout.warnings if rank == 0 else ():
+                warnings.warn(message, HaloflyWarning, stacklevel=3)
+    number = number_of(layout.path)
+    return Snapshot(simulation, time, particles, number, mesh, description, rate, origins)
 
 
 def stream_particles(
     layout: Layout, given: Given
 ) -> tuple[Simulation, float, Callable[[], Iterator[Particles]]]:
     """For a box larger than memory: its scale factor, and passes over it in the file's order."""
+    layout = without_neutrinos(layout, given.neutrino_type)
 
     def stored() -> Iterator[dict[str, Any]]:
         for kind in layout.types():
             for first in range(0, layout.count(kind), CHUNK_ROWS):
-                yield _stored_rows(layout, kind, first, min(first + CHUNK_ROWS, layout.count(kind)))
+                end = min(first + CHUNK_ROWS, layout.count(kind))
+                yield from (one for one, _ in by_true_type(_stored_rows(layout, kind, first, end)))
 
-    values = settle_values(layout, given)
-    stored_mass = sum(map(_mass_of, stored())) if layout.length_unit is None else None
+    values, neutrino_mass = settle_values(layout, given), _neutrino_mass(layout)
+    is_unitless = layout.length_unit is None and not layout.natural_units
+    stored_mass = sum(map(_mass_of, stored())) + neutrino_mass if is_unitless else None
     factors = settle_units(layout, given, values, stored_mass)
     return (
-        _simulation(values, factors),
+        settle_simulation(layout, given, values, factors, neutrino_mass),
         values["scale_factor"],
         lambda: (_converted(array, factors, layout.centred) for array in stored()),
     )
@@ -215,6 +232,8 @@ def read_snapshot(
     ----------
     **given
         What the file lacks or has wrong: box_size, scale_factor, omega_matter, omega_lambda,
-        hubble, particle_count, length_unit, mass_unit and velocity_unit.
+        hubble, w0, wa, omega_radiation, omega_neutrino, neutrino_masses, neutrino_temperature,
+        neutrino_type, expansion_rate, softening, softening_max_physical, particle_count,
+        length_unit, mass_unit and velocity_unit. Softenings are in Mpc/h.
     """
     return read_share(open_layout(path, comm), Given(**given), comm)

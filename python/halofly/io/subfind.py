@@ -20,13 +20,15 @@ _MASSES = "SubhaloMassType"  # A mock has none.
 
 def gadget_setting(path: Path, file: h5py.File) -> tuple[dict[str, float], Layout, list[Path]]:
     """A catalogue's BoxSize in Mpc/h, Time and Omega0, its units, and its pieces."""
-    stated = hdf5.stated_values(path, file)
-    box_size, time, omega = (stated[name] for name in ("box_size", "scale_factor", "omega_matter"))
+    units = hdf5.described_run(path, file)
+    box_size, time, omega = (units.values[n] for n in ("box_size", "scale_factor", "omega_matter"))
     if not (box_size and time and omega):
         raise unreadable(path, "its header lacks BoxSize, Time or Omega0")
-    units = Layout(path, "Gadget", stated)
-    hdf5.read_units(file, units)
-    units.length_unit = units.length_unit or (1e-3 if box_size > 5000 else 1)
+    hubble = 1 if units.units_have_h else units.values["hubble"]
+    if not hubble:
+        raise unreadable(path, "its units do not carry h, and its header lacks h")
+    units.length_unit = hubble * (units.length_unit or (1e-3 if box_size > 5000 else 1))
+    units.mass_unit, units.units_have_h = hubble * (units.mass_unit or 1), True
     pieces = all_pieces(path, int(scalar(file["Header"].attrs.get("NumFiles")) or 1))
     return {"BoxSize": box_size * units.length_unit, "Time": time, "Omega0": omega}, units, pieces
 
@@ -46,8 +48,10 @@ def _read(path: Path) -> tuple[Columns, dict[str, Any]]:
         setting, units, pieces = gadget_setting(path, file)
         header = {**setting, "Origin": origin_of(file)}
     parts: dict[str, list[NDArray[Any]]] = {name: [] for name in (*_LENGTHS, *_COUNTS, _MASSES)}
+    is_gadget4 = False
     for piece in pieces:
         with h5py.File(piece) as file:
+            is_gadget4 |= "SubhaloGroupNr" in file["Subhalo"] and not header["Origin"]
             for name, values in parts.items():
                 table = file["Group" if name.startswith("Group") else "Subhalo"]
                 stored = name if name in table else name.replace("GroupNr", "GrNr")  # Arepo's.
@@ -57,6 +61,8 @@ def _read(path: Path) -> tuple[Columns, dict[str, Any]]:
         raise unreadable(path, "it lists no subhaloes; use a later snapshot")
     columns = {name: np.concatenate(values) for name, values in parts.items() if values}
     columns |= {name: columns[name] * units.length_unit for name in _LENGTHS}
+    if is_gadget4:  # Its half-mass radii are physical, and Arepo's are comoving.
+        columns["SubhaloHalfmassRadType"] /= header["Time"]
     if _MASSES in columns:
         columns[_MASSES] = columns[_MASSES] * (units.mass_unit or 1)
     first = columns["GroupFirstSub"][columns["SubhaloGroupNr"]]
@@ -64,7 +70,7 @@ def _read(path: Path) -> tuple[Columns, dict[str, Any]]:
 
 
 def read_subfind(path: str | os.PathLike[str]) -> tuple[Columns, dict[str, Any]]:
-    """The columns that we need, in Mpc/h and 1e10 Msun/h, and the header."""
+    """The columns that we need, in comoving Mpc/h and 1e10 Msun/h, and the header."""
     try:
         return _read(locate(Path(path), "catalogue"))
     except DAMAGE as error:

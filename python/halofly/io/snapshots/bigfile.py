@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from halofly.inputs import MASS_UNIT_G, MEGAPARSEC_CM, VELOCITY_UNIT_CM_PER_S
+from halofly.inputs import GAS
+from halofly.io.snapshots.bigfile_parameters import NEUTRINOS, read_fastpm, read_mp_gadget
+from halofly.io.snapshots.gadget_parameters import read_units
 from halofly.io.snapshots.layout import (
     BinaryColumn,
     Column,
@@ -15,22 +17,29 @@ from halofly.io.snapshots.layout import (
     Layout,
     Run,
     cosmology,
+    first_of,
     momentum_velocity,
     peculiar_velocity,
     positive,
     scalar,
     unreadable,
 )
+from halofly.io.snapshots.species import BLACK_HOLES, TrueTypes, swallowed_is_left_out
 
 _BLOCKS = {"position": "Position", "velocity": "Velocity", "id": "ID", "mass": "Mass"}
+_BLOCKS_OF_TYPE = {
+    GAS: {"thermal_energy": "InternalEnergy"},
+    BLACK_HOLES: {"true_type": "Swallowed"},
+}
 _NUMERIC = r"[<>=|]?(?:[iu][1248]|f[48])"
+_GROUP_FOLDERS = ("FOFGroups", "LL-*", "RFOF")
 
 
 def _attributes(block: Path) -> dict[str, Any]:
     """Each line is a name, a type, a count and the bytes in hexadecimal."""
     path = block / "attr-v2"
     text = path.read_text("latin-1") if path.is_file() else ""
-    lines = re.findall(rf"^(\S+) ({_NUMERIC}) [1-9]\d* ([0-9A-Fa-f]+)", text, re.M)
+    lines = re.findall(rf"^(\S+) ({_NUMERIC}|.?S1) [1-9]\d* ([0-9A-Fa-f]+)", text, re.M)
     return {name: np.frombuffer(bytes.fromhex(digits), dtype) for name, dtype, digits in lines}
 
 
@@ -54,11 +63,14 @@ def _column(block: Path, width: int, kinds: str) -> tuple[Column, int]:
 
 def _run(folder: Path, kind: int, header: dict[str, Any]) -> Run | None:
     columns, counts = {}, set()
-    for name, block in _BLOCKS.items():
+    for name, block in (_BLOCKS | _BLOCKS_OF_TYPE.get(kind, {})).items():
         if (folder / block).is_dir():
             width = 3 if name in ("position", "velocity") else 1
-            columns[name], count = _column(folder / block, width, "iu" if name == "id" else "f")
+            kinds = "iu" if name in ("id", "true_type") else "f"
+            columns[name], count = _column(folder / block, width, kinds)
             counts.add(count)
+    if "true_type" in columns:
+        columns["true_type"] = TrueTypes(columns["true_type"], swallowed_is_left_out)
     if kind < len(totals := header.get("TotNumPart", ())):
         counts.add(int(totals[kind]))
     elif kind == 1 and "NC" in header:
@@ -75,26 +87,34 @@ def _run(folder: Path, kind: int, header: dict[str, Any]) -> Run | None:
     return Run(kind, counts.pop(), {"mass": ConstantColumn(mass or 0)} | columns)
 
 
+def _refuse_other_outputs(path: Path, header: dict[str, Any]) -> None:
+    """They have a snapshot's header and blocks, for some of its particles."""
+    has_groups = any(any(path.glob(name)) for name in _GROUP_FOLDERS)
+    is_counted = "TotNumPart" in header or "NC" in header
+    is_whole = is_counted and (path / "1" / "Position").is_dir()
+    if "NumPartInGroupTotal" in header or (has_groups and not is_whole):
+        problem = "it is a group file, which holds no particles outside groups"
+        raise unreadable(path, f"{problem}; name a snapshot, such as PART_002 for PIG_002")
+    if (path / "1" / "Aemit").is_dir():
+        raise unreadable(path, "it is a light cone; name a snapshot")
+
+
 def read_layout(path: Path) -> Layout:
     header = _attributes(path / "Header")
-
-    def first(*names: str) -> Any:
-        return next((header[name] for name in names if name in header), None)
-
+    _refuse_other_outputs(path, header)
     values = {
-        "box_size": positive(first("BoxSize")),
-        "scale_factor": positive(first("Time", "ScalingFactor")),
-    } | cosmology(first("Omega0", "OmegaM"), first("OmegaLambda"), first("HubbleParam"))
+        "box_size": positive(header.get("BoxSize")),
+        "scale_factor": positive(first_of(header, "Time", "ScalingFactor")),
+    } | cosmology(
+        first_of(header, "Omega0", "OmegaM"), header.get("OmegaLambda"), header.get("HubbleParam")
+    )
     runs = [run for kind in range(6) if (run := _run(path / str(kind), kind, header))]
     is_fastpm = "ScalingFactor" in header
     layout = Layout(path, "FastPM bigfile" if is_fastpm else "MP-Gadget bigfile", values, runs)
     is_peculiar = scalar(header.get("UsePeculiarVelocity", is_fastpm))
     layout.to_peculiar = peculiar_velocity if is_peculiar else momentum_velocity
-    length, mass, velocity = (
-        positive(first(f"Unit{name}"))
-        for name in ("Length_in_cm", "Mass_in_g", "Velocity_in_cm_per_s")
-    )
-    layout.length_unit = length and length / MEGAPARSEC_CM
-    layout.mass_unit = mass and mass / MASS_UNIT_G
-    layout.velocity_unit = velocity and velocity / VELOCITY_UNIT_CM_PER_S
+    read_units(layout, header)
+    if layout.count(NEUTRINOS):
+        layout.set_aside_neutrinos(NEUTRINOS)
+    (read_fastpm if is_fastpm else read_mp_gadget)(layout, header)
     return layout

@@ -1,5 +1,6 @@
 """Gadget's formats 1 and 2, in both byte orders, with Gadget-2's or Gadget-4's header."""
 
+import contextlib
 import os
 import struct
 from dataclasses import dataclass
@@ -8,6 +9,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from halofly.errors import HaloflyError
+from halofly.inputs import GAS
+from halofly.io.snapshots.gadget_parameters import read_parameters, used_values
 from halofly.io.snapshots.layout import (
     BYTE_ORDERS,
     BinaryColumn,
@@ -16,8 +20,6 @@ from halofly.io.snapshots.layout import (
     ConstantColumn,
     Layout,
     Run,
-    cosmology,
-    positive,
     unreadable,
 )
 from halofly.io.snapshots.pieces import all_pieces
@@ -46,7 +48,8 @@ def _header_type(size: int) -> list[tuple[Any, ...]]:
         return [
             ("counts", "u4", (6,)), ("masses", "f8", (6,)), *times, ("flags", "i4", (2,)),
             ("totals", "u4", (6,)), ("cooling", "i4"), ("pieces", "i4"), ("box", "f8"),
-            ("cosmology", "f8", (3,)),
+            ("Omega0", "f8"), ("OmegaLambda", "f8"), ("HubbleParam", "f8"), ("Hubble", "f8"),
+            ("high_words", "u4", (6,)), ("has_entropy", "i4"),
         ]  # fmt: skip
     types = (_GADGET4_HEADERS[size],)
     return [
@@ -104,6 +107,29 @@ class _Piece:
     dialect: str
 
 
+def _thermal_energy(records: _Records, count: int) -> dict[str, Column]:
+    """It follows the masses. Initial conditions may end without it, but not within it."""
+    if records.place == records.size:
+        return {}
+    with contextlib.suppress(*[HaloflyError] * records.labelled):
+        offset, size = records.take("U", [4 * count, 8 * count])
+        dtype = np.dtype(f"{records.order}f{size // count}")
+        return {"thermal_energy": BinaryColumn(records.path, offset, dtype)}
+    return {}
+
+
+def _attributes(header: np.void) -> dict[str, Any]:
+    """Under the names of the parameter file. A header says 0 for a value that it lacks."""
+    stated = {"BoxSize": header["box"], "Time": header["time"]}
+    if "Omega0" in (header.dtype.names or ()):
+        stated |= {name: header[name] for name in ("Omega0", "HubbleParam")}
+        # Where Gadget-4 has Hubble, Gadget-2 has two flags, which make a vanishing number.
+        if header["HubbleParam"] == 1 and 1e-30 < header["Hubble"] < 1e30:
+            stated["Hubble"] = header["Hubble"]
+    stated = {name: value for name, value in stated.items() if value}
+    return stated | ({"OmegaLambda": header["OmegaLambda"]} if "Omega0" in stated else {})
+
+
 def _read_piece(path: Path) -> _Piece:
     with path.open("rb") as file:
         records = _Records(path, file)
@@ -130,6 +156,9 @@ def _read_piece(path: Path) -> _Piece:
             for kind in listed:
                 columns[kind][name] = BinaryColumn(path, offset, dtype)
                 offset += counts[kind] * dtype.itemsize
+        has_entropy = size == _GADGET2_HEADER and header["has_entropy"] == 1
+        if GAS in counts and not has_entropy:
+            columns[GAS] |= _thermal_energy(records, counts[GAS])
     version = "Gadget" if size == _GADGET2_HEADER else "Gadget-4"
     endian = ", big-endian" if records.order == ">" else ""
     runs = [Run(kind, count, columns[kind]) for kind, count in counts.items()]
@@ -146,9 +175,10 @@ def read_layout(path: Path) -> Layout:
         if piece.header["time"].tobytes() != header["time"].tobytes():
             raise unreadable(piece_path, f"it is from another time than {path.name}")
         runs += piece.runs
-    stated = header["cosmology"] if "cosmology" in (header.dtype.names or ()) else (0, 0, 0)
-    values = {"box_size": positive(header["box"]), "scale_factor": positive(header["time"])}
-    layout = Layout(path, named.dialect, values | cosmology(*stated), runs, len(paths))
+    layout, stated = Layout(path, named.dialect, {}, runs, len(paths)), _attributes(header)
+    if used := used_values(path, stated):
+        layout.notes.append("read the run's parameters-usedvalues")
+    read_parameters(layout, used | stated, {})
     # Codes disagree on where the totals' high words are, so the pieces' own counts supply them.
     if len(paths) > 1 or header["totals"].any():
         for kind, total in enumerate(header["totals"].tolist()):

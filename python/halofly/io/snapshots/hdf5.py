@@ -1,35 +1,42 @@
 """The HDF5 snapshots of Gadget, Arepo, GIZMO and SWIFT."""
 
+from collections import ChainMap
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from halofly.inputs import MASS_UNIT_G, MEGAPARSEC_CM, VELOCITY_UNIT_CM_PER_S
+from halofly.inputs import GAS, STARS
+from halofly.io.snapshots import gadget_parameters, swift_parameters
 from halofly.io.snapshots.layout import (
     Column,
     ConstantColumn,
     Hdf5Column,
     Layout,
     Run,
-    cosmology,
-    peculiar_velocity,
-    positive,
     readable_type,
     reading,
     scalar,
     unreadable,
 )
 from halofly.io.snapshots.pieces import all_pieces
+from halofly.io.snapshots.species import TrueTypes, wind_is_gas
 
 _DATASETS = {
-    "position": ("Coordinates", "IntegerCoordinates"),
+    "position": ("Coordinates", "IntCoordinates", "IntegerCoordinates"),
     "velocity": ("Velocities", "Velocity"),
     "id": ("ParticleIDs",),
     "mass": ("Masses", "DynamicalMasses", "Mass"),
 }
-_TYPES = 6
+_DATASETS_OF_TYPE: dict[int, dict[str, tuple[str, ...]]] = {
+    GAS: {"thermal_energy": ("InternalEnergy", "InternalEnergies")},
+    STARS: {"true_type": ("GFM_StellarFormationTime",)},
+}
+_METADATA = ("Header", "Parameters", "Units", "Cosmology", "RuntimePars")
+_SWIFT_NEUTRINOS = 6
+# The finder knows six types, and further ones join the last that holds dark matter.
+_TYPES, _OTHER_MATTER = 6, 3
 
 
 def recognises(file: h5py.File) -> bool:
@@ -49,33 +56,47 @@ def check_stored(path: Path, dataset: h5py.Dataset) -> None:
         raise unreadable(path, f"{dataset.name} was never written in full; copy the file again")
 
 
-def attribute(file: h5py.File, *names: str) -> Any:
-    """The first of the names that any group of metadata has."""
-    groups = [file[name] for name in ("Header", "Parameters", "Units", "Cosmology") if name in file]
-    holders = [*groups, file]
-    return next((one.attrs[name] for name in names for one in holders if name in one.attrs), None)
+def attributes_of(file: h5py.File) -> ChainMap[str, Any]:
+    return ChainMap(*(file[name].attrs for name in _METADATA if name in file), file.attrs)
 
 
 def _dialect(file: h5py.File) -> str:
-    header = file["Header"].attrs
-    if "SWIFT" in str(header.get("Code", "")):
+    attributes = attributes_of(file)
+    if "SWIFT" in str(attributes.get("Code", "")) or swift_parameters.LENGTH_UNIT in attributes:
         return "SWIFT"
-    if "GIZMO_version" in header or "PartType0/ParticleIDGenerationNumber" in file:
+    if "GIZMO_version" in attributes or "PartType0/ParticleIDGenerationNumber" in file:
         return "GIZMO"
-    is_arepo = "Config" in file and "VORONOI" in file["Config"].attrs
-    if is_arepo or any(name.startswith("GFM_") for name in file.get("PartType0", ())):
+    if (
+        ("Config" in file and "VORONOI" in file["Config"].attrs)
+        or "SofteningTypeOfPartType1" in attributes
+        or any(name.startswith("GFM_") for name in file.get("PartType0", ()))
+    ):
         return "Arepo"
-    return "Gadget-4 HDF5" if "Git_commit" in header else "Gadget HDF5"
+    return "Gadget-4 HDF5" if "Git_commit" in attributes else "Gadget HDF5"
+
+
+def described_run(path: Path, file: h5py.File) -> Layout:
+    """What a snapshot, a mesh or a catalogue says of its run, as a layout without particles."""
+    layout, attributes = Layout(path, _dialect(file), {}), attributes_of(file)
+    if layout.dialect == "SWIFT":
+        swift_parameters.read_parameters(layout, attributes, file)
+        return layout
+    if "Parameters" not in file and (used := gadget_parameters.used_values(path, attributes)):
+        attributes.maps.append(used)
+        layout.notes.append("read the run's parameters-usedvalues")
+    options = file["Config"].attrs if "Config" in file else {}
+    gadget_parameters.read_parameters(layout, attributes, options)
+    return layout
 
 
 def _run(path: Path, file: h5py.File, kind: int, count: int) -> Run | None:
     """None for tracers, which have no place or mass."""
     group = file.get(f"PartType{kind}", {})
-    if "TracerID" in group:
+    if "TracerID" in group or ("ParentID" in group and "Coordinates" not in group):
         return None
     table = np.ravel(file["Header"].attrs.get("MassTable", ()))
     columns: dict[str, Column] = {}
-    for column, names in _DATASETS.items():
+    for column, names in (_DATASETS | _DATASETS_OF_TYPE.get(kind, {})).items():
         name = next((name for name in names if name in group), None)
         if name is None:
             continue
@@ -86,75 +107,66 @@ def _run(path: Path, file: h5py.File, kind: int, count: int) -> Run | None:
             raise unreadable(path, f"{problem}, but the header counts {count} particles")
         check_stored(path, dataset)
         columns[column] = Hdf5Column(path, dataset.name)
+    if "true_type" in columns:
+        columns["true_type"] = TrueTypes(columns["true_type"], wind_is_gas)
     if "mass" not in columns and kind < len(table) and table[kind] > 0:
         columns["mass"] = ConstantColumn(float(table[kind]))
     for column in {"position", "mass"} - columns.keys():
         missing = f"PartType{kind}/{_DATASETS[column][0]}"
         raise unreadable(path, f"{missing} is missing, though the header counts {count} particles")
-    return Run(kind, count, columns)
+    return Run(kind if kind < _TYPES else _OTHER_MATTER, count, columns)
 
 
-def stated_values(path: Path, file: h5py.File) -> dict[str, float | None]:
-    box = attribute(file, "BoxSize")
-    if box is not None and np.ptp(np.ravel(box)) > 0:
-        raise unreadable(path, f"its box is {np.ravel(box)}, and halofly needs a cube")
-    if scalar(attribute(file, "ComovingIntegrationOn", "Cosmological run")) == 0:
-        raise unreadable(path, "it is not from a cosmological run, which halofly needs")
-    time = positive(attribute(file, "Scale-factor", "Time"))
-    if time is None and (redshift := scalar(attribute(file, "Redshift"))) is not None:
-        time = 1 / (1 + redshift)
-    return {"box_size": positive(box), "scale_factor": time} | cosmology(
-        attribute(file, "Omega0", "Omega_Matter", "Omega_m"),
-        attribute(file, "OmegaLambda", "Omega_Lambda", "Omega_lambda"),
-        attribute(file, "HubbleParam", "h"),
-    )
+def _settle_thermal_energy(layout: Layout, header: dict[str, Any]) -> None:
+    gas = [run for run in layout.runs if "thermal_energy" in run.columns]
+    if gas and np.any(header.get("Flag_Entropy_ICs", 0)):
+        layout.notes.append("the header says that the gas's energies are entropies")
+        for run in gas:
+            del run.columns["thermal_energy"]
+    elif gas and isinstance(column := gas[0].columns["thermal_energy"], Hdf5Column):
+        with h5py.File(column.path) as file:
+            stated = dict(file[column.name].attrs)
+        # SWIFT's are comoving, and their exponent depends on the adiabatic index.
+        usual = -2 if column.name.endswith("InternalEnergies") else 0
+        if not scalar(stated.get("Value stored as physical")):
+            layout.energy_exponent = scalar(stated.get("a-scale exponent", usual)) or 0
 
 
-def read_units(file: h5py.File, layout: Layout) -> None:
-    def units(*names: str) -> list[float | None]:
-        return [positive(attribute(file, name)) for name in names]
-
-    if layout.dialect == "SWIFT":
-        names = ("length in cgs (U_L)", "mass in cgs (U_M)", "time in cgs (U_t)")
-        length, mass, time = units(*(f"Unit {name}" for name in names))
-        velocity = length / time if length and time else None
-        layout.units_have_h, layout.to_peculiar = False, peculiar_velocity
-    elif "UnitLength_In_CGS" in file.get("Header", file).attrs:
-        length, mass, velocity = units(
-            "UnitLength_In_CGS", "UnitMass_In_CGS", "UnitVelocity_In_CGS"
-        )
-        layout.units_have_h = False  # GIZMO has divided these by h.
-    else:
-        length, mass, velocity = units(
-            "UnitLength_in_cm", "UnitMass_in_g", "UnitVelocity_in_cm_per_s"
-        )
-    layout.length_unit = length and length / MEGAPARSEC_CM
-    layout.mass_unit = mass and mass / MASS_UNIT_G
-    layout.velocity_unit = velocity and velocity / VELOCITY_UNIT_CM_PER_S
+def _refuse_other_outputs(path: Path, header: dict[str, Any]) -> None:
+    if "PKDGRAV version" in header:
+        raise unreadable(path, "PKDGRAV3's HDF5 is not read; write Tipsy files, with bHDF5 off")
+    if "Origin" in header and "Time" not in header:
+        raise unreadable(path, "it is a light cone; name a snapshot")
+    if "prevmostboundonly" in path.name:
+        raise unreadable(path, "it holds only subhaloes' most bound particles; name a snapshot")
 
 
 def read_layout(path: Path) -> Layout:
     with h5py.File(path) as file:
         header = dict(file["Header"].attrs)
-        layout = Layout(path, _dialect(file), stated_values(path, file))
-        read_units(file, layout)
+        _refuse_other_outputs(path, header)
+        layout = described_run(path, file)
+        time = gadget_parameters.scale_factor_of(attributes_of(file))
     whole = scalar(header.get("Virtual")) == 1
     paths = all_pieces(path, 1 if whole else int(scalar(header.get("NumFilesPerSnapshot")) or 1))
     layout.pieces = len(paths)
     counted = [0] * len(header["NumPart_ThisFile"])
-    left_out = set()
     for piece in paths:
         with reading(piece), h5py.File(piece) as file:
-            if stated_values(piece, file)["scale_factor"] != layout.values["scale_factor"]:
+            if gadget_parameters.scale_factor_of(attributes_of(file)) != time:
                 raise unreadable(piece, f"it is from another time than {path.name}")
             for kind, count in enumerate(file["Header"].attrs["NumPart_ThisFile"].tolist()):
                 counted[kind] += count
-                run = _run(piece, file, kind, count) if count and kind < _TYPES else None
-                if run:
+                if not count:
+                    continue
+                if layout.dialect == "SWIFT" and kind == _SWIFT_NEUTRINOS:
+                    layout.notes.append(f"left out type {kind}, which is neutrinos")
+                elif run := _run(piece, file, kind, count):
                     layout.runs.append(run)
-                elif count:
-                    left_out.add(kind)
-    layout.notes += [f"left out type {kind}, which is tracers or neutrinos" for kind in left_out]
+                    layout.notes += [f"counted type {kind} as type {run.type}"] * (kind >= _TYPES)
+                else:
+                    layout.notes.append(f"left out type {kind}, which is tracers")
+    _settle_thermal_energy(layout, header)
     lows = np.ravel(header.get("NumPart_Total", counted)).tolist()
     highs = np.ravel(header.get("NumPart_Total_HighWord", [0] * len(lows))).tolist()
     for kind, (count, low, high) in enumerate(zip(counted, lows, highs, strict=False)):

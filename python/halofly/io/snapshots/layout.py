@@ -1,6 +1,8 @@
 """What a snapshot's headers say, and where its values lie. Making one reads no particles."""
 
-from collections.abc import Callable, Iterator
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +16,8 @@ from halofly.errors import HaloflyError, Status
 
 ByteOrder = Literal["<", ">"]
 BYTE_ORDERS: tuple[ByteOrder, ...] = ("<", ">")
+# Of all matter. Neutrinos of 3 eV in all would have less.
+MOST_NEUTRINO_SHARE = 0.25
 
 
 def unreadable(path: Path, problem: str) -> HaloflyError:
@@ -102,7 +106,10 @@ class ConstantColumn:
 
 @dataclass(frozen=True)
 class Run:
-    """Particles of one type in one piece, with the columns position, mass, velocity and id."""
+    """Particles of one type in one piece.
+
+    The columns are position and mass, and any of velocity, id, thermal_energy and true_type.
+    """
 
     type: int
     count: int
@@ -125,6 +132,14 @@ def comoving_velocity(scale_factor: float) -> float:
     return scale_factor
 
 
+@dataclass(frozen=True)
+class NaturalUnits:
+    """The box's side and H0 as stored, in units where G is 1. The true side then sets all units."""
+
+    box_size: float
+    hubble_constant: float
+
+
 @dataclass
 class Layout:
     """Values that the file lacks are None.
@@ -132,15 +147,22 @@ class Layout:
     Attributes
     ----------
     values
-        By the names of `Given`'s fields; box_size is in the file's length unit.
+        By the names of `Given`'s fields; box_size and softenings are in the file's length unit.
     length_unit, mass_unit, velocity_unit
         In Mpc, 1e10 Msun and km/s, over h if `units_have_h`.
     to_peculiar
         From the scale factor to the factor that makes a stored velocity peculiar.
+    energy_unit, energy_exponent
+        The unit of thermal energy in (km/s)^2, unless it is the velocity's squared, and the power
+        of the scale factor that makes it physical.
     centred
         The origin is in the middle of the box, and is moved to its corner.
     cells
         For a ready mesh instead of particles: its x planes, and its side.
+    neutrinos
+        Particles that are left out, and whose density omega_matter still includes.
+    doubts
+        By name, values that the user must give, and what about the file is the reason.
     """
 
     path: Path
@@ -155,13 +177,49 @@ class Layout:
     to_peculiar: Callable[[float], float] = gadget_velocity
     centred: bool = False
     cells: tuple[Column, int] | None = None
+    natural_units: NaturalUnits | None = None
+    energy_unit: float | None = None
+    energy_exponent: float = 0.0
+    neutrino_masses: tuple[float, ...] = ()
+    neutrinos: list[Run] = field(default_factory=list)
+    doubts: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def types(self) -> list[int]:
         return sorted({run.type for run in self.runs})
 
     def count(self, particle_type: int) -> int:
         return sum(run.count for run in self.runs if run.type == particle_type)
+
+    def columns_of(self, particle_type: int) -> set[str]:
+        """Those that every piece has for the type."""
+        return set.intersection(*(set(r.columns) for r in self.runs if r.type == particle_type))
+
+    def set_aside_neutrinos(self, particle_type: int) -> None:
+        self.notes.append(f"left out {self.count(particle_type)} neutrinos of type {particle_type}")
+        self.neutrinos = [run for run in self.runs if run.type == particle_type]
+        self.runs = [run for run in self.runs if run.type != particle_type]
+
+
+def first_of(attributes: Mapping[str, Any], *names: str) -> Any:
+    return next((attributes[name] for name in names if name in attributes), None)
+
+
+def number_in(word: str) -> float:
+    """As C, Python or Lua would write it; NaN for anything else, such as an expression."""
+    if word.lower() in ("true", "false"):
+        return float(word.lower() == "true")
+    try:
+        return float.fromhex(word) if "0x" in word else float(word)
+    except ValueError:
+        return math.nan
+
+
+def assignments(text: str, separator: str) -> dict[str, float]:
+    """A parameter file's lines of a name and a value."""
+    lines = re.findall(rf"^[ \t]*(\w+){separator}([^#%\n]*)", text, re.M)
+    return {name: number_in(value.strip().rstrip(",;")) for name, value in lines}
 
 
 def scalar(value: Any) -> float | None:

@@ -42,9 +42,8 @@ def read_hdf5_layout(path: Path) -> Layout:
             )
             raise unreadable(path, f"it holds {held}; name a snapshot, or a file with one mesh")
         hdf5.check_stored(path, file[names[0]])
-        values = hdf5.stated_values(path, file)
-        values["particle_count"] = positive(hdf5.attribute(file, "ParticleCount"))
-        cells = (Hdf5Column(path, names[0]), len(file[names[0]]))
-        layout = Layout(path, "HDF5 mesh", values, cells=cells)
-        hdf5.read_units(file, layout)
+        layout = hdf5.described_run(path, file)
+        layout.values["particle_count"] = positive(hdf5.attributes_of(file).get("ParticleCount"))
+        layout.dialect = "HDF5 mesh"
+        layout.cells = (Hdf5Column(path, names[0]), len(file[names[0]]))
     return layout

@@ -10,7 +10,9 @@ MOST_PIECES = 10**6
 _PIECE = re.compile(r"(?P<stem>.+)\.(?P<number>\d+)(?P<suffix>\.(?:hdf5|h5|hdf))?")
 _SUFFIX = re.compile(r"\.(?:hdf5|h5|hdf|npy|dat)$")
 _ENDINGS = ("", ".hdf5", ".h5", ".0", ".0.hdf5", ".0.h5")
-_NOT_SNAPSHOTS = re.compile(r"\..*|.*\.(txt|md|param|log|xmf|yml|ewah|png)|(fof_|rockstar).*")
+_NOT_SNAPSHOTS = re.compile(
+    r"\..*|.*\.(txt|md|param|par|iord|log|xmf|yml|ewah|png)|(fof_|rockstar).*|.*-usedvalues"
+)
 
 
 def is_bigfile(path: Path) -> bool:

@@ -1,15 +1,13 @@
 """Tipsy files, in both byte orders. Their units are in a parameter file beside them."""
 
-import math
-import re
 import struct
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from halofly.inputs import DARK_MATTER, GAS, STARS
+from halofly.io.snapshots import tipsy_parameters
 from halofly.io.snapshots.layout import (
     BYTE_ORDERS,
     BinaryColumn,
@@ -18,25 +16,19 @@ from halofly.io.snapshots.layout import (
     Layout,
     Run,
     comoving_velocity,
-    cosmology,
     positive,
     unreadable,
 )
+from halofly.io.snapshots.species import TrueTypes, unborn_is_black_hole
+from halofly.io.snapshots.tipsy_ids import LaterRows, RowNumbers, id_column
 
 _HEADER_BYTES = 32
-# Gadget's type, and the floats after mass, position and velocity: for gas, dark matter and stars.
-_FAMILIES = ((0, 5), (1, 2), (4, 4))
-_GRAVITY = 4.30187e-6  # kpc (km/s)^2 / Msun
-
-
-@dataclass(frozen=True)
-class RowNumbers:
-    """Tipsy has no IDs, but a particle keeps its row."""
-
-    start: int
-
-    def read(self, first: int, end: int) -> NDArray[Any]:
-        return np.arange(self.start + first, self.start + end, dtype="u8")
+# By Gadget's type, in the file's order: the floats after mass, position and velocity.
+_FAMILIES = {
+    GAS: ("density", "temperature", "softening", "metals", "potential"),
+    DARK_MATTER: ("softening", "potential"),
+    STARS: ("metals", "formation_time", "softening", "potential"),
+}
 
 
 def _byte_order(start: bytes) -> ByteOrder | None:
@@ -52,24 +44,25 @@ def _record_types(path: Path, order: ByteOrder, counts: list[int]) -> list[np.dt
     """Positions and velocities may each be double, which only the file's size tells."""
     for position, velocity in (("f4", "f4"), ("f8", "f4"), ("f8", "f8")):
         common = [("mass", "f4"), ("position", position, (3,)), ("velocity", velocity, (3,))]
-        types = [np.dtype([*common, ("rest", "f4", (rest,))]) for _, rest in _FAMILIES]
+        types = [np.dtype(common + [(name, "f4") for name in rest]) for rest in _FAMILIES.values()]
         size = sum(count * dtype.itemsize for count, dtype in zip(counts, types, strict=True))
         if _HEADER_BYTES + size == path.stat().st_size:
             return [dtype.newbyteorder(order) for dtype in types]
     return None
 
 
-def _parameters(path: Path) -> tuple[Path | None, dict[str, float]]:
-    """From the parameter file that shares the snapshot's name, or else the only one there."""
-    files = sorted(path.parent.glob("*.param"))
-    files = [file for file in files if path.name.startswith(file.stem)] or files
-    if len(files) != 1:
-        return None, {}
-    number = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-    found = re.findall(
-        rf"^\s*(\w+)\s*=\s*({number})", files[0].read_text("utf-8-sig", "replace"), re.M
+def _ids(layout: Layout, counts: list[int], is_ordered: bool) -> Column | None:
+    """Rows shift as gas is used up, so they stand for IDs only in a run of dark matter alone."""
+    if listed := id_column(layout.path, sum(counts)):
+        return listed
+    if is_ordered and counts[1] == sum(counts):
+        layout.notes.append("there is no .iord file, so the row numbers serve as IDs")
+        return RowNumbers()
+    layout.warnings.append(
+        f"there is no {layout.path}.iord, so the particles have no IDs and haloes are tracked by "
+        "position"
     )
-    return files[0], {name: float(value) for name, value in found}
+    return None
 
 
 def read_layout(path: Path) -> Layout:
@@ -86,27 +79,31 @@ def read_layout(path: Path) -> Layout:
     else:
         problem = f"its Tipsy header counts {sum(low)} particles, which its size does not fit"
         raise unreadable(path, f"{problem}; copy it again")
-    runs, offset, row = [], _HEADER_BYTES, 0
-    for (kind, _), count, dtype in zip(_FAMILIES, counts, types, strict=True):
-        names = ("position", "velocity", "mass")
-        columns: dict[str, Column] = {
-            name: BinaryColumn(path, offset, dtype, name) for name in names
-        }
-        runs += [Run(kind, count, columns | {"id": RowNumbers(row)})] * (count > 0)
-        offset, row = offset + count * dtype.itemsize, row + count
 
-    source, stated = _parameters(path)
-    if stated.get("bComove") == 0:
-        raise unreadable(path, f"{source} says that it is not cosmological, which halofly needs")
-    values = {"box_size": stated.get("dPeriod", 1.0), "scale_factor": positive(time)}
-    values |= cosmology(stated.get("dOmega0"), stated.get("dLambda", 0), None)
-    layout = Layout(path, "Tipsy", values, runs, to_peculiar=comoving_velocity, centred=True)
+    values = {"scale_factor": positive(time)}
+    layout = Layout(path, "Tipsy", values, to_peculiar=comoving_velocity, centred=True)
     layout.notes.append("moved the origin from the box's middle to its corner")
-    length, mass = stated.get("dKpcUnit", 0), stated.get("dMsolUnit", 0)
-    if length > 0 and mass > 0:
-        speed = math.sqrt(_GRAVITY * mass / length)
-        layout.length_unit, layout.mass_unit = length / 1e3, mass / 1e10
-        layout.velocity_unit, layout.units_have_h = speed, False
-        values["hubble"] = positive(stated.get("dHubble0", 0) * speed / length * 10)
-        layout.notes.append(f"units are from {source}")
+    source, stated = tipsy_parameters.parameter_file(path)
+    tipsy_parameters.read_parameters(layout, source, stated)
+    ids = _ids(layout, counts, is_ordered=not stated.get("bMemUnordered"))
+    offset, row = _HEADER_BYTES, 0
+    for kind, count, dtype in zip(_FAMILIES, counts, types, strict=True):
+        if not count:
+            continue
+        stored = {name: BinaryColumn(path, offset, dtype, name) for name in dtype.names or ()}
+        columns: dict[str, Column] = {
+            name: stored[name] for name in ("position", "velocity", "mass")
+        }
+        layout.runs.append(Run(kind, count, columns))
+        if ids:
+            columns["id"] = LaterRows(ids, row)
+        if kind == GAS:
+            energy = tipsy_parameters.thermal_energy(layout, stated, stored["temperature"])
+            columns["thermal_energy"] = energy
+        elif kind == STARS:
+            columns["true_type"] = TrueTypes(stored["formation_time"], unborn_is_black_hole)
+        else:
+            softening = float(stored["softening"].read(0, 1)[0])
+            tipsy_parameters.read_softening(layout, source, stated, softening)
+        offset, row = offset + count * dtype.itemsize, row + count
     return layout

@@ -93,7 +93,7 @@ def labelled_groups(
     method: str,
     held_out: float,
 ) -> LabelledGroups:
-    box = read_share(open_layout(snapshot, None), given, None)
+    box = read_share(layout := open_layout(snapshot, None), given, None)
     simulation, of_stars = box.simulation, method == "galaxies"
     arrays = [one for one in box.particles if not of_stars or one.type == SIZED_BY[method]]
     if not arrays or any(one.velocity is None for one in arrays):
@@ -110,7 +110,13 @@ def labelled_groups(
     velocity /= np.sqrt(GRAVITY * simulation.particle_mass / (box.scale_factor * spacing))
     mass = np.concatenate([np.broadcast_to(np.asarray(one.mass), len(one)) for one in arrays])
     mass = np.ones(len(mass)) if of_stars else mass / simulation.particle_mass
-    label = np.concatenate([subfind_membership(columns, int(one.type), len(one)) for one in arrays])
+    label = np.concatenate(
+        [
+            subfind_membership(columns, kind, layout.count(kind))[rows]
+            for one, (kind, rows) in zip(box.particles, box.origins, strict=True)
+            if one in arrays
+        ]
+    )
 
     centres, members = columns["SubhaloPos"] / spacing, np.flatnonzero(label >= 0)
     distance = np.linalg.norm(
