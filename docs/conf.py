@@ -27,6 +27,8 @@ smartquotes = False
 default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_typehints = "description"
+# Or NumPy's long definitions would stand for these. It needs `from __future__ import annotations`.
+autodoc_type_aliases = {"ArrayLike": "ArrayLike", "NDArray": "NDArray"}
 napoleon_use_ivar = True
 maximum_signature_line_length = 88
 

@@ -1,5 +1,7 @@
 """A catalogue in memory."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -32,8 +34,10 @@ class Catalogue(Mapping[str, NDArray[Any]]):
         By column. They are always comoving Mpc/h, 1e10 Msun/h and peculiar km/s.
     header
         The box, the time, and how the catalogue was made.
-    first_row, total_rows
-        Under MPI the columns hold this rank's haloes, from `first_row` of `total_rows`.
+    first_row
+        Under MPI the columns hold this rank's haloes, from this row of the whole catalogue.
+    total_rows
+        The number of haloes on all ranks.
     membership
         For each particle array of the step, each particle's row in the whole catalogue, or -1.
     path
@@ -103,7 +107,7 @@ class Catalogue(Mapping[str, NDArray[Any]]):
             flat.update(split or {name: values})
         return flat
 
-    def to_pandas(self, table: str = "Group") -> "pandas.DataFrame":
+    def to_pandas(self, table: str = "Group") -> pandas.DataFrame:
         """One table's flat columns, with their units in ``attrs["units"]``. Needs pandas.
 
         Parameters
@@ -119,7 +123,7 @@ class Catalogue(Mapping[str, NDArray[Any]]):
         frame.attrs = {"units": units, **self.header}
         return frame
 
-    def to_astropy(self, table: str = "Group") -> "QTable":
+    def to_astropy(self, table: str = "Group") -> QTable:
         """One table as quantities, with ``littleh`` in their units. Needs astropy.
 
         Parameters

@@ -1,5 +1,7 @@
 """The expansion of the universe and the linear growth in it, from the core's one implementation."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -68,7 +70,7 @@ class Cosmology:
         object.__setattr__(self, "omega_neutrino", self._background.omega_neutrino)
 
     @classmethod
-    def of_header(cls, header: Mapping[str, Any]) -> "Cosmology":
+    def of_header(cls, header: Mapping[str, Any]) -> Cosmology:
         """That of a catalogue or of painted fields. Release 1.0 recorded only the first three.
 
         Parameters

@@ -1,5 +1,7 @@
 """Painted fields in memory."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path

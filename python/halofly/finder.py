@@ -1,10 +1,11 @@
 """The finder that a host code calls, for Python."""
 
+from __future__ import annotations
+
 import logging
 import warnings
 from collections.abc import Sequence
-
-from numpy.typing import ArrayLike
+from typing import TYPE_CHECKING
 
 from halofly._core import Finder as CoreFinder
 from halofly.catalogue import Catalogue
@@ -14,6 +15,9 @@ from halofly.inputs import Mesh, Particles, Simulation
 from halofly.keywords import PathLike, SettingKeywords, Unpack
 from halofly.ranks import Comm, from_first_rank, handle_of, together
 from halofly.settings import as_key_values, settings_in
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 _LOG_INFO = 1
 
@@ -204,7 +208,7 @@ class Finder:
         """Free the finder, as the end of a ``with`` block does. Its results stay valid."""
         self._open_core = None
 
-    def __enter__(self) -> "Finder":
+    def __enter__(self) -> Finder:
         return self
 
     def __exit__(self, *_: object) -> None:

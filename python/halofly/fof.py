@@ -1,5 +1,7 @@
 """Particle friends-of-friends, by the core."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 

@@ -1,5 +1,7 @@
 """What a finder is given: the C API's structs, over NumPy arrays."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal, TypeAlias, get_args
