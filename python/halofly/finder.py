@@ -5,7 +5,8 @@ from __future__ import annotations
 import logging
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
 
 from halofly._core import Finder as CoreFinder
 from halofly.catalogue import Catalogue
@@ -15,9 +16,6 @@ from halofly.inputs import Mesh, Particles, Simulation
 from halofly.keywords import PathLike, SettingKeywords, Unpack
 from halofly.ranks import Comm, from_first_rank, handle_of, together
 from halofly.settings import as_key_values, settings_in
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
 
 _LOG_INFO = 1
 
@@ -84,7 +82,7 @@ class Finder:
     def step(
         self,
         scale_factor: float,
-        mesh: Mesh | ArrayLike | None = None,
+        mesh: ArrayLike | Mesh | None = None,
         particles: Particles | Sequence[Particles] = (),
         *,
         shift: tuple[float, float, float] = (0.0, 0.0, 0.0),
