@@ -152,10 +152,11 @@ def analyse_each(
             box = read_share(layout, given, comm)
             logging.getLogger("halofly.read").info(box.description)
             finder = finder or start(box.simulation)
+            frame: dict[str, Any] = {"number": numbers[place], "expansion_rate": box.expansion_rate}
             result = (
-                finder.paint(box.scale_factor, box.particles, number=numbers[place])
+                finder.paint(box.scale_factor, box.particles, **frame)
                 if paints
-                else finder.step(box.scale_factor, box.mesh, box.particles, number=numbers[place])
+                else finder.step(box.scale_factor, box.mesh, box.particles, **frame)
             )
             del box
             if paints and result.path and request.overwrite and rank_and_size(comm)[0] == 0:

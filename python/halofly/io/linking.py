@@ -31,6 +31,11 @@ def _tables(catalogue: Catalogue) -> list[str]:
     return ["Group", "Subhalo"] if catalogue.has_subhaloes else ["Group"]
 
 
+def _history_of(catalogue: Catalogue) -> _core.History:
+    assert catalogue.path
+    return _core.load_history(catalogue.path)
+
+
 def _unknown(rows: int) -> Descents:
     return np.full(rows, _core.UNKNOWN_DESCENDANT), np.zeros(rows, bool)
 
@@ -57,9 +62,10 @@ def _descents_by_track(later: Catalogue, earlier: Catalogue, table: str) -> Desc
 
 
 def _relink(
-    past: Any, catalogue: Catalogue, known: Sequence[Descents | None] = (None, None)
-) -> tuple[Any, Catalogue]:
+    past: _core.History, catalogue: Catalogue, known: Sequence[Descents | None] = (None, None)
+) -> tuple[_core.History, Catalogue]:
     """The history after `catalogue` when it follows `past`, and it with those links."""
+    assert catalogue.path
     objects = []
     for table, descents in zip(_tables(catalogue), known, strict=False):
         if table == "Group":
@@ -87,7 +93,7 @@ def _agree(claimed: Descents | None, found: Descents | None) -> bool:
 
 
 def _trusted_descents(
-    later: Catalogue, earlier: Catalogue, earlier_history: Any
+    later: Catalogue, earlier: Catalogue, earlier_history: _core.History
 ) -> list[Descents | None]:
     """For each table, what `later` still rightly says about the rows of `earlier`."""
     tables = _tables(later)
@@ -111,7 +117,7 @@ def _follows(later: Catalogue, earlier: Catalogue) -> bool:
     """Whether its links and track IDs are those that a run through `earlier` gives."""
     if not names_as_previous(later.header, earlier.header):
         return False
-    history = _core.load_history(earlier.path)
+    history = _history_of(earlier)
     if "PreviousIdentity" in later.header:
         return bool(later.header["PreviousIdentity"] == history.identity)
     return all(_trusted_descents(later, earlier, history)) and all(
@@ -159,12 +165,12 @@ class LinkedSeries(Sequence[Catalogue]):
             return {}
         relinked: dict[int, Catalogue] = {}
         from_samples: list[int] = []
-        history = _core.load_history(self.stored[first - 1].path)
+        history = _history_of(self.as_stored(first - 1))
         for place in range(first, len(self)):
             later, earlier = self.as_stored(place), self.as_stored(place - 1)
             known: Sequence[Descents | None] = (None, None)
             if "ID" not in later:
-                known = _trusted_descents(later, earlier, _core.load_history(earlier.path))
+                known = _trusted_descents(later, earlier, _history_of(earlier))
                 if not (known[0] and names_as_previous(later.header, earlier.header)):
                     from_samples.append(later.header["Number"])
             history, relinked[place] = _relink(history, later, known)
