@@ -4,6 +4,8 @@ import subprocess
 from importlib.metadata import version as installed_version
 from pathlib import Path
 
+from sphinx.util.inspect import TypeAliasForwardRef
+
 DOCS = Path(__file__).parent
 DOXYGEN_OUTPUT = DOCS.parent / "build" / "doxygen"
 
@@ -29,6 +31,8 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "description"
 # Or NumPy's long definitions would stand for these. It needs `from __future__ import annotations`.
 autodoc_type_aliases = {"ArrayLike": "ArrayLike", "NDArray": "NDArray"}
+# In a union, Sphinx prints an alias by its repr.
+setattr(TypeAliasForwardRef, "__repr__", lambda alias: alias.name)  # noqa: B010
 napoleon_use_ivar = True
 maximum_signature_line_length = 88
 

@@ -82,7 +82,7 @@ class Finder:
     def step(
         self,
         scale_factor: float,
-        mesh: ArrayLike | Mesh | None = None,
+        mesh: Mesh | ArrayLike | None = None,
         particles: Particles | Sequence[Particles] = (),
         *,
         shift: tuple[float, float, float] = (0.0, 0.0, 0.0),
