@@ -108,3 +108,8 @@ def test_tables_carry_units(box):
     frame = catalogue.to_pandas()
     assert frame["GroupVel_1"].tolist() == catalogue["GroupVel"][:, 1].tolist()
     assert (frame.attrs["units"]["GroupVel_1"], frame.attrs["units"]["GroupLen"]) == ("km/s", "")
+
+
+def test_find_passes_on_a_snapshots_expansion_rate():
+    found = halofly.find(SNAPSHOT, mesh_only=True, scale_factor=1, expansion_rate=1.25)
+    assert found.header["ExpansionRate"] == 1.25
