@@ -18,35 +18,58 @@ add_compile_options(-Wall -Wextra $<$<BOOL:${HALOFLY_WERROR}>:-Werror>)
 set(MPI_CXX_SKIP_MPICXX ON)
 set(MPI_DETERMINE_LIBRARY_VERSION ON)
 find_package(MPI REQUIRED COMPONENTS CXX)
-find_package(HDF5 REQUIRED COMPONENTS C)
+string(REGEX MATCH "^[^,\n]*" mpi_version "${MPI_CXX_LIBRARY_VERSION_STRING}")
 find_package(ZLIB REQUIRED)
 find_package(Eigen3 REQUIRED NO_MODULE)
 find_package(Threads REQUIRED)
 include(cmake/LibTorch.cmake)
+include(cmake/PrivateHdf5.cmake)
 
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/*.cpp)
 file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp cpp/methods/*/bindings.cpp)
-list(REMOVE_ITEM core_sources ${binding_sources})
+file(GLOB loader_sources CONFIGURE_DEPENDS cpp/api/loader/*.cpp)
+list(REMOVE_ITEM core_sources ${binding_sources} ${loader_sources})
 add_library(halofly_core OBJECT ${core_sources})
 target_include_directories(halofly_core PUBLIC include cpp)
 target_compile_definitions(halofly_core PRIVATE HALOFLY_VERSION="${PROJECT_VERSION}")
 # No fused multiply-add, so that each instruction set rounds alike.
 target_compile_options(halofly_core PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math
                        -ffp-contract=off)
-target_link_libraries(halofly_core PRIVATE libtorch MPI::MPI_CXX HDF5::HDF5 ZLIB::ZLIB Eigen3::Eigen
+target_link_libraries(halofly_core PRIVATE libtorch MPI::MPI_CXX private_hdf5 ZLIB::ZLIB Eigen3::Eigen
                       Threads::Threads ${CMAKE_DL_LIBS})
 target_precompile_headers(halofly_core PRIVATE <algorithm> <cmath> <filesystem> <functional> <map>
   <mutex> <span> <sstream> <thread> <unordered_map> <vector>)
 include(cmake/BuiltInModels.cmake)
 
-add_library(halofly SHARED)
+# A host code links `halofly`, which loads one of the two modules: see cpp/api/loader/front.cpp.
+list(FILTER loader_sources EXCLUDE REGEX "/refusal.cpp$")
+add_library(halofly SHARED ${loader_sources})
 add_library(halofly::halofly ALIAS halofly)
-target_link_libraries(halofly PRIVATE halofly_core)
 target_include_directories(halofly PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
-                           $<INSTALL_INTERFACE:include>)
-# LibTorch crashes if it is unloaded, hence nodelete.
-target_link_options(halofly PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cpp/api/exports.map
-                    LINKER:-z,nodelete LINKER:--no-undefined)
+                           $<INSTALL_INTERFACE:include> PRIVATE cpp)
+target_compile_definitions(halofly PRIVATE HALOFLY_VERSION="${PROJECT_VERSION}"
+                           HALOFLY_TORCH_VERSION="${torch_pin}" HALOFLY_MPI_VERSION="${mpi_version}")
+target_link_libraries(halofly PRIVATE ${CMAKE_DL_LIBS})
+
+add_library(core_module MODULE)
+set_target_properties(core_module PROPERTIES OUTPUT_NAME halofly_core)
+target_link_libraries(core_module PRIVATE halofly_core)
+# A symbol that is missing then fails the load, and not a step. An RPATH, unlike a RUNPATH, comes
+# before LD_LIBRARY_PATH, where a cluster's module may have put another LibTorch.
+target_link_options(core_module PRIVATE LINKER:-z,now LINKER:--disable-new-dtags)
+
+add_library(halofly_refusal MODULE cpp/api/loader/refusal.cpp cpp/parallel/communicator.cpp
+            cpp/parallel/mpi_library.cpp)
+target_include_directories(halofly_refusal PRIVATE include cpp)
+target_link_libraries(halofly_refusal PRIVATE MPI::MPI_CXX ${CMAKE_DL_LIBS})
+
+set(c_libraries halofly core_module halofly_refusal)
+foreach(library IN LISTS c_libraries)
+  # LibTorch crashes if it is unloaded, hence nodelete.
+  target_link_options(${library} PRIVATE LINKER:-z,nodelete LINKER:--no-undefined
+                      LINKER:--version-script=${PROJECT_SOURCE_DIR}/cpp/api/exports.map)
+endforeach()
+add_dependencies(halofly core_module halofly_refusal halofly_hdf5)
 
 if(SKBUILD)
   find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)

@@ -13,7 +13,7 @@ MISHAPS = [
     ("on=1", "no-positions", Status.ARGUMENT, "(seen on rank 1)"),
     ("on=0", "limit-files=0", Status.FILE, "free some space"),
     ("on=0", "limit-files=20000", Status.FILE, "free some space"),
-    ("on=1", "limit-files=1000", Status.FILE, "free some space"),
+    ("on=0", "limit-files=1000", Status.FILE, "free some space"),
 ]
 
 
@@ -41,8 +41,9 @@ def test_a_failed_painting_leaves_no_file_and_spares_the_catalogue(tmp_path, unb
     total = play(tmp_path, 2, *start, "paint=0")[-1].allocations[1]
     mishaps = ["nan-velocity=5", "no-positions", "limit-files=1000"]
     mishaps += [f"refuse-one={place}" for place in range(0, 24, 3)] + [f"refuse-all={total - 9}"]
-    script = [word for mishap in mishaps for word in (mishap, "paint=1")]
-    calls = play(tmp_path, 2, *start, "on=1", *script, "paint=1", "step=1")
+    # Rank 0 writes the file, so only it can find the disk full.
+    script = [w for m in mishaps for w in (f"on={int('files' not in m)}", m, "paint=1")]
+    calls = play(tmp_path, 2, *start, *script, "paint=1", "step=1")
     assert [call.status for call in calls[3:6]] == [Status.DATA, Status.ARGUMENT, Status.FILE]
     assert {call.status for call in calls[6:]} == {Status.MEMORY, 0}
     assert {call.digests for call in calls[1:-1]} == {unbroken[0][1].digests}

@@ -190,3 +190,16 @@ def test_a_newer_model_is_refused(tmp_path, capsys):
         halofly.find(SNAPSHOT, method="lattice", model=path)
     assert main(["card", str(path)]) == 1
     assert "upgrade halofly" in capsys.readouterr().err
+
+
+def test_a_catalogue_of_format_2_opens_and_resumes(tmp_path):
+    shutil.copytree(FROZEN / "catalogue_format_2", folder := tmp_path / "out")
+    stored = halofly.load(folder)
+    assert (stored.header["FormatVersion"], stored.header["NumFiles"]) == (2, 2)
+    assert len(stored["ID"]) == stored["GroupLen"].sum() and len(stored["SubhaloPos"]) == 2
+    with h5py.File(FROZEN / "run" / DUMP) as file:
+        box = halofly.Simulation(**{name: v.item() for name, v in file["Simulation"].attrs.items()})
+        given = {name: file["Particles"][name][:] for name in ("position", "velocity", "id")}
+    finder = halofly.Finder(box, method="subhaloes", output_dir=folder)
+    found = finder.step(1.02, particles=halofly.Particles(**given))
+    assert (found.header["Number"], found["SubhaloProgenitor"].tolist()) == (1, [0, 1])

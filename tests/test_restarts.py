@@ -39,8 +39,8 @@ def test_the_toy_run_has_tracks_that_merge_and_wait(unbroken):
     "every, lives",
     [
         # Ranks, first step, the step of death, the victim, and how it dies.
-        (1, [(2, 0, 4, 0, "die-writing=3"), (3, 3, 7, 2, "die-writing=9"), (1, 5, 9, 0, "die")]),
-        (3, [(1, 0, 6, 0, "die"), (2, 2, 9, 1, "die-writing=2")]),
+        (1, [(2, 0, 4, 0, "die-writing=3"), (3, 3, 7, 0, "die-writing=9"), (1, 5, 9, 0, "die")]),
+        (3, [(1, 0, 6, 0, "die"), (2, 2, 9, 0, "die-writing=2")]),
     ],
 )
 def test_a_run_that_is_killed_again_and_again(tmp_path, unbroken, every, lives):

@@ -1,33 +1,17 @@
 // The C boundary, which no exception crosses.
-#include <cerrno>
-#include <cfenv>
 #include <cstdio>
 
+#include "api/host_state.hpp"
+#include "api/refusal.hpp"
 #include "input/host_structs.hpp"
+#include "io/hdf5_library.hpp"
 #include "run/finder.hpp"
 
 using namespace halofly;
 
 namespace {
 
-thread_local char last_error[4200] = "";
-
-// Gives us default rounding with no traps, and the host code its own state and flags back.
-class HostState {
- public:
-  HostState() {
-    std::feholdexcept(&floating_point_);
-    std::fesetenv(FE_DFL_ENV);
-  }
-  ~HostState() {
-    std::fesetenv(&floating_point_);
-    errno = errno_;
-  }
-
- private:
-  int errno_ = errno;
-  std::fenv_t floating_point_;
-};
+thread_local char last_error[kLongestMessage] = "";
 
 halofly_status remember(const Error &error) {
   std::snprintf(last_error, sizeof last_error, "%s", error.what());
@@ -65,6 +49,16 @@ halofly_status collectively(halofly_finder *handle, Work work) noexcept {
   });
 }
 
+// Collective. A rank with no room for a handle must still join the others, to tell them so.
+std::unique_ptr<halofly_finder> new_handle(int32_t communicator) {
+  try {
+    return std::make_unique<halofly_finder>(communicator);
+  } catch (const std::bad_alloc &) {
+    Communicator(communicator).together([] { throw std::bad_alloc(); });
+    throw;
+  }
+}
+
 }  // namespace
 
 extern "C" {
@@ -73,9 +67,10 @@ halofly_status halofly_create(int32_t communicator, const halofly_simulation *si
                               const char *settings_file, halofly_finder **finder) {
   return guarded([&] {
     if (finder) *finder = nullptr;
-    auto handle = std::make_unique<halofly_finder>(communicator);
+    auto handle = new_handle(communicator);
     handle->ranks.together([&] {
       require_pointer(finder, "the address for the finder");
+      hdf5::load_library();
       handle->finder.emplace(handle->ranks, read_simulation(simulation), settings_file);
     });
     *finder = handle.release();

@@ -13,7 +13,8 @@
 
 namespace halofly {
 
-inline constexpr int64_t kCatalogueFormat = 1;
+// Format 2 is format 1 in several files, of which a reader of format 1 would see only the first.
+inline constexpr int64_t kSingleFileFormat = 1, kCatalogueFormat = 2;
 
 struct Column {
   std::string name;

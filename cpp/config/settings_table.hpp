@@ -18,6 +18,9 @@ HALOFLY_SETTING(HostModel, host_model, std::string, "", any_path(), kFind,
   "built-in model finds them.")
 HALOFLY_SETTING(OutputDir, output_dir, std::string, "", any_path(), kHostCode,
   "The folder for the catalogues. Without it, none is written.")
+HALOFLY_SETTING(NumFilesPerCatalogue, num_files_per_catalogue, int64_t, "1", between(1, 4096), kFind,
+  "The number of files in each catalogue. One rank writes each, so several files on a parallel "
+  "file system are written faster.")
 HALOFLY_SETTING(MinParticles, min_particles, double, "20", at_least(1), kFind,
   "The least mass of a halo, in particles. With gas, a particle's mass is the box's mass over the "
   "number of dark-matter particles.")

@@ -1,10 +1,10 @@
 // HDF5's C API with ownership and checks.
 #pragma once
 
-#include <hdf5.h>
-
 #include <cmath>
+#include <utility>
 
+#include "io/hdf5_library.hpp"
 #include "support/error.hpp"
 
 namespace halofly::hdf5 {
@@ -26,33 +26,26 @@ class Id {
  public:
   Id(hid_t id) : id_(checked(id)) {}
   Id(const Id &) = delete;
-  ~Id() { H5Idec_ref(id_); }
+  ~Id() {
+    if (id_ >= 0) H5Idec_ref(id_);
+  }
   operator hid_t() const { return id_; }
+  // For a file that was written, whose last writes can fail only here.
+  void close() { checked(H5Idec_ref(std::exchange(id_, -1))); }
 
  private:
   hid_t id_;
 };
 
-// Stops HDF5 printing, and then gives the host code its own error handler back.
-class Silence {
- public:
-  Silence() {
-    restorable_ = H5Eget_auto2(H5E_DEFAULT, &handler_, &context_) >= 0;
-    if (restorable_) H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
-  }
-  ~Silence() {
-    if (restorable_) H5Eset_auto2(H5E_DEFAULT, handler_, context_);
-  }
-
- private:
-  bool restorable_;
-  H5E_auto2_t handler_ = nullptr;
-  void *context_ = nullptr;
+// Stops our copy of HDF5 printing on this thread.
+struct Silence {
+  Silence() { H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr); }
 };
 
 // Without file locks, which many cluster file systems lack; files appear only when complete.
 inline hid_t open_file(const char *path, unsigned mode) {
   const Id access = H5Pcreate(H5P_FILE_ACCESS);
+  checked(H5Pset_fapl_sec2(access));  // HDF5_DRIVER may name another, for the host code.
 #if H5_VERSION_GE(1, 12, 1) || (H5_VERSION_GE(1, 10, 7) && !H5_VERSION_GE(1, 11, 0))
   H5Pset_file_locking(access, false, true);
 #endif

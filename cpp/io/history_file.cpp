@@ -5,6 +5,8 @@
 
 #include "catalogue/gadget_layout.hpp"
 #include "io/hdf5.hpp"
+#include "io/shared_file.hpp"
+#include "io/writer.hpp"
 #include "support/key_values.hpp"
 
 namespace halofly {
@@ -197,11 +199,13 @@ void mark_superseded(std::vector<StoredCatalogue> &by_time,
 }  // namespace
 
 void remove_catalogue(const Path &folder, int64_t number) {
-  const hdf5::Silence silence;
   const Path path = catalogue_path(folder, number);
-  if (!hdf5::is_our_file(path.c_str())) return;
+  try {
+    remove_files_of(path);
+  } catch (const Error &) {
+    // Only rank 0 is here, and the step has succeeded.
+  }
   std::error_code ignored;
-  std::filesystem::remove(path, ignored);
   std::filesystem::remove(path.parent_path(), ignored);
 }
 
@@ -265,6 +269,7 @@ void store_history(Communicator &ranks, const History &history, Catalogue &catal
 }
 
 History load_history(Communicator &ranks, const Path &path) {
+  wait_until_seen(ranks, path);
   History history;
   reading(path, [&](hid_t file) {
     history.number = read_count(file, "Halofly", "Number");

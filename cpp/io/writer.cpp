@@ -1,141 +1,157 @@
 #include "io/writer.hpp"
 
-#include <optional>
+#include <algorithm>
+#include <charconv>
+#include <deque>
+#include <map>
 
-#include "catalogue/descriptions.hpp"
 #include "io/hdf5.hpp"
+#include "io/piece_file.hpp"
 
 namespace halofly {
 namespace {
 
-using hdf5::checked;
-using hdf5::Id;
+constexpr std::string_view kFirstEnding = ".0.hdf5";
 
-void refuse_foreign_file(const Path &path) {
-  std::error_code ignored;
-  if (!std::filesystem::exists(std::filesystem::symlink_status(path, ignored))) return;
-  if (hdf5::is_our_file(path.c_str())) return;
-  throw Error(HALOFLY_ERROR_FILE, path,
-              " exists and was not written by halofly, or is damaged, so it stays; ",
-              "move it away or choose another OutputDir");
+// What the names of an output's files begin with.
+std::string stem_of(const Path &first) {
+  std::string name = first.filename();
+  if (name.ends_with(kFirstEnding)) name.resize(name.size() - kFirstEnding.size() + 1);
+  return name;
 }
 
-// The bytes of an empty HDF5 file, made in memory.
-std::vector<char> empty_file_image() {
-  const Id access = H5Pcreate(H5P_FILE_ACCESS);
-  checked(H5Pset_fapl_core(access, 4096, false));
-  const Id file = H5Fcreate("halofly-image", H5F_ACC_TRUNC, H5P_DEFAULT, access);
-  checked(H5Fflush(file, H5F_SCOPE_LOCAL));
-  std::vector<char> image(checked(H5Fget_file_image(file, nullptr, 0)));
-  checked(H5Fget_file_image(file, image.data(), image.size()));
-  return image;
+Path piece_path(const Path &first, int64_t index) {
+  return index == 0 ? first : first.parent_path() / text(stem_of(first), index, ".hdf5");
 }
 
-// The data, and a generous allowance for HDF5's own records.
-int64_t bytes_needed(const Catalogue &catalogue) {
-  constexpr int64_t kPerFile = 1 << 16, kPerObject = 1024;
-  int64_t bytes = kPerFile;
-  for (const Attribute &attribute : catalogue.attributes) {
-    const auto *words = std::get_if<std::string>(&attribute.value);
-    bytes += kPerObject + (words ? words->size() : 0);
+// The output's files that are in the folder, by index.
+std::map<int64_t, Path> present_pieces(const Path &first) {
+  const std::string stem = stem_of(first);
+  std::map<int64_t, Path> pieces;
+  for (const std::string &name : names_in_folder(first.parent_path())) {
+    if (!name.starts_with(stem)) continue;
+    int64_t index = 0;
+    std::from_chars(name.data() + stem.size(), name.data() + name.size(), index);
+    const Path path = piece_path(first, index);
+    if (index >= 0 && path.filename() == name) pieces[index] = path;
   }
-  for (const Table &table : catalogue.tables) {
-    for (const Column &column : table.columns) {
-      bytes += kPerObject + table.total_rows * column.width * sizeof(uint64_t);
+  return pieces;
+}
+
+// Returns whether the files that will be replaced are several.
+bool prepare_folder(const Path &first, int64_t file_count) {
+  const hdf5::Silence silence;
+  make_folder(first.parent_path());
+  bool has_several = false;
+  for (const auto &[index, path] : present_pieces(first)) {
+    if (hdf5::is_our_file(path.c_str())) {
+      has_several |= index > 0;
+    } else if (index < file_count) {
+      throw Error(HALOFLY_ERROR_FILE, path,
+                  " exists and was not written by halofly, or is damaged, so it stays; ",
+                  "move it away or choose another OutputDir");
     }
   }
-  return bytes;
+  PendingFile::remove_abandoned(first.parent_path(), stem_of(first));
+  return has_several;
 }
 
-hid_t open_group(hid_t file, const std::string &name) {
-  return name == "/" || H5Lexists(file, name.c_str(), H5P_DEFAULT) > 0
-             ? H5Gopen2(file, name.c_str(), H5P_DEFAULT)
-             : H5Gcreate2(file, name.c_str(), H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT);
-}
-
-void write_attribute(hid_t owner, const std::string &name,
-                     const decltype(Attribute::value) &value) {
-  const auto write = [&](hid_t type, const void *data) {
-    const Id space = H5Screate(H5S_SCALAR);
-    const Id attribute = H5Acreate2(owner, name.c_str(), type, space, H5P_DEFAULT, H5P_DEFAULT);
-    checked(H5Awrite(attribute, type, data));
-  };
-  if (const auto *integer = std::get_if<int64_t>(&value)) return write(H5T_NATIVE_INT64, integer);
-  if (const auto *real = std::get_if<double>(&value)) return write(H5T_NATIVE_DOUBLE, real);
-  const Id type = H5Tcopy(H5T_C_S1);
-  checked(H5Tset_size(type, H5T_VARIABLE));
-  checked(H5Tset_cset(type, H5T_CSET_UTF8));
-  const char *letters = std::get<std::string>(value).c_str();
-  write(type, &letters);
-}
-
-// Creates every dataset without filling it, and returns where each one's bytes begin. Empty tables
-// get no datasets, which pynbody needs.
-std::vector<int64_t> lay_out(const Catalogue &catalogue, const Path &path) {
-  // HDF5 cannot close a file whose disk is full, and later crashes on it. So it gets a file whose
-  // space is already reserved.
-  OutputFile reserved(path, OutputFile::kCreate);
-  const auto image = empty_file_image();
-  reserved.write(0, image.data(), image.size());
-  reserved.reserve(bytes_needed(catalogue));
-
-  const Id file = hdf5::open_file(path.c_str(), H5F_ACC_RDWR);
-  for (const Attribute &attribute : catalogue.attributes) {
-    write_attribute(Id(open_group(file, attribute.group)), attribute.name, attribute.value);
+// Adds this rank's words within [first, end) of the piece's stream. Each stretch of them follows
+// its place in that window and its length.
+void pack_window(const Piece &piece, int64_t first, int64_t end, std::vector<uint64_t> &parcel) {
+  for (const Piece::Run &run : piece.runs) {
+    const std::vector<uint64_t> &own = run.column.words;
+    const int64_t own_first =
+        run.first_word + (run.table.first_row - run.rows.first) * run.column.width;
+    const int64_t from = std::max({first, run.first_word, own_first});
+    const int64_t to =
+        std::min({end, run.first_word + run.words(), own_first + int64_t(own.size())});
+    if (from >= to) continue;
+    parcel.insert(parcel.end(), {uint64_t(from - first), uint64_t(to - from)});
+    parcel.insert(parcel.end(), own.begin() + (from - own_first), own.begin() + (to - own_first));
   }
-  const Id creation = H5Pcreate(H5P_DATASET_CREATE);
-  checked(H5Pset_alloc_time(creation, H5D_ALLOC_TIME_EARLY));
-  checked(H5Pset_fill_time(creation, H5D_FILL_TIME_NEVER));
-  checked(H5Pset_obj_track_times(creation, false));
-  std::vector<int64_t> offsets;
-  for (const Table &table : catalogue.tables) {
-    const Id group = open_group(file, table.name);
-    if (table.total_rows == 0) continue;
-    for (const Column &column : table.columns) {
-      const auto counts = column.shape(table.total_rows);
-      const std::vector<hsize_t> shape(counts.begin(), counts.end());
-      const Id space = H5Screate_simple(int(shape.size()), shape.data(), nullptr);
-      const Id dataset = H5Dcreate2(group, column.name.c_str(), hdf5::native_type(column.type),
-                                    space, H5P_DEFAULT, creation, H5P_DEFAULT);
-      write_attribute(dataset, "Units", column.units);
-      if (const std::string meaning = describe_column(column.name); !meaning.empty()) {
-        write_attribute(dataset, "Description", meaning);
-      }
-      offsets.push_back(checked(int64_t(H5Dget_offset(dataset))));
+}
+
+std::vector<uint64_t> unpack_window(const Parcels<uint64_t> &parcels, int64_t size) {
+  std::vector<uint64_t> window(size);
+  for (const std::vector<uint64_t> &parcel : parcels) {
+    for (auto stretch = parcel.begin(); stretch != parcel.end(); stretch += 2 + stretch[1]) {
+      std::copy_n(stretch + 2, stretch[1], window.begin() + stretch[0]);
     }
   }
-  checked(H5Fflush(file, H5F_SCOPE_LOCAL));
-  return offsets;
+  return window;
+}
+
+// Writes up to one file a rank, with the writers spread evenly, and so over the nodes. Each round
+// brings every writer the next window of its stream, so that none ever holds a whole file.
+void write_together(Communicator &ranks, std::span<const Piece> pieces, const Path &first_path,
+                    std::deque<PieceFile> &own_files) {
+  const auto writer_of = [&](size_t i) { return int(i * ranks.size() / pieces.size()); };
+  const Piece *own = nullptr;
+  int64_t longest = 0;
+  for (size_t i = 0; i < pieces.size(); ++i) {
+    if (writer_of(i) == ranks.rank()) own = &pieces[i];
+    longest = std::max(longest, pieces[i].words);
+  }
+  if (own) own_files.emplace_back(*own, piece_path(first_path, own->index));
+  const int64_t window = ranks.stream_window() / sizeof(uint64_t);
+  for (int64_t first = 0; first < longest; first += window) {
+    Parcels<uint64_t> parcels(ranks.size());
+    for (size_t i = 0; i < pieces.size(); ++i) {
+      pack_window(pieces[i], first, first + window, parcels[writer_of(i)]);
+    }
+    parcels = ranks.exchange(std::move(parcels));
+    if (!own || first >= own->words) continue;
+    own_files.back().write(first, unpack_window(parcels, std::min(window, own->words - first)));
+  }
+  if (own) own_files.back().close();
+}
+
+// Several renames are not one step, and readers begin at the first file. So the old first file
+// goes before anything else changes, and the new one comes last: in between there is no output.
+// Each rank renames its own files, since its node may not yet see another's.
+void replace_several(Communicator &ranks, const Path &first_path, std::deque<PieceFile> &files) {
+  const bool has_first = ranks.rank() == 0;
+  if (has_first) remove_files_of(first_path);
+  ranks.roll_call();
+  try {
+    for (size_t i = has_first; i < files.size(); ++i) files[i].commit();
+    ranks.roll_call();
+    if (has_first) files.front().commit();
+    ranks.roll_call();
+  } catch (...) {
+    for (PieceFile &file : files) file.withdraw();
+    throw;
+  }
 }
 
 }  // namespace
 
-void write_catalogue(Communicator &ranks, const Catalogue &catalogue, const Path &path) {
-  const Path hidden = PendingFile::hidden_path(path);
-  std::optional<PendingFile> pending;
-  std::vector<int64_t> offsets;
-  if (ranks.rank() == 0) {
-    const hdf5::Silence silence;
-    refuse_foreign_file(path);
-    pending.emplace(path);
-    offsets = lay_out(catalogue, hidden);
+void write_catalogue(Communicator &ranks, const Catalogue &catalogue, const Path &path,
+                     int64_t file_count) {
+  std::vector<Piece> pieces;
+  for (int64_t index = 0; index < file_count; ++index) {
+    pieces.emplace_back(catalogue, index, file_count);
   }
-  ranks.broadcast(offsets);
+  const bool replaces_several = ranks.any(ranks.rank() == 0 && prepare_folder(path, file_count));
+  std::deque<PieceFile> own_files;
+  for (int64_t first = 0; first < file_count; first += ranks.size()) {
+    const int64_t count = std::min<int64_t>(ranks.size(), file_count - first);
+    write_together(ranks, std::span(pieces).subspan(first, count), path, own_files);
+  }
+  ranks.roll_call();
+  if (file_count > 1 || replaces_several) return replace_several(ranks, path, own_files);
+  if (ranks.rank() == 0) own_files.front().commit();
+  ranks.roll_call();
+}
 
-  OutputFile file(hidden, OutputFile::kUpdate);
-  auto offset = offsets.begin();
-  for (const Table &table : catalogue.tables) {
-    if (table.total_rows == 0) continue;
-    for (const Column &column : table.columns) {
-      file.write(*offset++ + table.first_row * column.width * sizeof(uint64_t), column.words.data(),
-                 column.words.size() * sizeof(uint64_t));
-    }
+void remove_files_of(const Path &path) {
+  const hdf5::Silence silence;
+  std::vector<Path> ours;
+  for (const auto &[index, piece] : present_pieces(path)) {
+    if (hdf5::is_our_file(piece.c_str())) ours.push_back(piece);
   }
-  file.close();
-  // The first roll call shows that all have written, and the second that the file has its name.
-  ranks.roll_call();
-  if (pending) pending->commit();
-  ranks.roll_call();
+  for (const Path &piece : ours) remove_file(piece);
 }
 
 }  // namespace halofly

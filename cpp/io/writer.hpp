@@ -1,11 +1,7 @@
-// Writes one HDF5 file from all ranks, with serial HDF5.
+// Writes an output from all ranks, with serial HDF5.
 //
-// A contiguous dataset is a plain run of bytes in the file, so only its layout needs the library:
-//
-// 1. Rank 0 creates a hidden file with all attributes, and with every dataset allocated but
-//    unfilled.
-// 2. It broadcasts where each dataset begins, and every rank writes its own rows there directly.
-// 3. Once all have flushed their rows to the disk, rank 0 gives the file its name.
+// Each file has one writer, to which the other ranks send their rows. NFS caches whole pages, so
+// two nodes that wrote neighbouring bytes of one file could silently undo each other's work.
 #pragma once
 
 #include "catalogue/catalogue.hpp"
@@ -13,7 +9,12 @@
 
 namespace halofly {
 
-// Collective. The file appears whole or not at all, and replaces only a file that we wrote.
-void write_catalogue(Communicator &ranks, const Catalogue &catalogue, const Path &path);
+// Collective. The output appears whole or not at all, and replaces only files that we wrote.
+// With several files, `path` is the first, and ends in ".0.hdf5".
+void write_catalogue(Communicator &ranks, const Catalogue &catalogue, const Path &path,
+                     int64_t file_count = 1);
+
+// Removes those of the output's files that are ours, beginning with `path`, which is the first.
+void remove_files_of(const Path &path);
 
 }  // namespace halofly

@@ -5,7 +5,9 @@
 #include <algorithm>
 #include <cstdio>
 #include <cstdlib>
-#include <cstring>
+#include <new>
+
+#include "parallel/mpi_library.hpp"
 
 namespace halofly {
 namespace {
@@ -66,26 +68,31 @@ MPI_Datatype type_of(double) { return MPI_DOUBLE; }
 
 struct Communicator::Handle {
   MPI_Comm comm = MPI_COMM_NULL;
-  ~Handle() {
-    if (comm != MPI_COMM_NULL && mpi_is_running()) MPI_Comm_free(&comm);
-  }
 };
 
-Communicator::Communicator(int32_t handle) : handle_(std::make_unique<Handle>()) {
-  if (handle == HALOFLY_NO_MPI) return;
+Communicator::Handle &Communicator::handle() {
+  static_assert(sizeof(Handle) <= sizeof handle_);
+  return *std::launder(reinterpret_cast<Handle *>(handle_));
+}
+
+Communicator::Communicator(int32_t fortran_handle) {
+  new (handle_) Handle;
+  if (fortran_handle == HALOFLY_NO_MPI) return;
+  require_our_mpi();
   if (!mpi_is_running()) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "MPI is not running: call MPI_Init first, or pass ",
                 "HALOFLY_NO_MPI. If you did, the host uses another MPI than ours, ",
                 library_version());
   }
-  const MPI_Comm given = MPI_Comm_f2c(handle);
+  const MPI_Comm given = MPI_Comm_f2c(fortran_handle);
   if (given == MPI_COMM_NULL || given == MPI_Comm()) {
-    throw Error(HALOFLY_ERROR_ARGUMENT, handle, " is not a communicator; pass MPI_Comm_c2f(comm)");
+    throw Error(HALOFLY_ERROR_ARGUMENT, fortran_handle,
+                " is not a communicator; pass MPI_Comm_c2f(comm)");
   }
-  check(MPI_Comm_dup(given, &handle_->comm));
-  check(MPI_Comm_set_errhandler(handle_->comm, MPI_ERRORS_RETURN));
-  check(MPI_Comm_rank(handle_->comm, &rank_));
-  check(MPI_Comm_size(handle_->comm, &size_));
+  check(MPI_Comm_dup(given, &handle().comm));
+  check(MPI_Comm_set_errhandler(handle().comm, MPI_ERRORS_RETURN));
+  check(MPI_Comm_rank(handle().comm, &rank_));
+  check(MPI_Comm_size(handle().comm, &size_));
   // Lets a test split messages without sending gigabytes.
   if (const char *limit = std::getenv("HALOFLY_MESSAGE_LIMIT")) {
     message_limit_ = std::clamp<long long>(std::atoll(limit), 64, message_limit_);
@@ -93,16 +100,19 @@ Communicator::Communicator(int32_t handle) : handle_(std::make_unique<Handle>())
   message_limit_ = reduced<int64_t>(message_limit_, Reduce::kMin);
 }
 
-Communicator::~Communicator() = default;
-
-std::string Communicator::library_version() {
-  char version[MPI_MAX_LIBRARY_VERSION_STRING] = "";
-  int length = 0;
-  MPI_Get_library_version(version, &length);
-  return std::string(version, std::strcspn(version, ",\n"));
+Communicator::~Communicator() {
+  if (handle().comm != MPI_COMM_NULL && mpi_is_running()) MPI_Comm_free(&handle().comm);
 }
 
-void Communicator::together(const std::function<void()> &work) {
+std::string Communicator::library_version() { return mpi_library_version(); }
+
+size_t Communicator::stream_window() const {
+  constexpr double kUsual = 1 << 23, kLeast = 1 << 12;
+  return size_t(
+      std::clamp(std::min(double(message_limit_), most_received_bytes_ / 4), kLeast, kUsual));
+}
+
+void Communicator::run_together(const std::function<void()> &work) {
   if (size_ > 1 && !mpi_is_running()) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "MPI has stopped; call halofly before MPI_Finalize");
   }
@@ -125,7 +135,7 @@ void Communicator::answer_roll_call(const Error *failure) {
   ++traffic_.collectives;
   // One minimum finds the lowest rank that failed, and whether all did. That rank then tells why.
   int lowest[2] = {failure ? rank_ : size_, failure ? 1 : 0};
-  check(MPI_Allreduce(MPI_IN_PLACE, lowest, 2, MPI_INT, MPI_MIN, handle_->comm));
+  check(MPI_Allreduce(MPI_IN_PLACE, lowest, 2, MPI_INT, MPI_MIN, handle().comm));
   const auto [first_failed, all_failed] = lowest;
   if (first_failed == size_) return;
   struct {
@@ -136,7 +146,7 @@ void Communicator::answer_roll_call(const Error *failure) {
     report.status = failure->status();
     std::snprintf(report.message, sizeof report.message, "%s", failure->what());
   }
-  check(MPI_Bcast(&report, sizeof report, MPI_BYTE, first_failed, handle_->comm));
+  check(MPI_Bcast(&report, sizeof report, MPI_BYTE, first_failed, handle().comm));
   char place[32] = "";
   if (!all_failed) std::snprintf(place, sizeof place, " (seen on rank %d)", first_failed);
   throw AgreedError(report.status, report.message, place);
@@ -148,7 +158,7 @@ void Communicator::reduce_values(std::span<T> values, Reduce how) {
   roll_call();
   const MPI_Op operation = how == Reduce::kSum ? MPI_SUM : how == Reduce::kMin ? MPI_MIN : MPI_MAX;
   check(MPI_Allreduce(MPI_IN_PLACE, values.data(), int(values.size()), type_of(T()), operation,
-                      handle_->comm));
+                      handle().comm));
 }
 
 void Communicator::reduce(std::span<int64_t> values, Reduce how) { reduce_values(values, how); }
@@ -159,7 +169,7 @@ int64_t Communicator::sum_before(int64_t value) {
   if (size_ == 1) return 0;
   roll_call();
   int64_t through = 0;
-  check(MPI_Scan(&value, &through, 1, MPI_INT64_T, MPI_SUM, handle_->comm));
+  check(MPI_Scan(&value, &through, 1, MPI_INT64_T, MPI_SUM, handle().comm));
   return through - value;
 }
 
@@ -179,7 +189,7 @@ void Communicator::broadcast_bytes(std::span<std::byte> bytes) {
   roll_call();
   for (size_t done = 0; done < bytes.size(); done += message_limit_) {
     const int count = int(std::min(message_limit_, bytes.size() - done));
-    check(MPI_Bcast(bytes.data() + done, count, MPI_BYTE, 0, handle_->comm));
+    check(MPI_Bcast(bytes.data() + done, count, MPI_BYTE, 0, handle().comm));
   }
 }
 
@@ -190,12 +200,12 @@ void Communicator::gather_bytes(std::span<const std::byte> own, void *all) {
   }
   roll_call();
   const int count = int(own.size());
-  check(MPI_Allgather(own.data(), count, MPI_BYTE, all, count, MPI_BYTE, handle_->comm));
+  check(MPI_Allgather(own.data(), count, MPI_BYTE, all, count, MPI_BYTE, handle().comm));
 }
 
 void Communicator::exchange_counts(std::span<int64_t> counts) {
   roll_call();
-  check(MPI_Alltoall(MPI_IN_PLACE, 1, MPI_INT64_T, counts.data(), 1, MPI_INT64_T, handle_->comm));
+  check(MPI_Alltoall(MPI_IN_PLACE, 1, MPI_INT64_T, counts.data(), 1, MPI_INT64_T, handle().comm));
 }
 
 void Communicator::check_received_bytes(std::span<const int64_t> counts, size_t item_bytes) const {
@@ -222,7 +232,7 @@ void Communicator::exchange_bytes(const std::vector<std::span<std::byte>> &sends
       for (size_t done = 0; done < buffers[peer].size(); done += message_limit_) {
         const int count = int(std::min(message_limit_, buffers[peer].size() - done));
         check(
-            start(buffers[peer].data() + done, count, MPI_BYTE, peer, 0, handle_->comm, request++));
+            start(buffers[peer].data() + done, count, MPI_BYTE, peer, 0, handle().comm, request++));
       }
     }
   };

@@ -35,8 +35,10 @@ struct Traffic {
 
 class Communicator {
  public:
-  // A Fortran handle, or HALOFLY_NO_MPI.
+  // Collective. A Fortran handle, or HALOFLY_NO_MPI. It allocates nothing, since no failure can be
+  // shared until it returns.
   explicit Communicator(int32_t handle);
+  Communicator(const Communicator &) = delete;
   ~Communicator();
 
   int rank() const { return rank_; }
@@ -45,9 +47,14 @@ class Communicator {
   static std::string library_version();
   // An exchange that would bring this rank more fails, before anything is allocated.
   void limit_received_bytes(double bytes) { most_received_bytes_ = bytes; }
+  // The most bytes that a long stream should bring a rank in one exchange; the same on all ranks.
+  size_t stream_window() const;
 
   // Runs `work`, and if it throws on any rank, throws the same Error on all.
-  void together(const std::function<void()> &work);
+  template <class Work>
+  void together(const Work &work) {
+    run_together(std::cref(work));  // A std::function holds a reference without allocating.
+  }
   // Returns once every rank has got here without an error.
   void roll_call();
 
@@ -127,6 +134,8 @@ class Communicator {
 
  private:
   struct Handle;
+  Handle &handle();
+  void run_together(const std::function<void()> &work);
   void answer_roll_call(const Error *failure);
   template <class T>
   void reduce_values(std::span<T> values, Reduce how);
@@ -137,7 +146,7 @@ class Communicator {
   void exchange_bytes(const std::vector<std::span<std::byte>> &sends,
                       const std::vector<std::span<std::byte>> &receives);
 
-  std::unique_ptr<Handle> handle_;
+  alignas(void *) std::byte handle_[sizeof(void *)];  // Only the source file knows its type.
   int rank_ = 0;
   int size_ = 1;
   size_t message_limit_ = size_t(1) << 30;  // In bytes, which MPI counts in an int.

@@ -201,7 +201,7 @@ void Timeline::write(Catalogue &catalogue, const History &history) {
   const size_t public_tables = catalogue.tables.size();
   store_history(ranks_, history, catalogue);
   catalogue.path = catalogue_path(folder_, history.number);
-  write_catalogue(ranks_, catalogue, *catalogue.path);
+  write_catalogue(ranks_, catalogue, *catalogue.path, settings_.num_files_per_catalogue);
   catalogue.tables.erase(catalogue.tables.begin() + public_tables, catalogue.tables.end());
 
   // An abandoned catalogue goes only once the run has passed its time again.

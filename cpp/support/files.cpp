@@ -2,11 +2,14 @@
 
 #include <dirent.h>
 #include <fcntl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <cerrno>
+#include <chrono>
 #include <cstdio>
 #include <memory>
+#include <thread>
 #include <utility>
 
 #include "support/error.hpp"
@@ -15,6 +18,32 @@ namespace halofly {
 namespace {
 
 std::string describe(int code) { return std::generic_category().message(code); }
+
+constexpr const char *kPendingEnding = ".part";
+
+// Differs between nodes, processes and calls.
+std::string unique_word() {
+  char node[256] = "";
+  gethostname(node, sizeof node - 1);
+  const auto now = std::chrono::system_clock::now().time_since_epoch().count();
+  return text(std::hex, std::hash<std::string>()(text(node, " ", getpid(), " ", now)));
+}
+
+// Returns the descriptor, or -1 and errno. An NFS client may remember for a minute that the folder
+// was absent, or was another, before rank 0 made it. Asking the server to make it usually ends
+// that.
+int create_file(const Path &path, const Path &folder) {
+  constexpr auto kPause = std::chrono::milliseconds(100);
+  constexpr int kTries = 700;
+  for (int tries = 1;; ++tries) {
+    const int descriptor = open(path.c_str(), O_RDWR | O_CLOEXEC | O_CREAT | O_EXCL, 0666);
+    if (descriptor >= 0 || (errno != ENOENT && errno != ESTALE) || tries == kTries) {
+      return descriptor;
+    }
+    if (tries > 1) std::this_thread::sleep_for(kPause);
+    mkdir(folder.c_str(), 0777);
+  }
+}
 
 }  // namespace
 
@@ -64,23 +93,42 @@ void make_folder(const Path &folder) {
   }
 }
 
-OutputFile::OutputFile(Path path, Mode mode) : path_(std::move(path)) {
-  const int creation = mode == kCreate ? O_CREAT | O_TRUNC : 0;
-  descriptor_ = open(path_.c_str(), O_RDWR | O_CLOEXEC | creation, 0666);
+void remove_file(const Path &path) {
+  if (unlink(path.c_str()) == 0 || errno == ENOENT) return;
+  throw Error(HALOFLY_ERROR_FILE, "cannot remove ", path, ": ", describe(errno),
+              "; choose another OutputDir");
+}
+
+PendingFile::PendingFile(Path final_path)
+    : final_path_(std::move(final_path)), folder_(final_path_.parent_path()) {
+  hidden_path_ =
+      folder_ / text(".", final_path_.filename().native(), ".", unique_word(), kPendingEnding);
+  descriptor_ = create_file(hidden_path_, folder_);
   if (descriptor_ < 0) fail(errno);
 }
 
-OutputFile::~OutputFile() {
+PendingFile::~PendingFile() {
   if (descriptor_ >= 0) ::close(descriptor_);
+  if (is_committed_) return;
+  unlink(hidden_path_.c_str());
+  rmdir(folder_.c_str());  // Fails, as it should, unless the folder is empty.
 }
 
-void OutputFile::reserve(int64_t bytes) {
+void PendingFile::remove_abandoned(const Path &folder, const std::string &stem) {
+  for (const std::string &name : names_in_folder(folder)) {
+    if (name.starts_with("." + stem) && name.ends_with(kPendingEnding)) {
+      unlink((folder / name).c_str());
+    }
+  }
+}
+
+void PendingFile::reserve(int64_t bytes) {
   int code = EINTR;
   while (code == EINTR) code = posix_fallocate(descriptor_, 0, bytes);
   if (code != 0 && code != EOPNOTSUPP && code != EINVAL) fail(code);
 }
 
-void OutputFile::write(int64_t offset, const void *data, size_t bytes) {
+void PendingFile::write(int64_t offset, const void *data, size_t bytes) {
   for (size_t done = 0; done < bytes;) {
     const ssize_t count =
         pwrite(descriptor_, static_cast<const char *>(data) + done, bytes - done, offset + done);
@@ -89,39 +137,34 @@ void OutputFile::write(int64_t offset, const void *data, size_t bytes) {
   }
 }
 
-void OutputFile::close() {
-  if (fdatasync(descriptor_) != 0 && errno != EINVAL) fail(errno);
+void PendingFile::close() {
+  while (fdatasync(descriptor_) != 0 && errno != EINVAL) {
+    if (errno != EINTR) fail(errno);
+  }
   if (::close(std::exchange(descriptor_, -1)) != 0) fail(errno);
 }
 
-void OutputFile::fail(int code) const {
-  throw Error(HALOFLY_ERROR_FILE, "cannot write ", path_, ": ", describe(code),
-              "; free some space or choose another OutputDir");
-}
-
-PendingFile::PendingFile(Path final_path)
-    : final_path_(std::move(final_path)),
-      hidden_path_(hidden_path(final_path_)),
-      folder_(final_path_.parent_path()) {
-  make_folder(folder_);
-}
-
-PendingFile::~PendingFile() {
-  if (final_path_.empty()) return;
-  unlink(hidden_path_.c_str());
-  rmdir(folder_.c_str());  // Fails, as it should, unless the folder is empty.
-}
-
-Path PendingFile::hidden_path(const Path &final_path) {
-  return (final_path.parent_path() / ".").concat(final_path.filename().native()).concat(".part");
-}
-
 void PendingFile::commit() {
+  struct stat ours = {}, placed = {};
+  stat(hidden_path_.c_str(), &ours);
   if (std::rename(hidden_path_.c_str(), final_path_.c_str()) != 0) {
-    throw Error(HALOFLY_ERROR_FILE, "cannot create ", final_path_, ": ", describe(errno),
-                "; choose another OutputDir");
+    const int code = errno;
+    // If its reply was lost, NFS asks for the rename again, and reports that this one failed.
+    if (stat(final_path_.c_str(), &placed) != 0 || placed.st_ino != ours.st_ino) {
+      throw Error(HALOFLY_ERROR_FILE, "cannot create ", final_path_, ": ", describe(code),
+                  "; check that no other job writes it, or choose another OutputDir");
+    }
   }
-  final_path_.clear();
+  is_committed_ = true;
+}
+
+void PendingFile::withdraw() noexcept {
+  if (std::exchange(is_committed_, false)) unlink(final_path_.c_str());
+}
+
+void PendingFile::fail(int code) const {
+  throw Error(HALOFLY_ERROR_FILE, "cannot write ", final_path_, ": ", describe(code),
+              "; free some space or choose another OutputDir");
 }
 
 }  // namespace halofly

@@ -21,37 +21,34 @@ std::vector<std::string> names_in_folder(const Path &folder);
 // Creates the folder if need be, and checks that we may write in it.
 void make_folder(const Path &folder);
 
-class OutputFile {
- public:
-  enum Mode { kCreate, kUpdate };
-  OutputFile(Path path, Mode mode);
-  OutputFile(const OutputFile &) = delete;
-  ~OutputFile();
+// A file that is already gone is no failure.
+void remove_file(const Path &path);
 
-  void reserve(int64_t bytes);
-  void write(int64_t offset, const void *data, size_t bytes);
-  // Returns once the data are on the disk; some file systems report a full disk only here.
-  void close();
-
- private:
-  [[noreturn]] void fail(int code) const;
-  Path path_;
-  int descriptor_;
-};
-
-// A hidden file that takes its final name on commit, and is otherwise removed.
+// A new hidden file that takes its final name on commit, and is otherwise removed. The hidden name
+// is this writer's alone, so that two jobs never write into one file.
 class PendingFile {
  public:
   explicit PendingFile(Path final_path);
   PendingFile(const PendingFile &) = delete;
   ~PendingFile();
 
-  static Path hidden_path(const Path &final_path);
+  // Removes what killed writers left of the files whose names begin with `stem`.
+  static void remove_abandoned(const Path &folder, const std::string &stem);
+
+  const Path &hidden_path() const { return hidden_path_; }
+  void reserve(int64_t bytes);
+  void write(int64_t offset, const void *data, size_t bytes);
+  // Returns once the data are on the disk; some file systems report a full disk only here.
+  void close();
   void commit();
+  // Removes the file even if it has been committed.
+  void withdraw() noexcept;
 
  private:
-  Path final_path_;
-  Path hidden_path_, folder_;  // Kept, so that cleaning up needs no memory.
+  [[noreturn]] void fail(int code) const;
+  Path final_path_, hidden_path_, folder_;  // Kept, so that cleaning up needs no memory.
+  int descriptor_ = -1;
+  bool is_committed_ = false;
 };
 
 }  // namespace halofly

@@ -1,5 +1,6 @@
 """Runs a step again from the input that the setting DumpAt saved."""
 
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -11,6 +12,7 @@ from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError, Status
 from halofly.finder import Finder
 from halofly.inputs import ASSIGNMENTS, CONTENTS, Mesh, Particles, Simulation
+from halofly.io.unlocked import open_to_read
 from halofly.keywords import PathLike, ReplayKeywords, Unpack
 from halofly.offline import EVERY_INPUT
 from halofly.ranks import Comm, rank_and_size, together
@@ -107,7 +109,7 @@ def replay(path: PathLike, comm: Comm = None, **settings: Unpack[ReplayKeywords]
     share = rank_and_size(comm)
     with together(comm):
         try:
-            with h5py.File(path) as file:
+            with open_to_read(Path(path)) as file:
                 if file["Halofly"].attrs["DumpVersion"] > _core.DUMP_FORMAT:
                     raise HaloflyError(f"{path} has a newer format; upgrade halofly", Status.FILE)
                 saved = arguments_from(file["Halofly"].attrs["Settings"])

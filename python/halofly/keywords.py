@@ -23,6 +23,7 @@ class SettingKeywords(TypedDict, total=False):
     model: PathLike | None
     host_model: PathLike | None
     output_dir: PathLike | None
+    num_files_per_catalogue: int | None
     min_particles: float | None
     min_mass: float | None
     overdensities: str | Sequence[str] | None

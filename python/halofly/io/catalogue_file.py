@@ -13,7 +13,9 @@ import numpy as np
 from halofly import _core
 from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError, HaloflyWarning, Status
+from halofly.io.catalogue_pieces import read_columns
 from halofly.io.headers import Header, may_follow
+from halofly.io.unlocked import open_to_read
 
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
 
@@ -26,7 +28,7 @@ def in_order_of_time(files: Iterable[Path]) -> list[Path]:
     """A file whose time cannot be read stays after the one that has the number before it."""
     times, time = {}, 0.0
     for path in sorted(files, key=lambda path: (len(path.name), path.name)):
-        with suppress(*_DAMAGE), h5py.File(path) as file:
+        with suppress(*_DAMAGE), open_to_read(path) as file:
             ours = file["Halofly"].attrs if "Halofly" in file else {}
             time = float(ours.get("InputTime", file["Header"].attrs["Time"]))
         times[path] = time
@@ -53,7 +55,7 @@ def opened(
 ) -> Iterator[tuple[h5py.File, dict[str, Any]]]:
     """One of the core's files, with its header. `version` names the attribute of its format."""
     try:
-        with h5py.File(path) as file:
+        with open_to_read(path) as file:
             if "Halofly" not in file:
                 raise HaloflyError(f"{path} was not written by halofly", Status.FILE)
             if version not in file["Halofly"].attrs:
@@ -77,15 +79,12 @@ def read_header(path: Path) -> dict[str, Any]:
 
 
 def read_catalogue(path: Path) -> Catalogue:
-    with opened(path, "catalogue", "FormatVersion", _core.CATALOGUE_FORMAT) as (file, header):
-        columns, units = {}, {}
-        # Empty tables have no datasets, so the file lists its columns.
-        for line in header.pop("Columns").splitlines():
-            table, name, kind, width, unit = line.split(" ", 4)
-            units[name] = unit
-            empty = np.zeros((0, int(width)) if width != "1" else 0, kind)
-            columns[name] = file[table][name][:] if len(file[table]) else empty
-        return Catalogue(columns, units, header, 0, header["Ngroups_Total"], path=path)
+    path, header, columns = read_columns(
+        path, lambda piece: opened(piece, "catalogue", "FormatVersion", _core.CATALOGUE_FORMAT)
+    )
+    described = (line.split(" ", 4) for line in header.pop("Columns").splitlines())
+    units = {name: unit for _, name, _, _, unit in described}
+    return Catalogue(columns, units, header, 0, header["Ngroups_Total"], path=path)
 
 
 def _warn_of_stale_links(path: Path, header: Header) -> None:

@@ -1,0 +1,38 @@
+"""An allocation that fails on one rank while a finder is made gives all ranks the same error."""
+
+import pytest
+from halofly import Status
+from support.scripted import create, play
+
+NO_NETWORK = create(OutputDir="out", Centres="peaks", Threads=2)
+NETWORK = create(OutputDir="out")
+
+
+def refuse_in_turn(folder, start, victim, mishap, places):
+    """`play` checks that the ranks agree, and would time out if one were left waiting."""
+    script = [word for place in places for word in (f"{mishap}={place}", start)]
+    *tries, last, step = play(folder, 2, f"on={victim}", *script, start, "step=0")
+    assert {call.status for call in tries} <= {0, Status.MEMORY}, {call.message for call in tries}
+    assert (last.status, step.status) == (0, 0)
+    return [call.status for call in tries]
+
+
+def allocations(folder, start, victim):
+    return play(folder, 2, start, start)[-1].allocations[victim]
+
+
+@pytest.mark.parametrize(("victim", "mishap"), [(0, "refuse-one"), (1, "refuse-all")])
+def test_the_first_allocations_and_a_sample_of_the_rest(tmp_path, victim, mishap):
+    total = allocations(tmp_path, NETWORK, victim)
+    places = [*range(40), *range(40, total, total // 6), *range(total - 4, total)]
+    statuses = refuse_in_turn(tmp_path, NETWORK, victim, mishap, places)
+    assert statuses[:40] == [Status.MEMORY] * 40
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mishap", ["refuse-one", "refuse-all"])
+@pytest.mark.parametrize("victim", [0, 1])
+def test_every_allocation_outside_libtorch(tmp_path, victim, mishap):
+    total = allocations(tmp_path, NO_NETWORK, victim)
+    statuses = refuse_in_turn(tmp_path, NO_NETWORK, victim, mishap, range(total))
+    assert statuses.count(Status.MEMORY) > 0.9 * total
