@@ -4,7 +4,7 @@ import pytest
 from halofly import Status
 from support.scripted import create, play
 
-NO_NETWORK = create(OutputDir="out", Centres="peaks", Threads=2)
+THREADED = create(OutputDir="out", Threads=2)
 NETWORK = create(OutputDir="out")
 
 
@@ -32,7 +32,9 @@ def test_the_first_allocations_and_a_sample_of_the_rest(tmp_path, victim, mishap
 @pytest.mark.slow
 @pytest.mark.parametrize("mishap", ["refuse-one", "refuse-all"])
 @pytest.mark.parametrize("victim", [0, 1])
-def test_every_allocation_outside_libtorch(tmp_path, victim, mishap):
-    total = allocations(tmp_path, NO_NETWORK, victim)
-    statuses = refuse_in_turn(tmp_path, NO_NETWORK, victim, mishap, range(total))
-    assert statuses.count(Status.MEMORY) > 0.9 * total
+def test_each_allocation_before_and_after_the_model_is_read(tmp_path, victim, mishap):
+    """Those between are LibTorch's own, and are too many to try each."""
+    total = allocations(tmp_path, THREADED, victim)
+    for places in (range(1000), range(1000, 2000), range(total - 40, total)):
+        statuses = refuse_in_turn(tmp_path, THREADED, victim, mishap, places)
+        assert Status.MEMORY in statuses

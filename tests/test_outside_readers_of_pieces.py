@@ -28,7 +28,9 @@ def test_yt(result):
     dataset = importorskip("yt").load(str(catalogue.path))
     data = dataset.all_data()
     for table in ("Group", "Subhalo"):
-        positions = data[table, "particle_position"].to_value("Mpccm/h")
+        # yt reads the files in the order of their names, so the tenth before the second.
+        order = np.argsort(data[table, "particle_identifier"])
+        positions = data[table, "particle_position"].to_value("Mpccm/h")[order]
         assert positions == approx(catalogue[f"{table}Pos"], rel=1e-5)
     members = np.split(catalogue["ID"], np.cumsum(catalogue["GroupLen"]))
     for row in range(catalogue.total_rows):

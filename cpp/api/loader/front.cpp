@@ -19,16 +19,22 @@ const halofly::CoreLibrary core;
 template <auto &Function>
 decltype(&Function) in_core = nullptr;
 
-#define CORE_FUNCTIONS(EACH)                                                                    \
-  EACH(halofly_create)                                                                          \
-  EACH(halofly_wants_step)                                                                      \
-  EACH(halofly_estimate_memory) EACH(halofly_step) EACH(halofly_paint) EACH(halofly_get_column) \
-      EACH(halofly_get_setting) EACH(halofly_destroy) EACH(halofly_last_error)
+template <auto &Function>
+void find(const char *name) {
+  in_core<Function> = reinterpret_cast<decltype(&Function)>(dlsym(core.handle(), name));
+}
 
 const bool has_core = [] {
   if (!core.handle()) return false;
-#define FIND(name) in_core<name> = reinterpret_cast<decltype(&name)>(dlsym(core.handle(), #name));
-  CORE_FUNCTIONS(FIND)
+  find<halofly_create>("halofly_create");
+  find<halofly_wants_step>("halofly_wants_step");
+  find<halofly_estimate_memory>("halofly_estimate_memory");
+  find<halofly_step>("halofly_step");
+  find<halofly_paint>("halofly_paint");
+  find<halofly_get_column>("halofly_get_column");
+  find<halofly_get_setting>("halofly_get_setting");
+  find<halofly_destroy>("halofly_destroy");
+  find<halofly_last_error>("halofly_last_error");
   in_core<halofly_last_error>();  // A thread's storage is allocated at first use, which can abort.
   return true;
 }();
