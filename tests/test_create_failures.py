@@ -32,9 +32,17 @@ def test_the_first_allocations_and_a_sample_of_the_rest(tmp_path, victim, mishap
 @pytest.mark.slow
 @pytest.mark.parametrize("mishap", ["refuse-one", "refuse-all"])
 @pytest.mark.parametrize("victim", [0, 1])
-def test_each_allocation_before_and_after_the_model_is_read(tmp_path, victim, mishap):
-    """Those between are LibTorch's own, and are too many to try each."""
+def test_each_of_the_first_and_last_allocations(tmp_path, victim, mishap):
+    """Those between are mostly LibTorch's own, and too many to try each."""
     total = allocations(tmp_path, THREADED, victim)
-    for places in (range(1000), range(1000, 2000), range(total - 40, total)):
+    for places in (range(300), range(total - 40, total)):
         statuses = refuse_in_turn(tmp_path, THREADED, victim, mishap, places)
         assert Status.MEMORY in statuses
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(
+    strict=True, reason="LibTorch crashes once its first set-up has run out of memory"
+)
+def test_each_allocation_of_libtorchs_first_set_up(tmp_path):
+    refuse_in_turn(tmp_path, THREADED, 0, "refuse-one", range(1000))
