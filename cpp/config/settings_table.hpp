@@ -55,7 +55,10 @@ HALOFLY_SETTING(SiteMask, site_mask, bool, "no", anything(), kFind,
   "Keep the probability that each site of the initial lattice is in a halo.")
 HALOFLY_SETTING(Mesh, mesh, int64_t, "0", between(0, kLargestMesh), kFind,
   "The cells a side when halofly deposits the particles itself. 0 means twice the particles a "
-  "side.")
+  "side, which is also the least that is used unless `MeshOnly` is on.")
+HALOFLY_SETTING(ListIncomplete, list_incomplete, bool, "no", anything(), kFind,
+  "From a coarse mesh alone, also list the haloes far below the mass from which the catalogue is "
+  "complete. Many of them are false.")
 HALOFLY_SETTING(MeshOnly, mesh_only, bool, "no", anything(), kFind,
   "Use the particles only to make the mesh. The result is that of a host code that passes none.")
 HALOFLY_SETTING(MemberIds, member_ids, bool, "no", anything(), kFind,

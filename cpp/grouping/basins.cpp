@@ -2,11 +2,18 @@
 
 #include <algorithm>
 
+#include "grouping/centre_grid.hpp"
+#include "grouping/island_views.hpp"
+
 namespace halofly {
 namespace {
 
-// How far cloud-in-cell spreads a point's mass along the diagonal: sqrt(3) cells, rounded up.
-constexpr double kCloudReach = 1.75;
+// How far cloud-in-cell spreads a point's mass along the diagonal: sqrt(3) cells, rounded up. Each
+// higher order of mass assignment adds half a cell.
+constexpr double kCloudReach = 1.75, kReachPerOrder = 0.5;
+// In cells. No centre draws votes, or excludes others, from farther than this, so that the work on
+// an island stays local. Wider haloes are measured as spheres instead.
+constexpr double kFarthestInfluence = 7;
 // Votes within this share of a halo's radius are for that halo. More would merge neighbours, and
 // less would split large haloes, whose votes scatter widely.
 constexpr double kVoteRadii = 0.5;
@@ -55,6 +62,8 @@ std::vector<Centre> count_votes(const Island &island, const SplitRules &rules) {
   }
   std::ranges::sort(voters, {}, [](const Voxel *v) { return std::pair(-v->marks.heat, v); });
   std::vector<Centre> centres;
+  // It files each centre at its first vote, from which the mean strays by less than a reach.
+  CentreGrid grid(rules.mesh_size, kFarthestInfluence);
   for (const Voxel *voter : voters) {
     const Marks &marks = voter->marks;
     const double log_mass = std::clamp(marks.log_mass, 0.0f, kLargestLogMass);
@@ -65,18 +74,21 @@ std::vector<Centre> count_votes(const Island &island, const SplitRules &rules) {
     // Distances are in units of each centre's reach. A vote that none reaches founds a centre.
     Centre *nearest = nullptr;
     double least = 1;
-    for (Centre &centre : centres) {
-      const double reach = std::max(rules.vote_reach, kVoteRadii * centre.radius);
+    grid.for_near(vote, [&](size_t c) {
+      const double reach = std::clamp(kVoteRadii * centres[c].radius, rules.vote_reach,
+                                      std::max(rules.vote_reach, kFarthestInfluence / 2));
       const double distance =
-          squared(nearest_image(vote, centre.centre, rules.mesh_size)) / (reach * reach);
+          squared(nearest_image(vote, centres[c].centre, rules.mesh_size)) / (reach * reach);
       if (distance < least) {
         least = distance;
-        nearest = &centre;
+        nearest = &centres[c];
       }
-    }
+    });
     if (!nearest) {
       nearest = &centres.emplace_back();
       nearest->centre = vote;
+      nearest->first_voter = voter->cell;
+      grid.add(vote);
     }
     // A centre's position and log mass are running means of its votes, weighted by heat.
     nearest->score += marks.heat;
@@ -101,23 +113,27 @@ void for_voxels_near(const Island &island, const Vector &point, double reach, in
   };
   const auto [first_x, last_x] = cells_along(0);
   const auto [first_y, last_y] = cells_along(1);
-  const float own_z = float(point[2] - size * std::floor(point[2] / size));
-  const float limit = float(reach * reach), side = float(size);
+  const auto [first_z, last_z] = cells_along(2);
+  const auto key = [](const Voxel &voxel) { return cell_key(voxel.cell); };
   for (int64_t x = first_x; x <= last_x; ++x) {
     const uint16_t plane = uint16_t(wrap(x, size));
-    const float across = float((x - point[0]) * (x - point[0]));
-    // The rows are one run of voxels, or two if they cross the box's edge.
-    for (int64_t y = first_y, rows; y <= last_y; y += rows) {
-      const int64_t row = wrap(y, size);
-      rows = std::min(last_y - y + 1, size - row);
-      const float own_y = float(point[1] - (y - row));
-      auto voxel = std::ranges::lower_bound(island, cell_key({plane, uint16_t(row), 0}), {},
-                                            [](const Voxel &v) { return cell_key(v.cell); });
-      for (; voxel != island.end() && voxel->cell[0] == plane && voxel->cell[1] < row + rows;
-           ++voxel) {
-        const float dy = voxel->cell[1] - own_y, direct = std::fabs(voxel->cell[2] - own_z);
-        const float dz = std::min(direct, side - direct), distance = across + dy * dy + dz * dz;
-        if (distance < limit) visit(voxel - island.begin(), distance);
+    const auto in_plane =
+        std::ranges::equal_range(island, plane, {}, [](const Voxel &v) { return v.cell[0]; });
+    for (int64_t y = first_y; y <= last_y && !in_plane.empty(); ++y) {
+      const double across = (x - point[0]) * (x - point[0]) + (y - point[1]) * (y - point[1]);
+      if (across >= reach * reach) continue;
+      const uint16_t row = uint16_t(wrap(y, size));
+      // The row's cells are one run of voxels, or two if they cross the box's edge.
+      for (int64_t z = first_z, count; z <= last_z; z += count) {
+        const int64_t start = wrap(z, size);
+        count = std::min(last_z - z + 1, size - start);
+        const uint64_t first = cell_key({plane, row, uint16_t(start)});
+        auto voxel = std::ranges::lower_bound(in_plane, first, {}, key);
+        for (; voxel != in_plane.end() && key(*voxel) < first + count; ++voxel) {
+          const double along = z + (voxel->cell[2] - start) - point[2];
+          const float distance = float(across + along * along);
+          if (distance < reach * reach) visit(voxel - island.begin(), distance);
+        }
       }
     }
   }
@@ -130,15 +146,17 @@ void share_mass(const Island &island, const SplitRules &rules, std::vector<Centr
     uint32_t voxel;
     float density;
   };
+  const double blur = kCoreBlur * std::max(rules.assignment, 2) / 2;  // As the variance grows.
+  const double cloud_reach = kCloudReach + kReachPerOrder * std::max(rules.assignment - 2, 0);
   // Each centre claims the voxels in its reach, with a density that falls as r^-4 past its core.
   std::vector<Claim> claims;
   claims.reserve(2 * island.size());
   std::vector<size_t> ends;
   std::vector<float> total(island.size());
   for (const Centre &centre : centres) {
-    const float core = float(kCoreBlur + kCoreShare * centre.radius * centre.radius);  // Squared.
+    const float core = float(blur + kCoreShare * centre.radius * centre.radius);  // Squared.
     const float peak = float(centre.mass * std::sqrt(core));
-    const double reach = kProfileRadii * centre.radius + kCloudReach;
+    const double reach = std::min<double>(kProfileRadii * centre.radius + cloud_reach, kViewMargin);
     const float per_limit = float(1 / (reach * reach));
     for_voxels_near(island, centre.centre, reach, rules.mesh_size, [&](size_t v, float distance) {
       const float spread = core + distance, edge = std::max(1 - distance * per_limit, kLeastTaper);
@@ -171,12 +189,18 @@ void share_mass(const Island &island, const SplitRules &rules, std::vector<Centr
 void drop_enclosed(const SplitRules &rules, std::vector<Centre> &centres) {
   std::ranges::stable_sort(centres, std::greater(), &Centre::mass);
   std::vector<Centre> host_haloes;
+  CentreGrid grid(rules.mesh_size, kFarthestInfluence);
   for (const Centre &centre : centres) {
-    const bool enclosed = std::ranges::any_of(host_haloes, [&](const Centre &larger) {
-      const double reach = rules.exclusion * larger.radius;
-      return squared(nearest_image(centre.centre, larger.centre, rules.mesh_size)) < reach * reach;
+    bool is_enclosed = false;
+    grid.for_near(centre.centre, [&](size_t h) {
+      const Centre &larger = host_haloes[h];
+      const double reach = std::min(rules.exclusion * larger.radius, kFarthestInfluence);
+      is_enclosed |=
+          squared(nearest_image(centre.centre, larger.centre, rules.mesh_size)) < reach * reach;
     });
-    if (!enclosed) host_haloes.push_back(centre);
+    if (is_enclosed) continue;
+    host_haloes.push_back(centre);
+    grid.add(centre.centre);
   }
   centres = std::move(host_haloes);
 }

@@ -20,10 +20,12 @@ struct Basin {
   Vector centre{};
   double score = 0;  // The centre's summed heat: roughly the chance that it is a host halo's.
   double mass = 0;
+  Cell first_voter{};  // Its hottest cell.
 };
 
 struct SplitRules {
   int64_t mesh_size = 0;
+  int assignment = 2;       // The order of the mass assignment.
   double halo_density = 0;  // Mean density inside a halo's radius.
   double vote_floor = 0;    // Cells with less heat do not vote for a centre.
   double vote_reach = 0;    // Votes this close always count for one centre.

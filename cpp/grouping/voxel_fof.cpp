@@ -15,7 +15,8 @@ namespace {
 // 2. A voxel on a tile's face asks the owner of each cell beyond the face whether a piece holds
 //    that cell. Every such contact is an edge between two labels.
 // 3. A union-find across the ranks gives each piece the lowest label of its island.
-// 4. The pieces move to the rank that owns the piece with that label, which merges them.
+// 4. If whole islands are wanted, the pieces move to the rank that owns the piece with that label,
+// which merges them.
 
 using Offset = std::array<int, 3>;
 
@@ -45,7 +46,7 @@ struct LabelledCell {
 };
 
 // One tile's islands, which may be pieces of larger ones.
-struct Pieces {
+struct TilePieces {
   std::vector<Island> islands;
   std::vector<LabelledCell> on_faces;  // In the order of the cells.
   std::vector<LabelledCell> beyond_faces;
@@ -53,8 +54,8 @@ struct Pieces {
 
 // Finds the pieces in one tile. `grid` is scratch space for the index of each cell's voxel. It has
 // a border of one cell, and is all -1 before and after.
-Pieces label_tile(const Tiling &tiling, TileVoxels tile, const std::vector<Offset> &steps,
-                  std::vector<int32_t> &grid) {
+TilePieces label_tile(const Tiling &tiling, TileVoxels tile, const std::vector<Offset> &steps,
+                      std::vector<int32_t> &grid) {
   auto &voxels = tile.voxels;
   if (!std::ranges::is_sorted(voxels, {}, key_of)) std::ranges::sort(voxels, {}, key_of);
   const auto origin = tiling.origin(tile.tile), extent = tiling.extent(tile.tile);
@@ -79,7 +80,7 @@ Pieces label_tile(const Tiling &tiling, TileVoxels tile, const std::vector<Offse
   }
 
   // A second sweep collects the pieces. A set's root is its first voxel, and so opens its piece.
-  Pieces pieces;
+  TilePieces pieces;
   std::vector<int32_t> sizes(voxels.size()), island_of_root(voxels.size());
   for (size_t v = 0; v < voxels.size(); ++v) ++sizes[sets.root(v)];
   for (size_t v = 0; v < voxels.size(); ++v) {
@@ -115,7 +116,7 @@ Pieces label_tile(const Tiling &tiling, TileVoxels tile, const std::vector<Offse
 
 // Collective. The pairs of pieces that touch, on the ranks of both.
 std::vector<Edge> find_contacts(Team team, const Tiling &tiling, const Partition &partition,
-                                const std::unordered_map<int64_t, Pieces *> &pieces_of_tile) {
+                                const std::unordered_map<int64_t, TilePieces *> &pieces_of_tile) {
   Communicator &ranks = team.ranks;
   // Each cell beyond a face goes to the owner of its tile.
   Parcels<LabelledCell> probes(ranks.size());
@@ -153,87 +154,60 @@ std::vector<Edge> find_contacts(Team team, const Tiling &tiling, const Partition
   return edges;
 }
 
-// Each piece is in order already.
-Island merged(std::vector<Island> pieces) {
-  std::ranges::sort(pieces, {}, &Island::size);
-  Island island;
-  for (const Island &piece : pieces) {
-    Island both;
-    both.reserve(island.size() + piece.size());
-    std::ranges::merge(island, piece, std::back_inserter(both), {}, key_of, key_of);
-    island = std::move(both);
-  }
-  return island;
-}
-
-// Collective. Brings each island's pieces together. `joined` has the lowest label of each piece's
-// island, and that label's cell tells which rank gets it.
+// Collective. Brings each island's pieces together, on the rank that owns its label's cell.
 std::vector<Island> assemble_islands(Team team, const Tiling &tiling, const Partition &partition,
-                                     std::vector<Pieces> &pieces,
-                                     const std::unordered_map<uint64_t, uint64_t> &joined) {
-  std::vector<Island> islands;
-  std::unordered_map<uint64_t, std::vector<Island>> pieces_of_label;
-  struct Header {
-    uint64_t label;
-    size_t size;
+                                     std::vector<Piece> pieces) {
+  struct LabelledVoxel {
+    uint64_t island;
+    Voxel voxel;
   };
-  Parcels<Header> headers(team.ranks.size());
-  Parcels<Voxel> moved(team.ranks.size());
-  for (Pieces &of_tile : pieces) {
-    for (Island &piece : std::exchange(of_tile.islands, {})) {
-      const auto entry = joined.find(label_of(piece));
-      if (entry == joined.end()) {  // It touches no other piece.
-        islands.push_back(std::move(piece));
-      } else if (const int owner = partition.owner(tiling.tile_of(key_cell(entry->second)));
-                 owner == team.ranks.rank()) {
-        pieces_of_label[entry->second].push_back(std::move(piece));
-      } else {
-        headers[owner].push_back({entry->second, piece.size()});
-        moved[owner].insert(moved[owner].end(), piece.begin(), piece.end());
-      }
+  std::vector<Island> islands;
+  Parcels<LabelledVoxel> moved(team.ranks.size());
+  for (Piece &piece : std::exchange(pieces, {})) {
+    if (piece.is_whole) {
+      islands.push_back(std::move(piece.voxels));
+      continue;
     }
+    auto &parcel = moved[partition.owner(tiling.tile_of(key_cell(piece.island)))];
+    for (const Voxel &voxel : piece.voxels) parcel.push_back({piece.island, voxel});
   }
-  const auto arrived = team.ranks.exchange_joined(std::move(moved));
-  auto next = arrived.begin();
-  for (const auto &[label, size] : team.ranks.exchange_joined(std::move(headers))) {
-    pieces_of_label[label].emplace_back(next, next + size);
-    next += size;
-  }
-  std::vector<std::vector<Island> *> split;
-  for (auto &[label, of_label] : pieces_of_label) split.push_back(&of_label);
   const size_t whole = islands.size();
-  islands.resize(whole + split.size());
-  team.threads.for_each(split.size(),
-                        [&](int64_t i, int) { islands[whole + i] = merged(std::move(*split[i])); });
+  std::unordered_map<uint64_t, size_t> place_of_label;
+  for (const auto &[label, voxel] : team.ranks.exchange_joined(std::move(moved))) {
+    const auto [place, is_new] = place_of_label.try_emplace(label, islands.size());
+    if (is_new) islands.emplace_back();
+    islands[place->second].push_back(voxel);
+  }
+  team.threads.for_each(islands.size() - whole,
+                        [&](int64_t i, int) { std::ranges::sort(islands[whole + i], {}, key_of); });
   return islands;
 }
 
 }  // namespace
 
-bool spans_box(const Island &island, int64_t mesh_size, double least_mass) {
-  for (int axis = 0; axis < 3 && int64_t(island.size()) >= mesh_size; ++axis) {
-    std::vector<bool> met(mesh_size);
-    for (const Voxel &voxel : island) {
-      if (voxel.mass > least_mass) met[voxel.cell[axis]] = true;
-    }
-    if (std::ranges::count(met, false) == 0) return true;
-  }
-  return false;
-}
-
-std::vector<Island> find_islands(Team team, const Tiling &tiling, const Partition &partition,
-                                 std::vector<TileVoxels> tiles, int neighbours) {
+std::vector<Piece> find_pieces(Team team, const Tiling &tiling, const Partition &partition,
+                               std::vector<TileVoxels> tiles, int neighbours) {
   const auto steps = neighbour_offsets(neighbours);
-  std::vector<Pieces> pieces(tiles.size());
-  std::unordered_map<int64_t, Pieces *> pieces_of_tile;
-  for (size_t t = 0; t < tiles.size(); ++t) pieces_of_tile[tiles[t].tile] = &pieces[t];
+  std::vector<TilePieces> of_tiles(tiles.size());
+  std::unordered_map<int64_t, TilePieces *> pieces_of_tile;
+  for (size_t t = 0; t < tiles.size(); ++t) pieces_of_tile[tiles[t].tile] = &of_tiles[t];
   std::vector<std::vector<int32_t>> grids(team.threads.size());
   team.threads.for_each(tiles.size(), [&](int64_t t, int thread) {
-    pieces[t] = label_tile(tiling, std::move(tiles[t]), steps, grids[thread]);
+    of_tiles[t] = label_tile(tiling, std::move(tiles[t]), steps, grids[thread]);
   });
   const auto joined =
       lowest_joined_labels(team.ranks, find_contacts(team, tiling, partition, pieces_of_tile));
-  return assemble_islands(team, tiling, partition, pieces, joined);
+  std::vector<Piece> pieces;
+  for (size_t t = 0; t < tiles.size(); ++t) {
+    for (Island &voxels : of_tiles[t].islands) {
+      const uint64_t label = label_of(voxels);
+      const auto lowest = joined.find(label);
+      const bool is_whole = lowest == joined.end();
+      pieces.push_back(
+          {tiles[t].tile, is_whole ? label : lowest->second, is_whole, std::move(voxels)});
+    }
+  }
+  return pieces;
 }
 
 std::vector<Island> find_islands(Team team, const Tiling &tiling, std::vector<Bins<Voxel>> bins,
@@ -243,7 +217,8 @@ std::vector<Island> find_islands(Team team, const Tiling &tiling, std::vector<Bi
   for (auto &bin : deliver(team.ranks, partition, std::move(bins))) {
     tiles.push_back({bin.index, Communicator::joined(std::move(bin.parts))});
   }
-  return find_islands(team, tiling, partition, std::move(tiles), neighbours);
+  return assemble_islands(team, tiling, partition,
+                          find_pieces(team, tiling, partition, std::move(tiles), neighbours));
 }
 
 }  // namespace halofly

@@ -25,15 +25,21 @@ struct TileVoxels {
 // In the order of cell_key.
 using Island = std::vector<Voxel>;
 
-// Whether its cells above `least_mass` meet every plane along some axis. The lighter cells are
-// ignored because on a coarse mesh the thin outskirts of ordinary haloes join up round the box.
-bool spans_box(const Island &island, int64_t mesh_size, double least_mass);
+// The voxels that touch each other inside one tile.
+struct Piece {
+  int64_t tile;
+  uint64_t island;  // The same label for all pieces of an island.
+  bool is_whole;    // It touches no piece, not even itself round the box.
+  Island voxels;
+};
 
 // Collective. Joins voxels that share a face (6 neighbours), an edge too (18) or a corner too
-// (26). Each island ends up whole on a rank that owns part of it.
-std::vector<Island> find_islands(Team team, const Tiling &tiling, const Partition &partition,
-                                 std::vector<TileVoxels> tiles, int neighbours);
-// The same for voxels on any rank, in bins by their tiles.
+// (26). Each piece stays with its tile.
+std::vector<Piece> find_pieces(Team team, const Tiling &tiling, const Partition &partition,
+                               std::vector<TileVoxels> tiles, int neighbours);
+
+// Collective. The same for voxels on any rank, in bins by their tiles, after which each island ends
+// up whole on a rank that owns part of it.
 std::vector<Island> find_islands(Team team, const Tiling &tiling, std::vector<Bins<Voxel>> bins,
                                  int neighbours);
 

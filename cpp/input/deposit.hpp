@@ -1,4 +1,4 @@
-// Cloud-in-cell deposit, for host codes and snapshots that bring no mesh.
+// Deposits particles, for host codes and snapshots that bring no mesh, or too coarse a one.
 //
 // No rank holds a dense mesh. Each particle goes to the tiles that its cloud touches, the tiles are
 // dealt to the ranks by their particle counts, and a thread deposits one tile at a time in its
@@ -10,9 +10,9 @@
 
 namespace halofly {
 
-// Collective. Scales the masses to total `particle_count`, and passes on the cells above `floor`.
+// Collective. Multiplies the masses by `scale`, and passes on the cells above `floor`.
 // Sums are in fixed point, so they do not depend on the particles' order or ranks.
-void deposit_heavy_cells(Team team, const ParticleView &particles, int64_t mesh_size,
-                         double particle_count, float floor, TileFiller &tiles);
+void deposit_heavy_cells(Team team, const ParticleView &particles, int assignment, double scale,
+                         float floor, TileFiller &tiles);
 
 }  // namespace halofly

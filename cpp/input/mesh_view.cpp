@@ -225,8 +225,8 @@ double MeshView::total(Team team) const {
 }
 
 template <class T>
-void MeshView::keep(Team team, int64_t particle_count, float floor, TileFiller &tiles) const {
-  const double scale = double(particle_count) / total<T>(team);
+void MeshView::keep(Team team, double particle_count, float floor, TileFiller &tiles) const {
+  const double scale = particle_count / total<T>(team);
   const double add = is_delta();
   const double threshold = floor / scale - add;
   const int fast = axes_[2];
@@ -250,7 +250,7 @@ void MeshView::keep(Team team, int64_t particle_count, float floor, TileFiller &
   });
 }
 
-void MeshView::keep_heavy_cells(Team team, int64_t particle_count, float floor,
+void MeshView::keep_heavy_cells(Team team, double particle_count, float floor,
                                 TileFiller &tiles) const {
   mesh_.type == HALOFLY_FLOAT32 ? keep<float>(team, particle_count, floor, tiles)
                                 : keep<double>(team, particle_count, floor, tiles);

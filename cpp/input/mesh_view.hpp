@@ -32,7 +32,7 @@ class MeshView {
   std::vector<double> raw_cells() const;
 
   // Collective. Scales the mesh to hold `particle_count`, and passes on the cells above `floor`.
-  void keep_heavy_cells(Team team, int64_t particle_count, float floor, TileFiller &tiles) const;
+  void keep_heavy_cells(Team team, double particle_count, float floor, TileFiller &tiles) const;
 
  private:
   void describe_box();
@@ -41,7 +41,7 @@ class MeshView {
   template <class T>
   double total(Team team) const;
   template <class T>
-  void keep(Team team, int64_t particle_count, float floor, TileFiller &tiles) const;
+  void keep(Team team, double particle_count, float floor, TileFiller &tiles) const;
 
   halofly_mesh mesh_;
   std::array<int, 3> axes_ = {0, 1, 2};  // From slowest to fastest.

@@ -74,6 +74,8 @@ class TileFiller {
  public:
   TileFiller(const Tiling &tiling, Ghosts ghosts, int threads);
 
+  int64_t mesh_size() const { return tiling_.mesh_size(); }
+
   void add(int thread, const Cell &cell, float mass) {
     for (const TilePlace &x : places_[cell[0]]) {
       for (const TilePlace &y : places_[cell[1]]) {

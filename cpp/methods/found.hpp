@@ -19,6 +19,7 @@ struct Found {
   std::optional<Objects> subhaloes;
   std::vector<Table> fields;            // On a mesh, or on the initial lattice.
   std::vector<Attribute> attributes;    // The method's own, for the file's header.
+  std::string remark;                   // For the step's line in the log.
   std::optional<double> predicted_for;  // The haloes' scale factor, if it is not the step's.
 };
 

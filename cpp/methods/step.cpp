@@ -48,12 +48,6 @@ void Step::unshift(std::vector<Halo> &haloes) const {
   }
 }
 
-int64_t Step::mesh_size() const {
-  if (mesh) return mesh->size();
-  return std::max<int64_t>(
-      4, settings.mesh > 0 ? settings.mesh : 2 * std::llround(universe.particles_per_side()));
-}
-
 Lattice Step::initial_lattice() const {
   Numbering numbering;
   if (settings.first_id >= 0) numbering.first_id = settings.first_id;

@@ -25,10 +25,11 @@ struct Step {
 
   void unshift(std::vector<Halo> &haloes) const;
 
-  // Of the host code's mesh, or else of the one that we deposit.
-  int64_t mesh_size() const;
-  // Cells per mean particle spacing.
-  double resolution() const { return double(mesh_size()) / universe.particles_per_side(); }
+  // The same step, for work whose stages are not to be listed with the step's own.
+  Step timed_by(Timings &others) const {
+    return {team, universe, settings, scale_factor, mesh, particles, log, others, shift, number};
+  }
+
   bool measures() const { return particles && !settings.mesh_only; }
   bool by_network() const { return settings.centres == Settings::Centres::network; }
   bool has_mesh_gravity() const { return settings.gravity == Settings::Gravity::pm; }

@@ -8,7 +8,8 @@
 
 namespace halofly {
 
-inline constexpr int kModelFormat = 1;
+// In format 2 the mesh network is also told the mass assignment and the particle spacing.
+inline constexpr int kModelFormat = 2;
 
 struct ModelFile {
   std::string name;
@@ -25,6 +26,7 @@ class Metadata {
   Metadata() = default;
   Metadata(std::string model_name, const std::string &key_values, int newest_format = kModelFormat);
 
+  bool has(const std::string &key) const { return values_.contains(key); }
   const std::string &word(const std::string &key) const;
   double number(const std::string &key) const;
   std::vector<double> numbers(const std::string &key) const;

@@ -89,6 +89,7 @@ std::string summary(const Step &step, const Found &found, const Catalogue &catal
                   ? text(" and ", catalogue.total_rows("Subhalo"), " ", step.settings.method)
                   : "",
               " at a = ", found.predicted_for.value_or(step.scale_factor),
+              found.remark.empty() ? "" : text(" (", found.remark, ")"),
               catalogue.path ? text(" in ", catalogue.path->string()) : "");
 }
 

@@ -3,6 +3,7 @@
 #include "bindings/stage_support.hpp"
 #include "input/deposit.hpp"
 #include "methods/haloes/method.hpp"
+#include "methods/haloes/training_targets.hpp"
 
 namespace halofly::bindings {
 namespace {
@@ -10,7 +11,7 @@ namespace {
 // The network's input for particles in a unit box, with masses in particles, with the whole mesh as
 // one tile.
 py::tuple wire_particles(const py::object &given, int mesh_size, const std::string &layer_names,
-                         float cell_floor, float block_floor) {
+                         float cell_floor, float block_floor, int assignment) {
   if (mesh_size < 4 || mesh_size > 512) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "a crop has 4 to 512 cells a side, not ", mesh_size);
   }
@@ -22,7 +23,7 @@ py::tuple wire_particles(const py::object &given, int mesh_size, const std::stri
     ParticleView particles(team.ranks, {&array, 1}, unit_box(array.count), {});
     particles.check_values(team);
     TileFiller filler(tiling, ghosts_for(layers), 1);
-    deposit_heavy_cells(team, particles, mesh_size, particles.total_mass(), cell_floor, filler);
+    deposit_heavy_cells(team, particles, assignment, 1, cell_floor, filler);
     auto tiles = std::move(filler).deliver(team.ranks).tiles;
     tiles.resize(1);
     wiring = WiringBuilder(layers, mesh_size).wire(tiling, tiles[0], block_floor);
@@ -31,6 +32,39 @@ py::tuple wire_particles(const py::object &given, int mesh_size, const std::stri
                                 reinterpret_cast<const int *>(wiring.blocks.data()));
   return py::make_tuple(copy_to_numpy(wiring.input.values, kWindowCells), tables_of(wiring.input),
                         blocks);
+}
+
+// The whole mesh, for particles in a unit box.
+py::array_t<float> deposit_dense(const py::object &given, int mesh_size, int assignment) {
+  const halofly_particles array = particles_of(given);
+  py::array_t<float> mesh({mesh_size, mesh_size, mesh_size});
+  std::fill_n(mesh.mutable_data(), mesh.size(), 0);
+  as_team(HALOFLY_NO_MPI, 1, [&](Team team) {
+    ParticleView particles(team.ranks, {&array, 1}, unit_box(array.count), {});
+    particles.check_values(team);
+    const Tiling tiling(mesh_size);
+    TileFiller filler(tiling, {}, 1);
+    deposit_heavy_cells(team, particles, assignment, array.count / particles.total_mass(), 0,
+                        filler);
+    for (const Tile &tile : std::move(filler).deliver(team.ranks).tiles) {
+      copy_into_mesh(tiling, tile, mesh.mutable_data());
+    }
+  });
+  return mesh;
+}
+
+// See spread_members in training_targets.hpp.
+py::tuple member_targets(const Packed<float> &points, const Packed<int32_t> &halo,
+                         const Packed<float> &masses, int assignment,
+                         const Packed<int32_t> &first_cell, const Packed<float> &cell_mass) {
+  if (points.size() != 3 * halo.size() || masses.size() != halo.size() || first_cell.ndim() != 3) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "give a point, a halo and a mass for each member");
+  }
+  const auto view = [](const auto &array) { return std::span(array.data(), size_t(array.size())); };
+  const auto [member_mass, owner] =
+      spread_members({view(points), view(halo), view(masses)}, assignment,
+                     {int(first_cell.shape(0)), view(first_cell), view(cell_mass)});
+  return py::make_tuple(copy_to_numpy(member_mass), copy_to_numpy(owner));
 }
 
 // The cells of this rank's active blocks, and the network's six outputs for each.
@@ -48,8 +82,8 @@ py::tuple mark_mesh(int32_t communicator, const py::object &given, int64_t parti
     Log log;
     Timings timings;
     const Step step{team, universe, settings, 1, &mesh, nullptr, log, timings};
-    TiledDensity density = finder.tile(step);
-    for (const TileVoxels &tile : finder.mark(step, density, true, true)) {
+    auto [level, density] = finder.tile(step);
+    for (const TileVoxels &tile : finder.network().mark(step, level, density, true, true).voxels) {
       for (const Voxel &voxel : tile.voxels) {
         const auto values = std::bit_cast<std::array<float, 6>>(voxel.marks);
         cells.insert(cells.end(), voxel.cell.begin(), voxel.cell.end());
@@ -62,6 +96,8 @@ py::tuple mark_mesh(int32_t communicator, const py::object &given, int64_t parti
 
 const ModulePart haloes_part([](py::module_ &module) {
   module.def("wire_particles", &wire_particles);
+  module.def("spread_members", &member_targets);
+  module.def("deposit", &deposit_dense);
   module.def("mark_mesh", &mark_mesh);
   module.def("reach",
              [](const std::string &layers) { return ghosts_for(parse_layers(layers)).width; });

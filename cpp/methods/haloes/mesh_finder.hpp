@@ -1,41 +1,41 @@
-// Haloes from the density mesh alone: tiles, the U-Net, voxel FoF and basins.
+// Haloes of every size from the density alone, whatever mesh the host code has.
 #pragma once
 
-#include "grouping/basins.hpp"
-#include "measure/halo.hpp"
-#include "methods/model.hpp"
-#include "nn/wiring.hpp"
+#include "methods/haloes/completeness.hpp"
+#include "methods/haloes/mesh_network.hpp"
 
 namespace halofly {
 
-struct MeshSearch {
-  bool candidates;  // For particles to confirm, not haloes as they stand.
-  bool by_network;  // Or else by density peaks.
-  std::function<bool(int64_t tile)> is_searched = [](int64_t) { return true; };
+// The finest level of the pyramid.
+struct StepDensity {
+  MeshLevel level;
+  TiledDensity tiles;
 };
+
+// Whether the host code's mesh is searched, and not one that we deposit.
+bool searches_host_mesh(const Step &step);
+// The cells a side of the mesh that is searched.
+int64_t searched_mesh_size(const Step &step);
 
 class MeshFinder {
  public:
   // Collective.
   MeshFinder(Communicator &ranks, const ModelRequest &request);
 
-  const Model &model() const { return model_; }
+  const MeshNetwork &network() const { return network_; }
 
+  // Collective.
+  StepDensity tile(const Step &step) const;
   // Collective. This rank's haloes, in no order and in the host code's shifted frame.
-  std::vector<Halo> find(const Step &step, const MeshSearch &search) const;
+  std::vector<Halo> find(const Step &step, StepDensity density, const MeshSearch &search) const;
 
-  // The first stages of `find`. Cells that the network sees as empty are dropped unless `keep_all`.
-  TiledDensity tile(const Step &step) const;
-  std::vector<TileVoxels> mark(const Step &step, TiledDensity &density, bool by_network,
-                               bool keep_all) const;
-
- private:
+  // The least mass from which the step's catalogue can be trusted, in 1e10 Msun/h.
+  double complete_mass(const Step &step) const;
   void warn_outside_training(const Step &step) const;
 
-  Model model_;
-  std::vector<Layer> layers_;
-  float cell_floor_, block_floor_, mask_floor_;
-  SplitRules rules_;
+ private:
+  MeshNetwork network_;
+  CompletenessLimits limits_;
 };
 
 }  // namespace halofly

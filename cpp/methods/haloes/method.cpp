@@ -15,6 +15,12 @@ constexpr double kMeshBytesPerParticle = 24;
 constexpr double kDepositBytesPerParticle = 32;
 constexpr double kMeasureBytesPerParticle = 130;
 
+void record_complete_mass(const Step &step, double mass, Found &found) {
+  found.attributes.push_back({"Header", "CompleteMass", mass});
+  found.remark =
+      text("complete from ", std::round(mass / step.universe.particle_mass()), " particles");
+}
+
 }  // namespace
 
 HaloesMethod::HaloesMethod(Communicator &ranks, const Settings &settings)
@@ -29,11 +35,17 @@ Found HaloesMethod::run(const Step &step) const {
   Found found;
   found.attributes.push_back(mesh_attribute(step));
   if (step.particles) step.check_total_mass();
-  HaloList list{mesh_finder_.find(step, {step.measures(), step.by_network()}), {}};
+  HaloList list{
+      mesh_finder_.find(step, mesh_finder_.tile(step), {step.measures(), step.by_network()}), {}};
   if (step.measures()) {
     list = measure_host_haloes(step.team, list.haloes, *step.particles, step.universe, step.epoch(),
                                step.least_mass());
     step.timings.lap("measure");
+  }
+  if (step.by_network()) {
+    // Before any halo exists, there is nothing that the model could get wrong.
+    if (step.team.ranks.any(!list.haloes.empty())) mesh_finder_.warn_outside_training(step);
+    record_complete_mass(step, mesh_finder_.complete_mass(step), found);
   }
   const int64_t audit_every = step.settings.audit_every;
   if (step.by_network() && audit_every > 0 && (step.number + 1) % audit_every == 0) {
@@ -58,11 +70,11 @@ double HaloesMethod::memory(const StepSize &size) const {
 }
 
 void HaloesMethod::check_size(const Step &step) const {
-  check_resolution(step, step.mesh_size());
+  check_resolution(step, searched_mesh_size(step));
   Method::check_size(step);
 }
 
-Attribute mesh_attribute(const Step &step) { return {"Halofly", "Mesh", step.mesh_size()}; }
+Attribute mesh_attribute(const Step &step) { return {"Halofly", "Mesh", searched_mesh_size(step)}; }
 
 MethodInfo haloes_method() {
   return {.name = kName,

@@ -20,7 +20,6 @@ class LatticeMethod final : public Method {
     Communicator &ranks = step.team.ranks;
     step.check_total_mass();
     Lattice lattice = step.initial_lattice();
-    model_.warn_outside_training(step);
     step.timings.lap("lattice");
     const auto [site_member, site_core] = mark_dense(step.team, model_.network(), lattice.slabs,
                                                      take_lattice_channels(step, lattice));
@@ -30,6 +29,7 @@ class LatticeMethod final : public Method {
         double(lattice.slabs.side())};
     step.timings.lap("network");
     HaloList list = group_(step, model_.metadata(), marked);
+    if (ranks.any(!list.haloes.empty())) model_.warn_outside_training(step);
     step.timings.lap("measure");
 
     Found found;

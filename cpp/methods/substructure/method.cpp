@@ -53,7 +53,7 @@ class SubstructureMethod final : public Method {
   }
 
   void check_size(const Step &step) const override {
-    check_resolution(step, step.mesh_size());
+    check_resolution(step, searched_mesh_size(step));
     Method::check_size(step);
   }
 
@@ -143,7 +143,6 @@ HaloList SubstructureMethod::search(const Step &step, const SplittingRules &rule
 Objects SubstructureMethod::find_inside(const Step &step, std::vector<Halo> &host_haloes) const {
   Communicator &ranks = step.team.ranks;
   const Universe &universe = step.universe;
-  model_.warn_outside_training(step);
   model_.warn_outside(step, "resolution", "FineResolution", resolution_, "leave it at 0");
   auto tracers = select_particles(step.team, *step.particles, [&](int type, int64_t) {
     return !population_.is_stars || type == kStars;
@@ -173,6 +172,7 @@ Objects SubstructureMethod::find_inside(const Step &step, std::vector<Halo> &hos
   }
   step.timings.lap("fine mesh");
 
+  if (ranks.any(!list.haloes.empty())) model_.warn_outside_training(step);
   step.unshift(list.haloes);
   assign_host_haloes(step.team, host_haloes, list.haloes, universe.box_size);
   Objects found{sort_haloes(ranks, std::move(list), true), true, {}};

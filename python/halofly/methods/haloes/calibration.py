@@ -1,20 +1,15 @@
-"""Chooses the grouping thresholds on data that the network did not learn from."""
+"""Chooses the grouping thresholds, and finds the least mass that can be trusted on each mesh, from
+data that the network did not learn from."""
 
-import dataclasses
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from tqdm import tqdm
 
-from halofly.errors import HaloflyWarning
-from halofly.finder import Finder
-from halofly.inputs import Particles
-from halofly.methods.haloes.boxes import LabelledBox
-from halofly.scoring.haloes import from_catalogue
-from halofly.scoring.matching import scores
+from halofly.inputs import ASSIGNMENTS
+from halofly.methods.haloes.crops import MeshKind
+from halofly.methods.haloes.held_out import HeldOut, Matches
 from halofly.training.task import Export, Metadata, best_choices
 
 # The first value of each is where the search starts.
@@ -22,87 +17,65 @@ CHOICES: dict[str, tuple[float, ...]] = {
     "least_score": (0.4, 0.3, 0.35, 0.45, 0.5),
     "vote_reach": (0.9, 0.7, 1.1),
     "exclusion": (1.0, 0.9),
-    "trusted_mass": (30.0, 10.0, 100.0),
+    "trusted_mass": (30.0, 100.0),
+    "trusted_mass_slope": (3.0, 1.5, 4.5),
 }
 FIXED: Metadata = {"vote_floor": 0.01, "mask_floor": 0.02}
-RESOLUTIONS = {1: 0.15, 2: 0.6, 3: 0.25}  # With their weights.
-SCORES = ("completeness_25", "purity_25", "mass_bias_dex", "mass_scatter_dex")
-# Of a larger box, a sphere of this radius is scored, less its rim. In particle spacings.
-LARGEST_SIDE, SPHERE_RADIUS, RIM = 130, 48, 5
+CIC = 2
+# The meshes that set the thresholds, each with its weight and the least size that counts on it.
+MESHES = {
+    MeshKind(0.5, CIC): (0.15, 300),
+    MeshKind(1, CIC): (0.2, 50),
+    MeshKind(2, CIC): (0.5, 25),
+    MeshKind(3, CIC): (0.15, 25),
+}
+# A mesh's limit is the least of these sizes from which completeness and purity both reach
+# TRUSTED_SHARE. That is a mean over the boxes, and leaves room for 0.9 in the worst.
+LIMIT_RESOLUTIONS = (0.5, 0.7, 1, 1.4, 2)
+LIMIT_SIZES = (25, 30, 40, 50, 60, 80, 100, 130, 160, 200, 250, 320, 400, 500, 640, 800, 1000, 1500)
+TRUSTED_SHARE = 0.93
 
 
-class HeldOut:
-    """The held-out part of a box, ready to be searched."""
-
-    def __init__(self, box: LabelledBox) -> None:
-        self._box, spacing = box, box.simulation.spacing
-        self._is_whole = box.side < LARGEST_SIDE
-        self._centre = np.array([(box.held_out_from + box.side) / 2, 0, 0])
-        offsets, records = box.sphere(self._centre, box.side if self._is_whole else SPHERE_RADIUS)
-        mass, self._simulation = records["mass"], box.simulation
-        if not self._is_whole:
-            # The sphere goes in a smaller box, whose corners are filled up to the mean density.
-            side = int(max(2.2 * SPHERE_RADIUS, 1.1 * mass.sum(dtype="f8") ** (1 / 3)))
-            filler = np.mgrid[:side, :side, :side].reshape(3, -1).T - side / 2
-            filler = filler[np.linalg.norm(filler, axis=1) > SPHERE_RADIUS]
-            offsets = np.concatenate([offsets, filler])
-            mass = np.append(
-                mass, np.full(len(filler), (side**3 - mass.sum(dtype="f8")) / len(filler))
-            )
-            self._simulation = dataclasses.replace(
-                box.simulation, box_size=side * spacing, particle_count=side**3
-            )
-        self._particles = Particles(offsets * spacing, mass=mass * box.simulation.particle_mass)
-        centres = box.offsets(box.centres, self._centre)
-        self._reference = dataclasses.replace(
-            box.haloes,
-            box_size=self._simulation.box_size,
-            position=centres * spacing,
-            size=box.sizes,
-        ).where(self._is_whole | (np.linalg.norm(centres, axis=1) < SPHERE_RADIUS))
-
-    def _is_scored(self, position: NDArray[Any]) -> NDArray[Any]:
-        side = self._simulation.box_size / self._simulation.spacing
-        offsets = (position / self._simulation.spacing + side / 2) % side - side / 2
-        in_slab = np.abs(offsets[:, 0]) < (self._box.side - self._box.held_out_from) / 2
-        return np.asarray(
-            in_slab & (self._is_whole | (np.linalg.norm(offsets, axis=1) < SPHERE_RADIUS - RIM))
-        )
-
-    def scores(self, model: Path, resolution: int) -> dict[str, float]:
-        """From the mesh alone."""
-        finder = Finder(
-            self._simulation,
-            model=model,
-            mesh=resolution * round(self._simulation.particle_count ** (1 / 3)),
-            mesh_only=True,
-            gravity="pm" if self._box.mesh_gravity else "nbody",
-        )
-        with finder, warnings.catch_warnings():
-            warnings.simplefilter("ignore", HaloflyWarning)
-            found = finder.step(self._reference.scale_factor, particles=self._particles)
-        return scores(from_catalogue(found), self._reference, self._is_scored)
+def _matches(model: Path, parts: Sequence[HeldOut], meshes: Sequence[MeshKind]) -> list[Matches]:
+    """For each mesh, over all parts."""
+    of_parts = [part.matches(model, meshes) for part in parts]
+    return [Matches.joined(of_mesh) for of_mesh in zip(*of_parts, strict=True)]
 
 
-def held_out_scores(model: Path, parts: Sequence[HeldOut], resolution: int) -> dict[str, float]:
-    """Averaged over the parts by their numbers of haloes."""
-    results = [part.scores(model, resolution) for part in parts]
-    weights = [result["reference_25"] + 1e-9 for result in results]
-    return {
-        key: float(np.average([result.get(key, 0) for result in results], weights=weights))
-        for key in SCORES
-    } | {"haloes": round(sum(weights))}
-
-
-def calibrate(export: Export, parts: Sequence[HeldOut], quiet: bool) -> Metadata:
+def choose_thresholds(export: Export, parts: Sequence[HeldOut], quiet: bool) -> Metadata:
     def cost(thresholds: Metadata) -> float:
-        model, total = export(FIXED | thresholds), 0.0
-        for resolution, weight in RESOLUTIONS.items():
-            result = held_out_scores(model, parts, resolution)
-            misses = np.hypot(1 - result["completeness_25"], 1 - result["purity_25"])
-            total += weight * (
-                misses + np.hypot(result["mass_bias_dex"], result["mass_scatter_dex"])
+        results = _matches(export(FIXED | thresholds), parts, list(MESHES))
+        return sum(
+            weight
+            * (
+                np.hypot(1 - result.completeness(least), 1 - result.purity(least))
+                + np.hypot(*result.mass_errors(least))
             )
-        return total
+            for result, (weight, least) in zip(results, MESHES.values(), strict=True)
+        )
 
     return FIXED | best_choices(CHOICES, cost, quiet)
+
+
+def _limit(result: Matches) -> int:
+    is_trusted = [
+        min(result.completeness(size), result.purity(size)) >= TRUSTED_SHARE for size in LIMIT_SIZES
+    ]
+    return LIMIT_SIZES[is_trusted.index(True)] if any(is_trusted) else LIMIT_SIZES[-1]
+
+
+def limits_and_scores(model: Path, parts: Sequence[HeldOut], quiet: bool) -> Metadata:
+    """The limit at each resolution for each mass assignment, and the scores above it for the card."""
+    described: Metadata = {"limit_resolutions": " ".join(map(str, LIMIT_RESOLUTIONS))}
+    for order, name in enumerate(tqdm(ASSIGNMENTS, "finding limits", disable=quiet or None), 1):
+        results = _matches(model, parts, [MeshKind(one, order) for one in LIMIT_RESOLUTIONS])
+        # A coarser mesh is never trusted further, whatever a small sample says.
+        limits = np.maximum.accumulate([_limit(result) for result in results][::-1])[::-1].tolist()
+        described[f"limits_{name}"] = " ".join(map(str, limits))
+        for resolution, limit, result in zip(LIMIT_RESOLUTIONS, limits, results, strict=True):
+            bias, scatter = result.mass_errors(limit)
+            scores = (result.count(limit), result.completeness(limit), result.purity(limit))
+            described[f"held_out_{name}_{resolution}"] = " ".join(
+                f"{value:.4g}" for value in (*scores, bias, scatter)
+            )
+    return described

@@ -12,12 +12,43 @@ from halofly.inputs import Particles
 from halofly.methods.haloes.boxes import LabelledBox
 from halofly.methods.haloes.network import LAYERS
 
-# The network sees cells above CELL_FLOOR particles, in blocks above BLOCK_FLOOR / resolution.
-CELL_FLOOR = 0.5
-BLOCK_FLOOR = 6.0
-CROP_RADIUS = 22.0  # In particle spacings, like the rim.
-RIM = 2.5  # Sites this near the crop's edge lack their surroundings, and are not learned from.
+# The network sees cells above CELL_FLOOR particles, in blocks above BLOCK_FLOOR / resolution. On a
+# coarse mesh nearly all would pass, so they must also be this much denser than the mean.
+CELL_FLOOR, CELL_OVERDENSITY = 0.5, 1.0
+BLOCK_FLOOR, BLOCK_OVERDENSITY = 6.0, 1.25
+# A crop's radius is the larger of these two, in particle spacings and in cells.
+CROP_SPACINGS, CROP_CELLS = 22.0, 28.0
+# Sites this many spacings, or cells, from the crop's edge lack their surroundings, and are not
+# learned from.
+RIM = 2.5
 CORNERS = np.array(list(np.ndindex(2, 2, 2)))
+
+
+@dataclass(frozen=True)
+class MeshKind:
+    resolution: float  # Cells per particle spacing.
+    order: int  # Of the mass assignment, from 1 for NGP to 4 for PCS.
+
+    @property
+    def least_visible(self) -> float:
+        """Smaller haloes are lost in the shot noise, and count as background.
+
+        It is about a sixth of the size from which the network finds nine in ten.
+        """
+        return float(10 * max(1, (1.1 / self.resolution) ** 2.2))
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Particles and haloes about the middle of a sphere, in spacings and in particle masses."""
+
+    radius: float
+    offsets: NDArray[Any]
+    masses: NDArray[Any]
+    halo: NDArray[Any]  # Each particle's row in `centres`, or -1.
+    centres: NDArray[Any]
+    sizes: NDArray[Any]
+    box_centre: NDArray[Any]  # Where the middle lies in the box.
 
 
 @dataclass(frozen=True)
@@ -43,87 +74,78 @@ class _Cells:
     """Finds the output cells of a point's cloud. Cells of inactive blocks are in row 0."""
 
     def __init__(self, blocks: NDArray[Any], mesh_size: int) -> None:
-        self._side = mesh_size // 2
-        self._first_cell = np.zeros(self._side**3, "i4")
-        sites = np.ravel_multi_index(tuple(blocks.T // 2), (self._side,) * 3)
-        self._first_cell[sites] = 8 * np.arange(1, len(blocks) + 1)
+        self.first_cell = np.zeros((mesh_size // 2,) * 3, "i4")
+        self.first_cell[tuple(blocks.T // 2)] = 8 * np.arange(1, len(blocks) + 1)
 
     def cloud(self, points: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
         """Cells and cloud-in-cell weights, each of shape (8, n) in the order of CORNERS."""
-        below = points.T.astype("i4")
-        beyond = (points.T - below).astype("f4")
-        x, y, z = np.stack([below, below + 1], 1)
-        wx, wy, wz = np.stack([1 - beyond, beyond], 1)
-        x, y, wx, wy = x[:, None, None], y[:, None], wx[:, None, None], wy[:, None]
-        sites = ((x >> 1) * self._side + (y >> 1)) * self._side + (z >> 1)
-        cells = self._first_cell.take(sites) + ((x & 1) * 4 + (y & 1) * 2 + (z & 1))
-        return cells.reshape(8, -1), (wx * wy * wz).reshape(8, -1)
+        below = points.astype("i4")
+        cell, beyond = below + CORNERS[:, None], points - below
+        first = self.first_cell[tuple(np.moveaxis(cell >> 1, 2, 0))]
+        weights = np.where(CORNERS[:, None], beyond, 1 - beyond).prod(2).astype("f4")
+        return first + (cell & 1) @ (4, 2, 1), weights
 
 
-def _member_mass(
-    cells: _Cells,
-    points: NDArray[Any],
-    halo: NDArray[Any],
-    masses: NDArray[Any],
-    mass: NDArray[Any],
-) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Each halo's whole mass, on the cells that the network can see, and a halo for each cell."""
-    cell, weight = cells.cloud(points)
-    weight *= mass.take(cell) > 0
-    seen_share = np.bincount(halo, weight.sum(0) * masses) / (np.bincount(halo, masses) + 1e-9)
-    weight *= masses / np.maximum(seen_share, 0.5)[halo]
-    owner = np.zeros(len(mass), "i8")
-    owner[cell] = halo + 1
-    return np.bincount(cell.ravel(), weight.ravel(), len(mass)).astype("f4"), owner
-
-
-def draw_crop(box: LabelledBox, resolution: float, random: np.random.Generator) -> Crop:
-    """Random turns and mirrorings include the cube's 48 symmetries, and all sub-cell shifts."""
-    radius = min(CROP_RADIUS, box.side / 2)
+def draw_scene(box: LabelledBox, mesh: MeshKind, random: np.random.Generator) -> Scene:
+    radius = min(max(CROP_SPACINGS, CROP_CELLS / mesh.resolution), box.side / 2)
     anchor = box.centres[random.integers(len(box.centres))]
     centre = (anchor + random.uniform(-0.5, 0.5, 3) * radius) % box.side
-    turn = (ortho_group.rvs(3, random_state=random) * resolution).astype("f4")
-    mesh_size = 4 * int(radius * resolution / 2 + 2)
     offsets, records = box.sphere(centre, radius)
-    halo, masses = records["halo"], records["mass"]
-    points = offsets @ turn + mesh_size / 2
+    centres = box.offsets(box.centres, centre)
+    return Scene(radius, offsets, records["mass"], records["halo"], centres, box.sizes, centre)
+
+
+def make_crop(box: LabelledBox, scene: Scene, mesh: MeshKind, random: np.random.Generator) -> Crop:
+    """Random turns and mirrorings include the cube's 48 symmetries, and all sub-cell shifts."""
+    resolution = mesh.resolution
+    turn = (ortho_group.rvs(3, random_state=random) * resolution).astype("f4")
+    mesh_size = 4 * int(scene.radius * resolution / 2 + 2.5)
+    middle = (mesh_size / 2 + random.uniform(-1, 1, 3)).astype("f4")
+    points = scene.offsets @ turn + middle
     windows, tables, blocks = _core.wire_particles(
-        Particles(points / mesh_size, mass=masses),
+        Particles(points / mesh_size, mass=scene.masses),
         mesh_size,
         LAYERS,
-        CELL_FLOOR,
-        BLOCK_FLOOR / resolution,
+        max(CELL_FLOOR, CELL_OVERDENSITY / resolution**3),
+        max(BLOCK_FLOOR / resolution, BLOCK_OVERDENSITY * 8 / resolution**3),
+        mesh.order,
     )
     rows = len(tables[-1])
     mass = windows[:rows].reshape(rows, 4, 4, 4)[:, 1:3, 1:3, 1:3].copy().reshape(rows, 8)
     mass[len(blocks) + 1 :] = 0
     cells = _Cells(blocks, mesh_size)
-    members = np.flatnonzero(halo >= 0)
-    present, local_halo = np.unique(halo[members], return_inverse=True)
-    member_mass, owner = _member_mass(
-        cells, points.take(members, 0), local_halo, masses[members], mass.ravel()
+    is_visible = np.append(scene.sizes >= mesh.least_visible, False)
+    members = np.flatnonzero(is_visible[scene.halo])
+    present, local_halo = np.unique(scene.halo[members], return_inverse=True)
+    member_mass, owner = _core.spread_members(
+        points[members], local_halo, scene.masses[members], mesh.order, cells.first_cell, mass
     )
 
-    block_offsets = (blocks + 0.5 - mesh_size / 2) @ turn.T / resolution**2
+    block_offsets = (blocks + 0.5 - middle) @ turn.T / resolution**2
     counted = np.zeros((rows, 8), bool)
     counted[1 : len(blocks) + 1] = (
-        (np.linalg.norm(block_offsets, axis=1) < radius - RIM)
-        & ((block_offsets[:, 0] + centre[0]) % box.side < box.held_out_from)
+        (np.linalg.norm(block_offsets, axis=1) < scene.radius - RIM / min(resolution, 1))
+        & ((block_offsets[:, 0] + scene.box_centre[0]) % box.side < box.held_out_from)
     )[:, None]
 
-    centre_offsets = box.offsets(box.centres[present], centre)
-    inside = np.linalg.norm(centre_offsets, axis=1) < radius
-    centres = centre_offsets[inside] @ turn + mesh_size / 2
+    present = present[np.linalg.norm(scene.centres[present], axis=1) < scene.radius]
+    centres, sizes = scene.centres[present] @ turn + middle, scene.sizes[present]
     cell, weight = cells.cloud(centres)
     target = np.empty((*cell.shape, 4), "f4")
     target[..., :3] = centres % 1 - CORNERS[:, None]
-    target[..., 3] = np.log(box.sizes[present[inside]])
+    target[..., 3] = np.log(sizes)
     heat = np.bincount(cell.ravel(), weight.ravel(), mass.size).clip(0, 1).astype("f4")
-    # A cell that holds parts of two centres votes for the nearer.
-    heaviest = np.zeros(mass.size, "f4")
-    np.maximum.at(heaviest, cell.ravel(), weight.ravel())
-    votes = counted.ravel()[cell] & (weight == heaviest[cell])
-    run = [resolution, box.haloes.scale_factor, float(box.mesh_gravity)]
+    # A cell that holds parts of two centres votes for the one that is nearer, or much larger.
+    claim, strongest = weight * np.sqrt(sizes), np.zeros(mass.size)
+    np.maximum.at(strongest, cell.ravel(), claim.ravel())
+    votes = counted.ravel()[cell] & (claim == strongest[cell])
+    run = [
+        resolution,
+        box.haloes.scale_factor,
+        float(box.mesh_gravity),
+        float(mesh.order),
+        box.simulation.spacing,
+    ]
     return Crop(
         windows, tables, run, mass.ravel(), counted.ravel(), member_mass, owner, heat,
         cell[votes], weight[votes], target[votes],

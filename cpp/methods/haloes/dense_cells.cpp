@@ -1,0 +1,53 @@
+#include "methods/haloes/dense_cells.hpp"
+
+namespace halofly {
+namespace {
+
+// In units of the mean. Even a concentrated halo is three times as dense as this at its edge.
+constexpr double kLeastDensity = 10;
+
+}  // namespace
+
+DenseCells::DenseCells(const Step &step, const MeshLevel &level, const TiledDensity &density,
+                       int ghost_width)
+    : cells_(collect(step, level, density, ghost_width)),
+      particles_(step.team.ranks, described(cells_), step.universe, {}) {}
+
+std::vector<DenseCells::WeightedCell> DenseCells::collect(const Step &step, const MeshLevel &level,
+                                                          const TiledDensity &density,
+                                                          int ghost_width) {
+  const float floor = float(kLeastDensity * level.mean_cell_mass());
+  const double unit = level.mass_unit * step.universe.particle_mass();
+  std::vector<uint32_t> ticks(level.size);
+  for (int64_t cell = 0; cell < level.size; ++cell) {
+    ticks[cell] = to_ticks((cell + level.sample_offset) / level.size);
+  }
+  Parcels<WeightedCell> cells(density.tiles.size());
+  step.team.threads.for_each(cells.size(), [&](int64_t t, int) {
+    const Tile &tile = density.tiles[t];
+    const auto origin = density.tiling.origin(tile.index),
+               extent = density.tiling.extent(tile.index);
+    for (const auto &part : tile.parts) {
+      for (const TileCell &cell : part) {
+        if (cell.mass < floor) continue;
+        const int x = cell.along(0) - ghost_width, y = cell.along(1) - ghost_width,
+                  z = cell.along(2) - ghost_width;
+        if (std::min({x, y, z}) < 0 || x >= extent[0] || y >= extent[1] || z >= extent[2]) continue;
+        cells[t].push_back({{ticks[origin[0] + x], ticks[origin[1] + y], ticks[origin[2] + z]},
+                            float(cell.mass * unit)});
+      }
+    }
+  });
+  return Communicator::joined(std::move(cells));
+}
+
+std::array<halofly_particles, 1> DenseCells::described(const std::vector<WeightedCell> &cells) {
+  halofly_particles array = HALOFLY_PARTICLES_INIT;
+  array.count = int64_t(cells.size());
+  if (cells.empty()) return {array};
+  array.position = {&cells[0].position, HALOFLY_UINT32, sizeof cells[0], 0};
+  array.mass = {&cells[0].mass, HALOFLY_FLOAT32, sizeof cells[0], 0};
+  return {array};
+}
+
+}  // namespace halofly

@@ -1,0 +1,199 @@
+#include "methods/haloes/mesh_network.hpp"
+
+#include <optional>
+
+#include "grouping/island_views.hpp"
+#include "grouping/peaks.hpp"
+
+namespace halofly {
+namespace {
+
+// Particles weed out false candidates but cannot bring back a missed one, so the rules are eased
+// by these factors.
+constexpr double kCandidateScore = 0.12;
+constexpr double kCandidateReach = 0.7;
+constexpr double kCandidateExclusion = 0.7;
+// Under mesh gravity our haloes stand for FoF groups, which take in close neighbours.
+constexpr double kMeshGravityExclusion = 1.4;
+// A peak's own guess counts only the 27 cells around it.
+constexpr double kPeakTrustedMass = 10;
+// The model's thresholds are for this many cells per particle spacing, and are scaled from there.
+constexpr double kUsualResolution = 2;
+
+// In the order of cell_key, which spares the voxel FoF a sort.
+std::vector<Voxel> own_voxels(const Wiring &wiring, const std::vector<Marks> &marks, int64_t size,
+                              float mask_floor, float vote_floor) {
+  const auto &blocks = wiring.blocks;
+  std::vector<Voxel> voxels;
+  const auto run_end = [&](size_t first, size_t end, int axis) {
+    size_t last = first;
+    while (last < end && blocks[last][axis] == blocks[first][axis]) ++last;
+    return last;
+  };
+  const auto add_row = [&](size_t first, size_t end, int x, int y) {
+    for (size_t block = first; block < end; ++block) {
+      for (int z = 0; z < 2; ++z) {
+        const int slot = 4 * x + 2 * y + z;
+        const Marks &said = marks[8 * block + slot];
+        const float mass = *wiring.cell(block, slot);
+        const int at[3] = {blocks[block][0] + x, blocks[block][1] + y, blocks[block][2] + z};
+        const bool marked = said.fraction * mass > mask_floor || said.heat > vote_floor;
+        if (!marked || std::max({at[0], at[1], at[2]}) >= size) continue;
+        voxels.push_back({{uint16_t(at[0]), uint16_t(at[1]), uint16_t(at[2])}, mass, said});
+      }
+    }
+  };
+  for (size_t plane = 0, plane_end; plane < blocks.size(); plane = plane_end) {
+    plane_end = run_end(plane, blocks.size(), 0);
+    for (int x = 0; x < 2; ++x) {
+      for (size_t row = plane, row_end; row < plane_end; row = row_end) {
+        row_end = run_end(row, plane_end, 1);
+        for (int y = 0; y < 2; ++y) add_row(row, row_end, x, y);
+      }
+    }
+  }
+  voxels.shrink_to_fit();
+  return voxels;
+}
+
+// Models of format 1 lack some entries.
+double number_or_zero(const Metadata &metadata, const char *key) {
+  return metadata.has(key) ? metadata.number(key) : 0;
+}
+
+}  // namespace
+
+Halo MeshLevel::halo_at(const Vector &cell, double mass, const Universe &universe) const {
+  Halo halo;
+  for (int axis = 0; axis < 3; ++axis) {
+    halo.position[axis] = to_ticks((cell[axis] + sample_offset) / size);
+  }
+  halo.mass = mass * mass_unit * universe.particle_mass();
+  halo.radius = sphere_radius(halo.mass, kHaloOverdensity * universe.mean_density());
+  halo.length = std::llround(mass * mass_unit);
+  return halo;
+}
+
+MeshNetwork::MeshNetwork(Communicator &ranks, const ModelRequest &request)
+    : model_(ranks, request) {
+  const Metadata &metadata = model_.metadata();
+  layers_ = parse_layers(metadata.word("layers"));
+  cell_floor_ = metadata.number("cell_floor");
+  cell_overdensity_ = number_or_zero(metadata, "cell_overdensity");
+  block_floor_ = metadata.number("block_floor");
+  block_overdensity_ = number_or_zero(metadata, "block_overdensity");
+  mask_floor_ = float(metadata.number("mask_floor"));
+  trusted_mass_slope_ = number_or_zero(metadata, "trusted_mass_slope");
+  rules_.vote_floor = metadata.number("vote_floor");
+  rules_.vote_reach = metadata.number("vote_reach");
+  rules_.least_score = metadata.number("least_score");
+  rules_.exclusion = metadata.number("exclusion");
+  rules_.trusted_mass = metadata.number("trusted_mass");
+}
+
+MeshLevel MeshNetwork::level(const Step &step, int64_t size, int assignment,
+                             double sample_offset) const {
+  const double real = double(size) / step.universe.particles_per_side();
+  const double shown = std::max(real, model_.metadata().number("least_resolution"));
+  return {size, assignment, sample_offset, std::pow(shown / real, 3), shown};
+}
+
+TileFiller MeshNetwork::filler(const Step &step, const MeshLevel &level) const {
+  return {Tiling(level.size), ghosts_for(layers_), step.team.threads.size()};
+}
+
+float MeshNetwork::cell_floor(const MeshLevel &level) const {
+  return float(std::max(cell_floor_, cell_overdensity_ * level.mean_cell_mass()));
+}
+
+double MeshNetwork::exclusion(const Step &step, const MeshSearch &search) const {
+  return rules_.exclusion * (search.candidates         ? kCandidateExclusion
+                             : step.has_mesh_gravity() ? kMeshGravityExclusion
+                                                       : 1);
+}
+
+SplitRules MeshNetwork::split_rules(const Step &step, const MeshLevel &level,
+                                    const MeshSearch &search) const {
+  SplitRules rules = rules_;
+  rules.mesh_size = level.size;
+  rules.assignment = level.assignment;
+  rules.halo_density = level.halo_density();
+  rules.exclusion = exclusion(step, search);
+  rules.trusted_mass *=
+      std::pow(std::max(kUsualResolution / level.resolution, 1.0), trusted_mass_slope_);
+  if (!search.by_network) rules.trusted_mass = kPeakTrustedMass;
+  if (search.candidates) {
+    rules.least_score *= kCandidateScore;
+    rules.vote_reach *= kCandidateReach;
+  }
+  return rules;
+}
+
+MarkedTiles MeshNetwork::mark(const Step &step, const MeshLevel &level, TiledDensity &density,
+                              bool by_network, bool keep_all) const {
+  // Largest first, so that threads finish together.
+  std::ranges::stable_sort(density.tiles, std::greater(), &Tile::size);
+  const std::vector<double> conditions = {level.resolution, step.scale_factor,
+                                          double(step.has_mesh_gravity()), double(level.assignment),
+                                          step.universe.spacing() * std::cbrt(level.mass_unit)};
+  const double mean_block_mass = 8 * level.mean_cell_mass();
+  const float block_floor =
+      float(std::max(block_floor_ / level.resolution, block_overdensity_ * mean_block_mass));
+  const float mask_floor = mask_floor_ * float(std::max(mean_block_mass, 1.0));
+  std::vector<TileVoxels> marked(density.tiles.size());
+  Parcels<Halo> peaks(density.tiles.size());
+  std::vector<std::optional<WiringBuilder>> builders(step.team.threads.size());
+  step.team.threads.for_each(marked.size(), [&](int64_t t, int thread) {
+    if (!builders[thread]) builders[thread].emplace(layers_, density.tiling.side());
+    const Tile tile = std::move(density.tiles[t]);
+    const Wiring &wiring = builders[thread]->wire(density.tiling, tile, block_floor);
+    marked[t].tile = tile.index;
+    if (wiring.blocks.empty()) return;
+    const auto marks =
+        by_network ? model_.network().run<Marks>(wiring.input, conditions, 8, wiring.blocks.size())
+                   : mark_peaks(wiring, level.resolution);
+    marked[t].voxels =
+        own_voxels(wiring, marks, level.size, mask_floor, keep_all ? -1 : float(rules_.vote_floor));
+    for (const Peak &peak : peaks_above(wiring, level.size, float(level.halo_density()))) {
+      peaks[t].push_back(level.halo_at(peak.centroid, peak.mass, step.universe));
+    }
+  });
+  return {std::move(marked), Communicator::joined(std::move(peaks))};
+}
+
+// The network marks each tile on its own. Marked cells that touch are joined into islands, across
+// tiles and ranks. Each tile then splits its view of each island into one basin for each centre
+// that the cells vote for, and keeps the basins whose first vote came from one of its own cells.
+LevelHaloes MeshNetwork::search(const Step &step, const MeshLevel &level, TiledDensity density,
+                                const MeshSearch &search) const {
+  auto [voxels, peaks] = mark(step, level, density, search.by_network, false);
+  step.timings.lap("network");
+  const Tiling &tiling = density.tiling;
+  auto pieces = find_pieces(step.team, tiling, density.partition, std::move(voxels),
+                            int(step.settings.neighbours));
+  if (search.is_finest && any_spans_box(step.team.ranks, tiling, pieces, level.halo_density())) {
+    step.log.warn("span",
+                  "a group of dense cells runs right round the box, so the centres of haloes in ",
+                  "it may mean little; check the input, or use a larger box");
+  }
+  auto views = view_islands(step.team, tiling, density.partition, std::move(pieces));
+  step.timings.lap("voxel FoF");
+
+  const SplitRules rules = split_rules(step, level, search);
+  // Largest first, so that threads finish together.
+  std::ranges::sort(views, std::greater(),
+                    [](const IslandView &view) { return view.voxels.size(); });
+  Parcels<Halo> haloes(views.size());
+  step.team.threads.for_each(views.size(), [&](int64_t v, int) {
+    const IslandView view = std::move(views[v]);
+    for (const Basin &basin : split_island(view.voxels, rules)) {
+      if (tiling.tile_of(basin.first_voter) != view.tile) continue;
+      haloes[v].push_back(level.halo_at(basin.centre, basin.mass, step.universe));
+      haloes[v].back().score = std::min(basin.score, 1.0);
+    }
+  });
+  step.timings.lap("basins");
+  return {Communicator::joined(std::move(haloes)), std::move(peaks)};
+}
+
+}  // namespace halofly

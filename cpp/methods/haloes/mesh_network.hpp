@@ -1,0 +1,75 @@
+// The haloes that the network sees on one mesh: tiles, the U-Net, voxel FoF and basins.
+#pragma once
+
+#include "grouping/basins.hpp"
+#include "methods/model.hpp"
+#include "nn/wiring.hpp"
+
+namespace halofly {
+
+// One mesh of the pyramid, as the network is told of it.
+struct MeshLevel {
+  int64_t size;
+  int assignment;
+  double sample_offset;
+  // A mesh coarser than any that the network knows is shown to it as that of a simulation with
+  // fewer and heavier particles. Masses on the level are in those, each worth this many real ones.
+  double mass_unit;
+  double resolution;  // Cells per spacing of those particles.
+
+  double mean_cell_mass() const { return 1 / (resolution * resolution * resolution); }
+  double halo_density() const { return kHaloOverdensity * mean_cell_mass(); }
+  // From a place and a mass on this level. The place is in the host code's shifted frame.
+  Halo halo_at(const Vector &cell, double mass, const Universe &universe) const;
+};
+
+struct MeshSearch {
+  bool candidates;  // For particles to confirm, not haloes as they stand.
+  bool by_network;  // Or else by density peaks.
+  bool is_finest = true;
+};
+
+struct LevelHaloes {
+  std::vector<Halo> haloes;
+  // Every density maximum whose cell is denser than a halo, with the mass of the 27 cells there.
+  std::vector<Halo> peaks;
+};
+
+struct MarkedTiles {
+  std::vector<TileVoxels> voxels;
+  std::vector<Halo> peaks;
+};
+
+class MeshNetwork {
+ public:
+  // Collective.
+  MeshNetwork(Communicator &ranks, const ModelRequest &request);
+
+  const Model &model() const { return model_; }
+
+  MeshLevel level(const Step &step, int64_t size, int assignment, double sample_offset) const;
+  // Takes the cells above `cell_floor`, in the level's masses.
+  TileFiller filler(const Step &step, const MeshLevel &level) const;
+  float cell_floor(const MeshLevel &level) const;
+  int ghost_width() const { return ghosts_for(layers_).width; }
+  // Within this share of a halo's radius, a smaller one is dropped.
+  double exclusion(const Step &step, const MeshSearch &search) const;
+
+  // Collective. This rank's, in no order.
+  LevelHaloes search(const Step &step, const MeshLevel &level, TiledDensity density,
+                     const MeshSearch &search) const;
+  // The first stage of that. Cells that the network sees as empty are dropped unless `keep_all`.
+  MarkedTiles mark(const Step &step, const MeshLevel &level, TiledDensity &density, bool by_network,
+                   bool keep_all) const;
+
+ private:
+  SplitRules split_rules(const Step &step, const MeshLevel &level, const MeshSearch &search) const;
+
+  Model model_;
+  std::vector<Layer> layers_;
+  double cell_floor_, cell_overdensity_, block_floor_, block_overdensity_, trusted_mass_slope_;
+  float mask_floor_;
+  SplitRules rules_;
+};
+
+}  // namespace halofly
