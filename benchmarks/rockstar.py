@@ -1,8 +1,6 @@
 """Times a ready Rockstar binary, or a stand-in for it."""
 
 import os
-import struct
-import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -10,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from halofly import Snapshot
 from halofly.periodic import wrap
+from halofly.training.rockstar import run_rockstar, write_input
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
@@ -18,39 +17,13 @@ from scipy.spatial import cKDTree
 STAND_IN_FACTOR = 0.7
 
 
-def write_gadget2(snapshot: Snapshot, path: Path) -> None:
-    (particles,) = snapshot.particles
-    box, time_now, count = snapshot.simulation, snapshot.scale_factor, len(particles)
-    counts = (0, count, 0, 0, 0, 0)
-    header = struct.pack(
-        "6i6d2d2i6I2i4d",
-        *counts, 0, particles.mass, 0, 0, 0, 0, time_now, 1 / time_now - 1, 0, 0, *counts, 0, 1,
-        box.box_size, box.omega_matter, box.omega_lambda, box.hubble,
-    )  # fmt: skip
-    blocks = (
-        header.ljust(256, b"\0"),
-        np.asarray(particles.position, "f4").tobytes(),
-        (np.asarray(particles.velocity) / time_now**0.5).astype("f4").tobytes(),
-        np.asarray(particles.id, "u4").tobytes(),
-    )
-    with path.open("wb") as file:
-        for block in blocks:
-            size = struct.pack("I", len(block))
-            file.write(size + block + size)
-
-
 def _rockstar_seconds(binary: str, snapshot: Snapshot, repeats: int) -> float:
-    simulation = snapshot.simulation
-    softening = simulation.box_size / simulation.particle_count ** (1 / 3) / 25
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        write_gadget2(snapshot, folder / "particles")
-        (folder / "config").write_text(f"FORCE_RES = {softening}\nOUTPUT_FORMAT = BINARY\n")
+        write_input(Path(name), snapshot, {"OUTPUT_FORMAT": "BINARY"})
         seconds = []
         for _ in range(repeats):
             start = time.perf_counter()
-            command = [os.path.abspath(binary), "-c", "config", "particles"]
-            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+            run_rockstar(Path(binary), Path(name))
             seconds.append(time.perf_counter() - start)
     return min(seconds)
 

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Retrains a shipped model from the boxes that docs/training/models.md describes.
+# Retrains a shipped model, other than haloes, from the boxes that docs/training/models.md describes.
 # A method's own steps are the function retrain_METHOD, in its file in scripts/retrain/.
 set -euo pipefail
 usage="usage: scripts/retrain.sh METHOD BOXES"
@@ -19,11 +19,6 @@ add() {
     snapshots+=("$boxes/${name%/*}/snapshot_${name#*/}.hdf5")
     references+=("$boxes/${name%/*}/$1_${name#*/}.hdf5")
   done
-}
-
-run_pm() {
-  [[ -e $work/pm$1/snapshot_002.hdf5 ]] ||
-    build/example/pm_simulation --snapshots 0.333333,0.5 --output "$work/pm$1" --seed "$@"
 }
 
 train() {
@@ -51,17 +46,8 @@ done
 options=()
 case $method in
 haloes)
-  add rockstar fine1/{1,0.5,0.33} coarse2/{0.33,0.5,0.7,1} cosmo5/{0.25,0.5,0.7}
-  run_pm 11 --mesh 128
-  run_pm 12 --mesh 192 --steps 30
-  run_pm 13 --mesh 128 --steps 20 --sigma8 0.95
-  for name in 11/snapshot_00{2,1} 12/snapshot_002 13/snapshot_00{2,0}; do
-    snapshots+=("$work/pm$name.hdf5")
-    references+=(pm)
-  done
-  options=(--steps 22000)
-  credit="Three Gadget-4 boxes $gadget from z = 3 to 0, labelled by $rockstar, and three runs of \
-the PM example, labelled by particle FoF"
+  echo "scripts/train_haloes.py trains the method haloes" >&2
+  exit 1
   ;;
 *)
   declare -F "retrain_$method" >/dev/null || {

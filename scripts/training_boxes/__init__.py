@@ -1,0 +1,1 @@
+"""Runs the simulations that a list of training boxes names."""
