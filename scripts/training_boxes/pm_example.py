@@ -28,8 +28,10 @@ def check_snapshots(box: Box) -> None:
 def run(box: Box, binary: Path) -> None:
     print(f"{box.name}: the PM example starts", flush=True)
     with box.locked(), tempfile.TemporaryDirectory(dir=box.folder) as out:
+        # Only the snapshots are wanted, and not a catalogue at every step.
+        (settings := Path(out, "settings.txt")).write_text("Every 1000000\n")
         with (box.folder / "log").open("w") as log:
-            command = [str(binary), *_options(box), "--output", out]
+            command = [str(binary), *_options(box), "--output", out, "--settings", str(settings)]
             if subprocess.run(command, stdout=log, stderr=subprocess.STDOUT).returncode:
                 raise BoxError(f"the PM example failed; see {log.name}")
         (box.folder / RECORD).write_text(" ".join(_options(box)))
