@@ -176,9 +176,11 @@ def test_labels_agree_with_the_test_boxs_own(tmp_path):
     label_snapshot(given_path("HALOFLY_ROCKSTAR"), SNAPSHOT, tmp_path / "labels.hdf5")
     ours, theirs = read_reference(tmp_path / "labels.hdf5"), read_reference(ROCKSTAR)
     distance, match = cKDTree(ours.position, boxsize=ours.box_size).query(theirs.position)
-    same = (distance < 0.3 * theirs.radius) & (abs(ours.size[match] / theirs.size - 1) < 0.1)
-    # Rockstar does not repeat itself exactly.
-    assert same[theirs.size >= 25].mean() > 0.97
+    # The stored labels are from another run of Rockstar, whose masses differ a little.
+    counted, found = theirs.size >= 25, distance < 0.3 * theirs.radius
+    assert found[counted].mean() > 0.97
+    errors = np.log10(ours.size[match] / theirs.size)[counted & found]
+    assert np.median(errors) == pytest.approx(0, abs=1e-3) and errors.std() < 0.015
     members = theirs.membership >= 0
     assert (ours.membership[members] == match[theirs.membership[members]]).mean() > 0.97
 
