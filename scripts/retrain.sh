@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Retrains a shipped model, other than haloes, from the boxes that docs/training/models.md describes.
+# Retrains a shipped model from the boxes that docs/training/models.md describes.
 # A method's own steps are the function retrain_METHOD, in its file in scripts/retrain/.
 set -euo pipefail
 usage="usage: scripts/retrain.sh METHOD BOXES"
@@ -44,18 +44,9 @@ for steps in scripts/retrain/*.sh; do
 done
 
 options=()
-case $method in
-haloes)
-  echo "scripts/train_haloes.py trains the method haloes" >&2
+declare -F "retrain_$method" >/dev/null || {
+  echo "$usage" >&2
+  echo "scripts/retrain/ has no steps for $method; see docs/training/models.md" >&2
   exit 1
-  ;;
-*)
-  declare -F "retrain_$method" >/dev/null || {
-    echo "$usage" >&2
-    exit 1
-  }
-  "retrain_$method"
-  exit
-  ;;
-esac
-ship_network
+}
+"retrain_$method"

@@ -39,7 +39,6 @@ def test_a_method_is_named_only_in_its_own_files():
     assert layout.named_methods(ROOT) - {KNOWN_MISS} == PUBLIC_NAMES | PLAIN_NOUNS
 
 
-@pytest.mark.xfail(reason="the default method's steps are still in the driver", strict=True)
 def test_the_retraining_driver_names_no_method():
     assert KNOWN_MISS not in layout.named_methods(ROOT)
 
