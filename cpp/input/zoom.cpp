@@ -60,8 +60,8 @@ bool are_confined(Team team, const ParticleView &particles, unsigned types, doub
                       [&](const Position &, int thread) { ++counts[thread]; });
   const int64_t count = team.ranks.reduced(std::reduce(counts.begin(), counts.end()), Reduce::kSum);
   if (count < kLeastFineParticles) return false;
-  const int64_t side =
-      std::clamp<int64_t>(int64_t(std::cbrt(count / kParticlesPerCell)), kCoarsestGrid, kFinestGrid);
+  const int64_t side = std::clamp<int64_t>(int64_t(std::cbrt(count / kParticlesPerCell)),
+                                           kCoarsestGrid, kFinestGrid);
   const double open_cells = double(filled_cells(team, particles, ~0u, HUGE_VAL, side));
   const double by_chance = open_cells * -std::expm1(-double(count) / open_cells);
   return filled_cells(team, particles, types, limit, side) < kMostFilled * by_chance;

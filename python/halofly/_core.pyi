@@ -147,8 +147,24 @@ def initial_sites(
 # From cpp/methods/haloes/.
 
 def wire_particles(
-    particles: Particles, mesh_size: int, layers: str, cell_floor: float, block_floor: float, /
+    particles: Particles,
+    mesh_size: int,
+    layers: str,
+    cell_floor: float,
+    block_floor: float,
+    assignment: int,
+    /,
 ) -> tuple[_Floats, list[_Rows], _Rows]: ...
+def deposit(particles: Particles, mesh_size: int, assignment: int, /) -> _Floats: ...
+def spread_members(
+    points: ArrayLike,
+    halo: ArrayLike,
+    masses: ArrayLike,
+    assignment: int,
+    first_cell: ArrayLike,
+    cell_mass: ArrayLike,
+    /,
+) -> tuple[_Floats, _Rows]: ...
 def mark_mesh(
     communicator: int, mesh: Mesh, particle_count: int, key_values: _Text, /
 ) -> tuple[_Integers, _Floats]: ...

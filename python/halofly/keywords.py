@@ -36,6 +36,7 @@ class SettingKeywords(TypedDict, total=False):
     predict_at: float | None
     site_mask: bool | None
     mesh: int | None
+    list_incomplete: bool | None
     mesh_only: bool | None
     member_ids: bool | None
     centres: Literal["network", "peaks"] | None

@@ -119,6 +119,8 @@ def analyse_each(
     layouts, times = _in_order_of_time(layouts, given)
     own = _own_numbers(layouts)
     from_file = from_first_rank(comm, lambda: settings_in(settings_file))
+    if given.softening:  # It reaches the finder with the snapshot, which a setting would overrule.
+        from_file.pop("softening", None)
     settings = from_file | EVERY_INPUT | {k: v for k, v in options.items() if v is not None}
     if not paints and (method := METHOD_INFO.get(str(settings.get("method", "")).lower())):
         _refuse_without_tracers(layouts, method)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from halofly.io.snapshots import hdf5
 from halofly.io.snapshots.layout import DAMAGE, Layout, scalar, unreadable
 from halofly.io.snapshots.pieces import all_pieces, locate
+from halofly.io.unlocked import open_to_read
 
 Columns = dict[str, NDArray[Any]]
 _LENGTHS = ("GroupPos", "Group_R_Mean200", "SubhaloPos", "SubhaloHalfmassRadType")
@@ -42,7 +43,7 @@ def _read(path: Path) -> tuple[Columns, dict[str, Any]]:
     wanted = "give a catalogue of Subfind, such as fof_subhalo_tab_012.hdf5"
     if not h5py.is_hdf5(path):
         raise unreadable(path, f"it is not HDF5; {wanted}")
-    with h5py.File(path) as file:
+    with open_to_read(path) as file:
         if "Subhalo" not in file or "Halofly" in file:
             raise unreadable(path, f"it holds no subhaloes of Subfind's; {wanted}")
         setting, units, pieces = gadget_setting(path, file)
@@ -50,7 +51,7 @@ def _read(path: Path) -> tuple[Columns, dict[str, Any]]:
     parts: dict[str, list[NDArray[Any]]] = {name: [] for name in (*_LENGTHS, *_COUNTS, _MASSES)}
     is_gadget4 = False
     for piece in pieces:
-        with h5py.File(piece) as file:
+        with open_to_read(piece) as file:
             is_gadget4 |= "SubhaloGroupNr" in file["Subhalo"] and not header["Origin"]
             for name, values in parts.items():
                 table = file["Group" if name.startswith("Group") else "Subhalo"]

@@ -10,6 +10,7 @@ from halofly.io.catalogue_file import catalogue_files, load
 from halofly.io.fields_file import fields_files
 from halofly.io.snapshots.layout import DAMAGE, unreadable
 from halofly.io.snapshots.pieces import locate
+from halofly.io.unlocked import open_to_read
 
 ROCKSTAR_MAGIC = 0xFADEDACEC0C0D0D0.to_bytes(8, "little")
 
@@ -31,7 +32,7 @@ def _has_group(path: Path, name: str) -> bool:
     try:
         if not h5py.is_hdf5(path):
             return False
-        with h5py.File(path) as file:
+        with open_to_read(path) as file:
             return name in file
     except DAMAGE as error:
         raise unreadable(path, f"{error}; check that the catalogue is whole") from error

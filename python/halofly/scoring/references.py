@@ -15,6 +15,7 @@ from halofly.io.catalogue_file import load
 from halofly.io.snapshots.layout import DAMAGE, unreadable
 from halofly.io.stamps import refuse_stale_list
 from halofly.io.subfind import gadget_setting, origin_of
+from halofly.io.unlocked import open_to_read
 from halofly.method_info import METHOD_INFO
 from halofly.scoring.haloes import OVERDENSITY, Haloes, from_catalogue
 from halofly.scoring.recognise import ROCKSTAR_MAGIC, locate_catalogue
@@ -148,7 +149,7 @@ def _read_gadget(path: Path, file: h5py.File, particle_mass: float | None) -> Ha
     box_size, time, omega = (header[name] for name in ("BoxSize", "Time", "Omega0"))
     parts = [(np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0))]
     for piece_path in pieces:
-        with h5py.File(piece_path) as piece:
+        with open_to_read(piece_path) as piece:
             if "GroupPos" in (group := piece["Group"]):
                 mass = group.get("Group_M_Mean200", group["GroupMass"])
                 parts.append((group["GroupPos"][:], group["GroupVel"][:], mass[:]))
@@ -167,7 +168,7 @@ def _read(path: Path, particle_mass: float | None) -> Haloes:
         with path.open("rb") as raw:
             is_binary = raw.read(8) == ROCKSTAR_MAGIC
         return _read_rockstar_binary(path) if is_binary else _read_rockstar_text(path)
-    with h5py.File(path) as file:
+    with open_to_read(path) as file:
         if "Halofly" in file:
             return from_catalogue(load(path))
         if "Halos" in file:

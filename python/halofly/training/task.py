@@ -73,7 +73,9 @@ def trial_catalogue(box: Snapshot, **settings: Any) -> Catalogue:
     """A model on trial may well warn."""
     with Finder(box.simulation, audit_every=0, **settings) as finder, warnings.catch_warnings():
         warnings.simplefilter("ignore", HaloflyWarning)
-        return finder.step(box.scale_factor, particles=box.particles)
+        return finder.step(
+            box.scale_factor, particles=box.particles, expansion_rate=box.expansion_rate
+        )
 
 
 def best_choices(

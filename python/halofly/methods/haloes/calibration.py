@@ -65,7 +65,7 @@ def _limit(result: Matches) -> int:
 
 
 def limits_and_scores(model: Path, parts: Sequence[HeldOut], quiet: bool) -> Metadata:
-    """The limit at each resolution for each mass assignment, and the scores above it for the card."""
+    """The limit for each resolution and mass assignment, and the scores above it for the card."""
     described: Metadata = {"limit_resolutions": " ".join(map(str, LIMIT_RESOLUTIONS))}
     for order, name in enumerate(tqdm(ASSIGNMENTS, "finding limits", disable=quiet or None), 1):
         results = _matches(model, parts, [MeshKind(one, order) for one in LIMIT_RESOLUTIONS])

@@ -39,7 +39,9 @@ class Matches:
         return int(np.sum(self.true_size >= least))
 
     def completeness(self, least: float) -> float:
-        return float(np.sum(self.partner_size[self.true_size >= least] > 0) / max(self.count(least), 1))
+        return float(
+            np.sum(self.partner_size[self.true_size >= least] > 0) / max(self.count(least), 1)
+        )
 
     def purity(self, least: float) -> float:
         listed = self.is_real[self.found_size >= least]
