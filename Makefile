@@ -85,6 +85,7 @@ format: .venv/build-tools
 
 benchmark: $(EXAMPLE)
 	$(BIN)/python benchmarks/speed.py -o build/benchmark
+	$(BIN)/python benchmarks/scaling.py
 
 clean:
 	rm -rf build demo

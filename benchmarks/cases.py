@@ -15,7 +15,6 @@ from halofly.ranks import Comm, launched_world, rank_and_size
 from numpy.typing import NDArray
 
 SNAPSHOT = Path(__file__).parents[1] / "data" / "fine3_z0.hdf5"
-BASE_MESH = 128
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,6 +28,7 @@ class Case:
     ranks: int = 1
     giant: int = 0  # Particles in one NFW halo, which then replaces the box's own.
     repeats: int = 7
+    resolution: float = 2  # Cells per particle spacing.
 
 
 def tiled(snapshot: halofly.Snapshot, copies: int) -> halofly.Snapshot:
@@ -90,7 +90,7 @@ def inputs(
         # The mesh is scaled to the box's mass, so the rest of that is spread evenly.
         cells = cloud_in_cell(snapshot, 256) + np.float32((128**3 - case.giant) / 256**3)
     else:
-        cells = np.tile(cloud_in_cell(snapshot, BASE_MESH), (case.copies,) * 3)
+        cells = np.tile(cloud_in_cell(snapshot, round(64 * case.resolution)), (case.copies,) * 3)
         snapshot = tiled(snapshot, case.copies)
     rank, ranks = rank_and_size(comm)
     size, (own,) = len(cells), snapshot.particles
