@@ -11,7 +11,7 @@ module halofly
 
   public :: halofly_create, halofly_wants_step, halofly_estimate_memory, halofly_step
   public :: halofly_get_column, halofly_destroy, halofly_last_error, halofly_version
-  public :: halofly_get_setting, halofly_paint
+  public :: halofly_get_setting, halofly_paint, halofly_checkpoint
   public :: halofly_mesh_of, halofly_field_of, halofly_string, halofly_log_function
 
   integer(c_int), parameter, public :: &
@@ -160,6 +160,11 @@ module halofly
       integer(c_int32_t), intent(out) :: wanted
     end function
 
+    integer(c_int) function c_checkpoint(finder) bind(c, name="halofly_checkpoint")
+      import
+      type(c_ptr), value :: finder
+    end function
+
     integer(c_int) function c_estimate_memory(finder, mesh_size, own_particles, bytes) &
         bind(c, name="halofly_estimate_memory")
       import
@@ -252,6 +257,12 @@ contains
 
     halofly_wants_step = c_wants_step(finder%handle, scale_factor, answer)
     wanted = answer /= 0
+  end function
+
+  integer function halofly_checkpoint(finder)
+    type(halofly_finder), intent(in) :: finder
+
+    halofly_checkpoint = c_checkpoint(finder%handle)
   end function
 
   integer function halofly_estimate_memory(finder, mesh_size, own_particles, bytes)

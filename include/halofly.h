@@ -332,6 +332,11 @@ halofly_status halofly_step(halofly_finder *finder, const halofly_frame *frame,
                             const halofly_mesh *mesh, const halofly_particles *particles,
                             int32_t array_count);
 
+/** Saves what a restart needs of the steps that `WriteEvery` or `WriteScaleFactors` has left
+ * unwritten. Call it whenever the host code writes its own restart files. Collective. It does
+ * nothing if every catalogue is written. */
+halofly_status halofly_checkpoint(halofly_finder *finder);
+
 /** Paints the fields that the setting `PaintModel` names on a copy of the dark matter, and writes
  * them if there is an `OutputDir`. Collective. It ignores the cadence, and leaves the catalogue
  * alone. Each field, such as "StellarMass", is then a column whose rows are this rank's x planes,

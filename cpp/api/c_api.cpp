@@ -104,6 +104,10 @@ halofly_status halofly_step(halofly_finder *handle, const halofly_frame *frame,
                       [&](Finder &finder) { finder.step(frame, mesh, particles, array_count); });
 }
 
+halofly_status halofly_checkpoint(halofly_finder *handle) {
+  return collectively(handle, [](Finder &finder) { finder.checkpoint(); });
+}
+
 halofly_status halofly_paint(halofly_finder *handle, const halofly_frame *frame,
                              const halofly_particles *particles, int32_t array_count) {
   return collectively(handle, [&](Finder &finder) { finder.paint(frame, particles, array_count); });

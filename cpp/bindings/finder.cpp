@@ -30,7 +30,7 @@ class BoundFinder {
   BoundFinder(const BoundFinder &) = delete;
   ~BoundFinder() { halofly_destroy(handle_); }
 
-  // Returns each array's membership of haloes, and of subhaloes if the method finds them.
+  // Returns each array's membership of haloes, and of subhaloes if there are any.
   auto step(double scale_factor, std::array<double, 3> shift, int64_t number, double expansion_rate,
             const py::object &given_mesh, const std::vector<py::object> &given_arrays) {
     const halofly_frame frame = frame_of(scale_factor, shift, number, expansion_rate);
@@ -41,7 +41,8 @@ class BoundFinder {
     for (const py::object &given : given_arrays) {
       arrays.push_back(particles_of(given));
       arrays.back().membership = membership.emplace_back(arrays.back().count).mutable_data();
-      if (!finding_method(handle_->finder->settings()).finds_subhaloes) continue;
+      const Settings &settings = handle_->finder->settings();
+      if (!settings.follow && !finding_method(settings).finds_subhaloes) continue;
       arrays.back().subhalo_membership =
           of_subhaloes.emplace_back(arrays.back().count).mutable_data();
     }
@@ -62,8 +63,11 @@ class BoundFinder {
     raise_on(halofly_paint(handle_, &frame, arrays.data(), int32_t(arrays.size())));
   }
 
-  void follow(int64_t number) {
-    handle_->ranks.together([&] { handle_->finder->follow(number); });
+  void checkpoint() { raise_on(halofly_checkpoint(handle_)); }
+
+  template <class Stored>
+  void continue_from(const Stored &stored) {
+    handle_->ranks.together([&] { handle_->finder->continue_from(stored); });
   }
 
   py::object setting(const std::string &key) const {
@@ -135,7 +139,9 @@ const ModulePart finder_part([](py::module_ &module) {
       .def(py::init<int32_t, const py::object &, const std::string &>())
       .def("step", &BoundFinder::step)
       .def("paint", &BoundFinder::paint)
-      .def("follow", &BoundFinder::follow)
+      .def("checkpoint", &BoundFinder::checkpoint)
+.def("continue_from", &BoundFinder::continue_from<int64_t>)
+.def("continue_from_dump", &BoundFinder::continue_from<Path>)
       .def("setting", &BoundFinder::setting)
       .def("wants_step", &BoundFinder::wants_step)
       .def("estimate_memory", &BoundFinder::estimate_memory)

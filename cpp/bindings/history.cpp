@@ -14,7 +14,9 @@ std::vector<T> vector_of(const py::handle &given) {
 
 History history_in(const Path &path) {
   Communicator ranks(HALOFLY_NO_MPI);
-  return load_history(ranks, path);
+  History history = load_history(ranks, path);
+  trace_followed(history);
+  return history;
 }
 
 // Each of `given` has the members of StoredObjects, in order. Returns the history and the columns.

@@ -56,7 +56,7 @@ struct Table {
     for (const auto &item : items) {
       for (const Value value : as_array(std::invoke(get, item))) {
         if constexpr (std::is_floating_point_v<Value>) {
-          column.words.push_back(std::bit_cast<uint64_t>(value));
+          column.words.push_back(std::bit_cast<uint64_t>(double(value)));
         } else {
           column.words.push_back(uint64_t(value));
         }

@@ -7,7 +7,7 @@
 namespace halofly {
 namespace {
 
-// By a column's name without its Group or Subhalo.
+// By a column's name without its Group, Subhalo or Orphan.
 const std::map<std::string, const char *> &descriptions() {
   static const std::map<std::string, const char *> all = {
       {"Pos", "Comoving centre."},
@@ -36,10 +36,27 @@ const std::map<std::string, const char *> &descriptions() {
       {"InitialRad", "Comoving radius of the halo's patch in the initial conditions."},
       {"GroupNr", "Row of the host halo, or -1."},
       {"GrNr", "Row of the host halo, or -1."},
-      {"RankInGr", "Place in the host halo by mass, with 0 for the central."},
+      {"RankInGr", "Place in the host halo: 0 for the central, and then by mass."},
       {"TrackID", "ID of the track, which stays with the main branch."},
       {"Progenitor", "Row of the main progenitor in the previous catalogue, or -1."},
       {"Nprogenitors", "Number of objects in the previous catalogue that descend to this one."},
+      {"Parent", "Row of the subhalo that this one is nested in, or -1."},
+      {"BirthTime", "Scale factor at which the track was first listed."},
+      {"FormationTime", "Scale factor at which the mass first reached half of its peak."},
+      {"PeakMass", "Highest bound mass of the track so far."},
+      {"PeakMassTime", "Scale factor of the highest bound mass."},
+      {"PeakVmax", "Highest Vmax of the track so far."},
+      {"PeakVmaxTime", "Scale factor of the highest Vmax."},
+      {"InfallTime", "Scale factor at which it last became a satellite, or -1."},
+      {"InfallMass", "Bound mass at the step before it last became a satellite, or 0."},
+      {"InfallVmax", "Vmax at the step before it last became a satellite, or 0."},
+      {"FirstInfallTime", "Scale factor at which it first became a satellite, or -1."},
+      {"LastMajorMergerTime", "Scale factor of the last merger with a mass ratio of 0.3 or more, or -1."},
+      {"AccretionRate", "d ln M / d ln a over the last dynamical time."},
+      {"Splashback", "1 if it has been a satellite and has come out again."},
+      {"EndTime", "Scale factor at which it sank or was disrupted."},
+      {"HasSunk", "1 if it sank on to another's centre, and 0 if it was disrupted."},
+      {"HeirTrackID", "Track that it merged into, or -1."},
       {"OffsetType", "No data: members are not runs of snapshot rows."}};
   return all;
 }
@@ -64,10 +81,11 @@ std::string describe_sphere(const std::string &name) {
 }  // namespace
 
 std::string describe_column(const std::string &name) {
+  if (name == "OrphanVel") return "Peculiar velocity of its most bound particle.";
   if (name.starts_with("Group_M_") || name.starts_with("Group_R_")) {
     return describe_sphere(name.substr(name.find('_')));
   }
-  for (const std::string prefix : {"Group", "Subhalo"}) {
+  for (const std::string prefix : {"Group", "Subhalo", "Orphan"}) {
     if (!name.starts_with(prefix)) continue;
     const auto entry = descriptions().find(name.substr(prefix.size()));
     if (entry != descriptions().end()) return entry->second;

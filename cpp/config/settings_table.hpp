@@ -34,6 +34,9 @@ HALOFLY_SETTING(Overdensities, overdensities, std::vector<Overdensity>, "", list
 HALOFLY_SETTING(Softening, softening, double, "0", at_least(0), kFind,
   "The run's gravitational softening, Plummer-equivalent, in comoving Mpc/h. 0 takes that of the "
   "host code or the snapshot, or 1/25 of the particle spacing if they give none.")
+HALOFLY_SETTING(Follow, follow, bool, "no", anything(), kFind,
+  "Follow each halo's particles after it falls into another, which gives subhaloes, orphans and "
+  "each track's history. It is recommended whenever there are particles with IDs and velocities.")
 HALOFLY_SETTING(MinMembers, min_members, int64_t, "0", at_least(0), kFind,
   "The least number of members of a galaxy or subhalo. 0 means 10 stars, or 20 particles.")
 HALOFLY_SETTING(MinSeparation, min_separation, double, "0.065", between(0, 1), kFind,
@@ -86,8 +89,15 @@ HALOFLY_SETTING(Every, every, int64_t, "1", at_least(1), kHostCode,
 HALOFLY_SETTING(ScaleFactors, scale_factors, std::vector<double>, "", between(1e-6, 1e6), kHostCode,
   "Make a catalogue at the first step at or after each of these scale factors, instead of "
   "following `Every`.")
+HALOFLY_SETTING(WriteEvery, write_every, int64_t, "1", at_least(1), kHostCode,
+  "Write only every Nth catalogue that is made. The others still carry the tracks on, and the "
+  "links in a written catalogue span them.")
+HALOFLY_SETTING(WriteScaleFactors, write_scale_factors, std::vector<double>, "", between(1e-6, 1e6),
+  kHostCode,
+  "Write only the first catalogue at or after each of these scale factors, and every Nth too if "
+  "`WriteEvery` is above 1.")
 HALOFLY_SETTING(AuditEvery, audit_every, int64_t, "20", at_least(0), kFind,
-  "Check every Nth catalogue against a classical finder. Catalogues N - 1, 2N - 1 and so on are "
+  "Check every Nth written catalogue against a classical finder. Catalogues N - 1, 2N - 1 and so on are "
   "audited, and 0 means never.")
 HALOFLY_SETTING(Resume, resume, bool, "yes", anything(), kHostCode,
   "Carry on the numbers and tracks of earlier catalogues in `OutputDir`.")

@@ -218,7 +218,7 @@ void ParticleView::summarise(const Batch &batch, Summaries &summaries) const {
   }
 }
 
-void ParticleView::load(int array, int64_t first, int64_t end, Batch &batch) const {
+void ParticleView::choose_rows(int array, int64_t first, int64_t end, Batch &batch) const {
   const halofly_particles &source = arrays_[array];
   batch.array = array;
   batch.count = int(end - first);
@@ -230,6 +230,10 @@ void ParticleView::load(int array, int64_t first, int64_t end, Batch &batch) con
     });
     batch.count = kept;
   }
+}
+
+void ParticleView::load_positions(Batch &batch) const {
+  const halofly_particles &source = arrays_[batch.array];
   double fractions[3 * Batch::kSize];
   read<3>(source.position, batch, [&, scale = source.position_scale](int i, int axis, auto value) {
     fractions[3 * i + axis] = double(value) * scale;
@@ -328,6 +332,37 @@ void ParticleView::load_particles(const Batch &batch, Particle *particles) const
       particles[i].thermal_energy = ShortFloat(float(energy * source.thermal_energy_scale));
     });
   }
+}
+
+std::vector<Particle> ParticleView::load_particles(std::span<const int64_t> indices) const {
+  std::vector<Particle> particles(indices.size());
+  Batch batch;
+  for (size_t done = 0; done < indices.size(); done += batch.count) {
+    const auto end = std::ranges::upper_bound(first_index_, indices[done]);
+    batch.array = int(end - first_index_.begin() - 1);
+    batch.count = 0;
+    for (const int64_t index : indices.subspan(done)) {
+      if (batch.count == Batch::kSize || index < end[-1] || index >= *end) break;
+      batch.rows[batch.count++] = index - end[-1];
+    }
+    load_positions(batch);
+    load_particles(batch, &particles[done]);
+  }
+  return particles;
+}
+
+std::vector<uint64_t> ParticleView::all_ids(ThreadPool &threads) const {
+  std::vector<uint64_t> ids(size(), kNoId);
+  for (int array = 0; array < int(arrays_.size()); ++array) {
+    if (!arrays_[array].id.data) continue;
+    threads.for_ranges(arrays_[array].count, Batch::kSize, [&](int64_t first, int64_t end, int) {
+      Batch batch;
+      choose_rows(array, first, end, batch);
+      read<1>(arrays_[array].id, batch,
+              [&](int i, int, auto id) { ids[index(array, batch.rows[i])] = uint64_t(id); });
+    });
+  }
+  return ids;
 }
 
 }  // namespace halofly

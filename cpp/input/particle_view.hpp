@@ -80,7 +80,8 @@ class ParticleView {
       threads.for_ranges(arrays_[array].count, Batch::kSize,
                          [&](int64_t first, int64_t end, int thread) {
                            Batch batch;
-                           load(array, first, end, batch);
+                           choose_rows(array, first, end, batch);
+load_positions(batch);
                            work(batch, thread);
                          });
     }
@@ -97,11 +98,16 @@ class ParticleView {
   void load_types(const Batch &batch, int8_t *types) const;
   // Everything else about the batch's particles.
   void load_particles(const Batch &batch, Particle *particles) const;
+  // The particles of these indices, in any order.
+  std::vector<Particle> load_particles(std::span<const int64_t> indices) const;
+  // By index, with kNoId for a particle that has none or is skipped.
+  std::vector<uint64_t> all_ids(ThreadPool &threads) const;
 
  private:
   using Summaries = std::array<TypeSummary, kParticleTypes>;
 
-  void load(int array, int64_t first, int64_t end, Batch &batch) const;
+  void choose_rows(int array, int64_t first, int64_t end, Batch &batch) const;
+  void load_positions(Batch &batch) const;
   double check_batch(const Batch &batch) const;
   void summarise(const Batch &batch, Summaries &summaries) const;
 

@@ -2,6 +2,7 @@
 
 #include <ranges>
 
+#include "io/resume_state.hpp"
 #include "io/writer.hpp"
 
 namespace halofly {
@@ -61,7 +62,7 @@ void add_particles(Communicator &ranks, const ParticleView &particles,
 
 std::string write_dump(Communicator &ranks, const StepInput &input, const Settings &settings,
                        const std::string &precision) {
-  const auto &[simulation, frame, mesh, particles, arrays] = input;
+  const auto &[simulation, frame, mesh, particles, arrays, past] = input;
   Catalogue dump;
   dump.attributes = {
       {"Halofly", "DumpVersion", kDumpFormat},
@@ -95,6 +96,7 @@ std::string write_dump(Communicator &ranks, const StepInput &input, const Settin
   };
   if (mesh) add_mesh(ranks, *mesh, dump);
   if (particles) add_particles(ranks, *particles, arrays, dump);
+  if (past.number >= 0) store_history_apart(ranks, past, dump);
   const Path path = Path(settings.output_dir) / "dump" / text("a_", frame.scale_factor, ".hdf5");
   write_catalogue(ranks, dump, path);
   return path;

@@ -3,11 +3,11 @@
 
 #include "config/settings.hpp"
 #include "input/mesh_view.hpp"
-#include "input/particle_view.hpp"
+#include "tracking/history.hpp"
 
 namespace halofly {
 
-// Format 2 adds the whole cosmology, the softening and the thermal energy.
+// Format 2 adds the whole cosmology, the softening, the thermal energy and the history.
 inline constexpr int64_t kDumpFormat = 2;
 
 struct StepInput {
@@ -16,6 +16,7 @@ struct StepInput {
   const MeshView *mesh;           // Null if the host code passed none.
   const ParticleView *particles;  // Likewise.
   const std::vector<halofly_particles> &arrays;
+  const History &past;
 };
 
 // Collective. Returns the file's path, in the output folder. `precision` is the network's.

@@ -1,12 +1,9 @@
-// The history travels inside each catalogue, so the two are saved together or not at all.
+// The catalogues in an output folder, from which a run may resume.
 #pragma once
 
-#include "tracking/tracks.hpp"
+#include "io/resume_state.hpp"
 
 namespace halofly {
-
-// Collective.
-void store_history(Communicator &ranks, const History &history, Catalogue &catalogue);
 
 struct StoredCatalogue {
   double scale_factor;
@@ -27,9 +24,6 @@ std::vector<StoredCatalogue> list_catalogues(const Path &folder, const Universe 
 
 // Unless the file is not ours, as when the host code has since written its own there.
 void remove_catalogue(const Path &folder, int64_t number);
-
-// Collective.
-History load_history(Communicator &ranks, const Path &path);
 
 // The box and cosmology that a catalogue records.
 Universe load_universe(const Path &path);

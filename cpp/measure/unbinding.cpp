@@ -11,9 +11,6 @@ constexpr int kMostPasses = 12;
 constexpr double kSettled = 0.2;
 // Matter out to this many halo radii deepens the potential.
 constexpr double kPotentialRadii = 1.3;
-// Shells miss the binding of clumps and of matter farther out. This makes up for it, and was set
-// against Rockstar's bound masses.
-constexpr double kDepth = 1.2;
 // The core is this share of the halo, within limits that keep its median steady and cheap.
 constexpr double kCore = 0.1;
 constexpr double kLeastCore = 10, kLargestCore = 1000;
@@ -32,10 +29,10 @@ Vector core_velocity(std::span<const ProfileParticle> halo) {
   return middle;
 }
 
-// The potential at r is -G (M(<r) / r + the sum of m / r' from r to `edge`), times kDepth. One
+// The potential at r is -G (M(<r) / r + the sum of m / r' from r to `edge`), times `depth`. One
 // sweep outwards moves each particle from the second term to the first.
 void set_energies(std::span<ProfileParticle> by_radius, const Epoch &epoch, const Vector &bulk,
-                  double edge, bool with_motion) {
+                  double edge, bool with_motion, double depth = kDepth) {
   const float softening = float(epoch.softening);
   double outside = 0, inside = 0;  // The sum of m / r, and of m.
   for (const ProfileParticle &particle : by_radius) {
@@ -46,7 +43,7 @@ void set_energies(std::span<ProfileParticle> by_radius, const Epoch &epoch, cons
     const float mass = particle.radius <= edge ? particle.mass : 0;
     outside -= mass * inverse;
     const double kinetic = with_motion ? kinetic_energy(particle, bulk, epoch) : 0;
-    particle.energy = float(kinetic - kDepth * epoch.gravity * (inside * inverse + outside));
+    particle.energy = float(kinetic - depth * epoch.gravity * (inside * inverse + outside));
     inside += mass;
   }
 }
@@ -88,7 +85,7 @@ void unbind(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, bool ha
   }
 }
 
-void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch) {
+void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, double depth) {
   // The fastest leave first, since they may have dragged the mean velocity off.
   constexpr size_t kMostRemovedOneIn = 4;
   // Stricter than kSettled, since no edge cuts off what a further pass would remove.
@@ -97,7 +94,7 @@ void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch
   for (int pass = 0; !by_radius.empty(); ++pass) {
     const auto inner = std::span(by_radius).first((by_radius.size() + 1) / 2);
     set_energies(by_radius, epoch, pass == 0 ? core_velocity(by_radius) : mean_velocity(inner),
-                 HUGE_VAL, true);
+                 HUGE_VAL, true, depth);
     energies.clear();
     for (const ProfileParticle &particle : by_radius) {
       if (!(particle.energy < 0))

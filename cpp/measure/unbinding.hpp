@@ -10,12 +10,16 @@
 
 namespace halofly {
 
+// Shells miss the binding of clumps and of matter farther out. This factor on the potential makes
+// up for it, and was set against Rockstar's bound masses.
+inline constexpr double kDepth = 1.2;
+
 // Keeps the particles with negative energy, in their order, and sets that energy. Without
 // velocities, everything is bound.
 void unbind(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, bool has_velocities);
 
 // The same for an object with no edge, which only its own bound particles hold together.
-void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch);
+void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, double depth = kDepth);
 
 // Sets each energy to the potential alone.
 void set_potentials(std::span<ProfileParticle> by_radius, const Epoch &epoch);

@@ -44,6 +44,8 @@ struct MethodInfo {
   bool finds_subhaloes = false;
   bool takes_mesh_only = false;    // The setting MeshOnly means something to it.
   bool has_peaks_control = false;  // Likewise for Centres peaks.
+  // Likewise for Follow. If it also finds subhaloes, they begin the history of a run.
+  bool can_be_followed = false;
   // Collective.
   std::unique_ptr<Method> (*load)(Communicator &ranks, const Settings &settings);
 };

@@ -28,6 +28,12 @@ const MethodInfo &finding_method(const Settings &settings) {
   return *std::ranges::find(finding_methods(), settings.method, &MethodInfo::name);
 }
 
+const MethodInfo &seeding_method() {
+  return *std::ranges::find_if(finding_methods(), [](const MethodInfo &method) {
+    return method.can_be_followed && method.finds_subhaloes;
+  });
+}
+
 const MethodInfo &field_method() {
   static const MethodInfo method = painting_method();
   return method;

@@ -9,6 +9,8 @@ namespace halofly {
 const std::vector<MethodInfo> &finding_methods();
 // The one that `settings` name.
 const MethodInfo &finding_method(const Settings &settings);
+// The one whose subhaloes begin the history of a run that is followed from a late step.
+const MethodInfo &seeding_method();
 // The one behind halofly_paint, whose result is fields.
 const MethodInfo &field_method();
 

@@ -1,12 +1,19 @@
 #include "run/assembly.hpp"
 
 #include "catalogue/gadget_layout.hpp"
+#include "following/columns.hpp"
 #include "io/fields_file.hpp"
+#include "tracking/spans.hpp"
 
 namespace halofly {
 namespace {
 
-void warn_of_ids(Log &log, Matches::Flaw flaw) {
+void check_ids(const Step &step, Matches::Flaw flaw) {
+  Log &log = step.log;
+  if (step.settings.follow && flaw == Matches::kMostRepeated) {
+    throw Error(HALOFLY_ERROR_DATA, "most particle IDs are zero or repeated, so no halo can be ",
+                "followed; pass unique IDs, or turn Follow off");
+  }
   if (flaw == Matches::kSomeRepeated) {
     log.warn("ids", "some particle IDs are repeated; haloes are unaffected, but tracks ignore ",
              "those particles, and member lists are ambiguous");
@@ -18,14 +25,31 @@ void warn_of_ids(Log &log, Matches::Flaw flaw) {
   }
 }
 
-// Adds `table` to the catalogue, with the objects' tracks, and then their members and links.
-TrackSet add_objects(const Step &step, Kind kind, const Objects &objects, Table table,
-                     const History &history, Catalogue &catalogue) {
+bool has_ids(const Step &step, const Objects &objects) {
+  return objects.is_measured && step.particles->has_ids();
+}
+
+// Collective. The links of this one step. `next` gets the tracks.
+Links match(const Step &step, Kind kind, const Objects &objects, const Table &table,
+            const History &past, History &next) {
+  const CurrentHaloes present{kind,        objects.list,      table.first_row,
+                              step.number, step.scale_factor, has_ids(step, objects)};
+  const Matches matches = match_tracks(step.team, past, present, step.universe);
+  check_ids(step, matches.flaw_of_ids);
+  auto [links, tracks] =
+      continue_tracks(step.team.ranks, past.track_sets[kind], present, matches, step.universe);
+  next.track_sets[kind] = std::move(tracks);
+  return std::move(links);
+}
+
+// Collective. Adds `table` to the catalogue, with the objects' tracks, and then their members and
+// links.
+void add_objects(const Step &step, Kind kind, const Objects &objects, Table table, Links links,
+                 const History &past, History &next, Catalogue &catalogue) {
   Communicator &ranks = step.team.ranks;
   const size_t place = catalogue.tables.size();
-  const bool has_ids = objects.is_measured && step.particles->has_ids();
   if (step.settings.member_ids) {
-    if (has_ids) {
+    if (has_ids(step, objects)) {
       catalogue.tables.push_back(member_table(ranks, prefix_of(kind), objects.list.members));
     } else {
       step.log.warn(
@@ -33,15 +57,28 @@ TrackSet add_objects(const Step &step, Kind kind, const Objects &objects, Table 
           "MemberIds is set, but without particles and their IDs there are no members to list");
     }
   }
-  const TrackSet &past = history.track_sets[kind];
-  const CurrentHaloes present{kind,        objects.list,      table.first_row,
-                              step.number, step.scale_factor, has_ids};
-  const Matches matches = match_tracks(step.team, history, present, step.universe);
-  warn_of_ids(step.log, matches.flaw_of_ids);
-  TrackSet next = continue_tracks(ranks, past, present, matches, step.universe, table, catalogue);
+  if (past.span.steps > 0 || !step.is_written) {
+    links = span_links(ranks, kind, past, links, next.span.links[kind]);
+  }
+  add_links(ranks, kind, std::move(links), table, catalogue);
   add_decoy_offsets(table);
   catalogue.tables.insert(catalogue.tables.begin() + place, std::move(table));
-  return next;
+}
+
+// Collective.
+void add_subhaloes(const Step &step, const Objects &subhaloes, std::optional<FollowedHistory> followed,
+                   const History &past, History &next, Catalogue &catalogue) {
+  Communicator &ranks = step.team.ranks;
+  Table table = subhalo_table(ranks, subhaloes.list.haloes, *step.particles, step.universe);
+  if (followed) add_history_columns(table, *followed, step.universe, step.scale_factor);
+  Links links = followed ? std::move(followed->links)
+                         : match(step, kSubhaloes, subhaloes, table, past, next);
+  add_objects(step, kSubhaloes, subhaloes, std::move(table), std::move(links), past, next, catalogue);
+  if (!followed) return;
+  catalogue.tables.push_back(orphan_table(ranks, *followed, step.universe));
+  catalogue.attributes.push_back({"Header", "Norphans_Total", catalogue.total_rows("Orphan")});
+  next.track_sets[kSubhaloes].next_track = followed->next_track;
+  next.following = std::move(followed->next);
 }
 
 }  // namespace
@@ -51,7 +88,7 @@ std::string precision_of(const Method &method) {
 }
 
 std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method &method,
-                                                 Found &found, const History &past) {
+                                                 Found &found, std::optional<FollowedHistory> followed, const History &past) {
   Communicator &ranks = step.team.ranks;
   Catalogue catalogue;
   History next = past.with_tracks_ended();
@@ -63,14 +100,17 @@ std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method 
     add_measured_columns(groups, found.haloes.list.haloes, *step.particles, step.epoch());
   }
   method.add_columns(step, found.haloes.list.haloes, groups);
-  next.track_sets[kHaloes] =
-      add_objects(step, kHaloes, found.haloes, std::move(groups), past, catalogue);
-  if (const auto &subhaloes = found.subhaloes) {
-    Table table = subhalo_table(ranks, subhaloes->list.haloes, *step.particles, step.universe);
-    next.track_sets[kSubhaloes] =
-        add_objects(step, kSubhaloes, *subhaloes, std::move(table), past, catalogue);
-  }
+  Links links = match(step, kHaloes, found.haloes, groups, past, next);
+  add_objects(step, kHaloes, found.haloes, std::move(groups), std::move(links), past, next, catalogue);
+  if (found.subhaloes) add_subhaloes(step, *found.subhaloes, std::move(followed), past, next, catalogue);
 
+  const WrittenCatalogue previous = past.last_written();
+  if (!step.is_written) {
+    next.span.steps = past.span.steps + 1;
+    next.span.start = previous;
+  } else if (past.span.steps > 0) {
+    end_span(ranks, next);
+  }
   next.identity = identity_of(ranks, next);
 
   std::ranges::move(found.fields, std::back_inserter(catalogue.tables));
@@ -78,10 +118,10 @@ std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method 
   add_header(catalogue, step.universe, found.predicted_for.value_or(step.scale_factor));
   auto &attributes = catalogue.attributes;
   attributes.push_back({"Halofly", "Number", step.number});
-  attributes.push_back({"Halofly", "PreviousNumber", past.number});
-  attributes.push_back({"Halofly", "PreviousTime", past.scale_factor});
+  attributes.push_back({"Halofly", "PreviousNumber", previous.number});
+  attributes.push_back({"Halofly", "PreviousTime", previous.scale_factor});
   attributes.push_back({"Halofly", "Identity", next.identity});
-  attributes.push_back({"Halofly", "PreviousIdentity", past.identity});
+  attributes.push_back({"Halofly", "PreviousIdentity", previous.identity});
   if (found.predicted_for) attributes.push_back({"Halofly", "InputTime", step.scale_factor});
   attributes.push_back({"Halofly", "Method", step.settings.method});
   attributes.push_back({"Halofly", "Settings", step.settings.as_text()});

@@ -1,6 +1,7 @@
 // From what a method found to the step's catalogue, and the history that the next step needs.
 #pragma once
 
+#include "following/following.hpp"
 #include "methods/method.hpp"
 #include "tracking/tracks.hpp"
 
@@ -8,7 +9,7 @@ namespace halofly {
 
 // Collective. Takes the fields and attributes out of `found`.
 std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method &method,
-                                                 Found &found, const History &past);
+                                                 Found &found, std::optional<FollowedHistory> followed, const History &past);
 
 // The same for a method that gives fields alone.
 Catalogue assemble_fields(const Step &step, Found found);

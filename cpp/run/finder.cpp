@@ -86,7 +86,8 @@ Position shift_in_ticks(const halofly_frame &frame, const Units &units, const Un
 std::string summary(const Step &step, const Found &found, const Catalogue &catalogue) {
   return text(catalogue.total_rows("Group"), " haloes",
               found.subhaloes
-                  ? text(" and ", catalogue.total_rows("Subhalo"), " ", step.settings.method)
+                  ? text(" and ", catalogue.total_rows("Subhalo"), " ",
+ step.settings.follow ? "subhaloes" : step.settings.method)
                   : "",
               " at a = ", found.predicted_for.value_or(step.scale_factor),
               found.remark.empty() ? "" : text(" (", found.remark, ")"),
@@ -107,6 +108,7 @@ Finder::Finder(Communicator &ranks, const halofly_simulation &simulation, const 
       timeline_(ranks, settings_, universe_, log_),
       simulation_(simulation) {
   settle_softening(settings_, universe_);
+  if (settings_.follow) follower_.emplace(ranks, settings_);
   if (const double cap = settings_.max_memory_mb; cap > 0) ranks.limit_received_bytes(cap * 1e6);
 }
 
@@ -116,12 +118,16 @@ bool Finder::wants_step(double scale_factor) {
   return timeline_.offer(read_frame(ranks_, &frame).scale_factor) == Timeline::kDue;
 }
 
+double Finder::memory(const StepSize &size) const {
+  return method_->memory(size) + (follower_ ? follower_->memory(size) : 0);
+}
+
 int64_t Finder::estimate_memory(int64_t mesh_size, int64_t own_particles) const {
   if (mesh_size < 0 || own_particles < 0) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "mesh_size and own_particles must be 0 or more");
   }
   const StepSize size{settings_, universe_, ranks_.size(), mesh_size, own_particles};
-  return int64_t(std::min(method_->memory(size), 9e18));
+  return int64_t(std::min(memory(size), 9e18));
 }
 
 Step Finder::step_at(const halofly_frame &frame, const MeshView *mesh,
@@ -161,11 +167,14 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
     throw Error(HALOFLY_ERROR_ARGUMENT, "the step has no input; pass a mesh, particles or both");
   }
   const History &past = timeline_.before(frame.scale_factor);
-  const Step step = step_at(frame, mesh ? &*mesh : nullptr, particles ? &*particles : nullptr,
+  Step step = step_at(frame, mesh ? &*mesh : nullptr, particles ? &*particles : nullptr,
                             frame.number >= 0 ? frame.number : timeline_.next_number(past));
+  step.is_written = timeline_.is_written(frame.scale_factor);
+  step.wants_subhaloes = !(follower_ && past.following);
   method_->check_size(step);
+  if (follower_) check_cap(step, memory(size_of(step)), "turn Follow off");
   if (timeline_.take_dump(frame.scale_factor)) {
-    const StepInput input{simulation_, frame, step.mesh, step.particles, arrays};
+    const StepInput input{simulation_, frame, step.mesh, step.particles, arrays, past};
     log_.info("saved this step's input in ",
               write_dump(ranks_, input, settings_, precision_of(*method_)));
   }
@@ -177,8 +186,10 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
   timings_.lap("checks");
 
   Found found = method_->run(step);
-  auto [catalogue, history] = assemble_catalogue(step, *method_, found, past);
-  timeline_.write(catalogue, history);
+  std::optional<FollowedHistory> followed;
+  if (follower_) followed = follower_->run(step, past, found);
+  auto [catalogue, history] = assemble_catalogue(step, *method_, found, std::move(followed), past);
+  if (step.is_written) timeline_.write(catalogue, history);
   if_memory_allows([&] {
     if (catalogue.path) timings_.lap("write");
     log_.info(summary(step, found, catalogue));

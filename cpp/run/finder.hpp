@@ -4,7 +4,7 @@
 #include <memory>
 #include <optional>
 
-#include "methods/registry.hpp"
+#include "run/follower.hpp"
 #include "run/timeline.hpp"
 
 namespace halofly {
@@ -22,8 +22,10 @@ class Finder {
   void paint(const halofly_frame *frame, const halofly_particles *arrays, int32_t array_count);
   // Collective.
   bool wants_step(double scale_factor);
-  // Collective. See Timeline::follow.
-  void follow(int64_t number) { timeline_.follow(number); }
+  // Collective.
+  void checkpoint() { timeline_.checkpoint(); }
+  // Collective. See Timeline::continue_from.
+  void continue_from(const auto &stored) { timeline_.continue_from(stored); }
   int64_t estimate_memory(int64_t mesh_size, int64_t own_particles) const;
 
   // Throws unless the last step succeeded.
@@ -36,6 +38,7 @@ class Finder {
   const Timings &timings() const { return timings_; }
 
  private:
+  double memory(const StepSize &size) const;
   Step step_at(const halofly_frame &frame, const MeshView *mesh, const ParticleView *particles,
                int64_t number);
   void write_fields(Catalogue &fields, const Step &step);
@@ -48,6 +51,7 @@ class Finder {
   Log log_;
   ThreadPool threads_;
   std::unique_ptr<Method> method_, field_method_;
+  std::optional<Follower> follower_;
   Timeline timeline_;
   halofly_simulation simulation_;  // As given, for dumps; its pointers are not followed.
   std::optional<Catalogue> catalogue_, fields_;

@@ -9,6 +9,13 @@ void check_settings(const MethodInfo &method, const Settings &settings) {
     throw Error(HALOFLY_ERROR_SETTINGS, "the method ", method.name,
                 " does not work from a deposit of the particles; turn MeshOnly off");
   }
+  if (settings.follow && !method.can_be_followed) {
+    throw Error(HALOFLY_ERROR_SETTINGS, "the method ", method.name, " cannot be followed; turn ",
+                "Follow off, or use the method ", finding_methods()[0].name);
+  }
+  if (settings.follow && settings.mesh_only) {
+    throw Error(HALOFLY_ERROR_SETTINGS, "Follow needs the particles themselves; turn it or MeshOnly off");
+  }
   if (settings.centres == Settings::Centres::peaks && !method.has_peaks_control) {
     throw Error(HALOFLY_ERROR_SETTINGS, "the method ", method.name, " has no Centres peaks; ",
                 "halofly evaluate reports its control");
@@ -36,6 +43,11 @@ void check_particles(const Step &step) {
 }
 
 void check_needs(const MethodInfo &method, const Step &step) {
+  if (step.settings.follow &&
+      !(step.particles && step.particles->has_ids() && step.particles->has_velocities())) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "Follow needs the particles at every step, with their IDs ",
+                "and velocities; pass them, or turn Follow off");
+  }
   if (method.needs.velocities && (!step.particles || !step.particles->has_velocities() ||
                                   step.particles->summary(kDarkMatter).without_velocity > 0)) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "the method ", method.name, " needs the particles, with ",

@@ -3,6 +3,7 @@
 #include <fstream>
 
 #include "catalogue/gadget_layout.hpp"
+#include "io/checkpoints.hpp"
 #include "io/writer.hpp"
 #include "support/best_effort.hpp"
 
@@ -12,6 +13,12 @@ namespace {
 // The times of the steps that Every left out, from which a resumed run learns its place in the
 // count.
 constexpr const char *kJournal = ".halofly_left_out";
+
+// Whether one of the times lies after the first scale factor, and no later than the second.
+bool passes_any(const std::vector<double> &times, double from, double to) {
+  return std::ranges::any_of(
+      times, [&](double time) { return is_earlier(from, time) && !is_earlier(to, time); });
+}
 
 }  // namespace
 
@@ -52,9 +59,15 @@ bool Timeline::is_due(double scale_factor) const {
   if (listed.empty()) {
     return last_.number < 0 || int64_t(left_out_.size()) + 1 >= settings_.every;
   }
-  return std::ranges::any_of(listed, [&](double time) {
-    return is_earlier(last_.scale_factor, time) && !is_earlier(scale_factor, time);
-  });
+  return passes_any(listed, last_.scale_factor, scale_factor);
+}
+
+bool Timeline::is_written(double scale_factor) const {
+  const History &past = before(scale_factor);
+  const auto &listed = settings_.write_scale_factors;
+  if (folder_.empty() || passes_any(listed, past.scale_factor, scale_factor)) return true;
+  if (listed.empty() && past.number < 0) return true;
+  return (listed.empty() || settings_.write_every > 1) && past.span.steps + 1 >= settings_.write_every;
 }
 
 bool Timeline::take_dump(double scale_factor) {
@@ -103,8 +116,12 @@ void Timeline::resume(double scale_factor) {
   }
   ranks_.reduce(numbers, Reduce::kMax);
   History history = history_after(number);
+  auto saved = load_checkpoint(ranks_, folder_, history, scale_factor, universe_, settings_.method);
   ranks_.broadcast(left_out);
-  if (number >= 0) {
+  if (saved) {
+    history = std::move(*saved);
+    log_.info("resuming from the checkpoint at a = ", history.scale_factor);
+  } else if (number >= 0) {
     log_.info("resuming after catalogue ", number, ", at a = ", history.scale_factor);
   }
   ranks_.roll_call();
@@ -124,11 +141,16 @@ History Timeline::history_after(int64_t number) {
   return history;
 }
 
-void Timeline::follow(int64_t number) {
+void Timeline::continue_from(int64_t number) {
   if (number >= 0 && ranks_.rank() == 0) {
     check_same_run(catalogue_path(folder_, number), universe_, settings_.method);
   }
-  History history = history_after(number);
+  start_from(history_after(number));
+}
+
+void Timeline::continue_from(const Path &dump) { start_from(load_history(ranks_, dump)); }
+
+void Timeline::start_from(History history) {
   ranks_.roll_call();
   last_ = std::move(history);
   latest_offer_ = last_.scale_factor;
@@ -211,6 +233,15 @@ void Timeline::write(Catalogue &catalogue, const History &history) {
     if_memory_allows([&] { remove_catalogue(folder_, stored.number); });
     return true;
   });
+}
+
+// A host code that restarts may repeat its last step, and then needs the history before that.
+void Timeline::checkpoint() {
+  if (folder_.empty()) return;
+  for (const History *history : {&one_before_, &last_}) {
+    if (history->span.steps == 0 || is_earlier(last_.scale_factor, history->scale_factor)) continue;
+    write_checkpoint(ranks_, folder_, *history, universe_, settings_.method);
+  }
 }
 
 void Timeline::advance(History history) {

@@ -24,17 +24,26 @@ class Timeline {
   bool take_dump(double scale_factor);
   const History &before(double scale_factor) const;
   // For a catalogue after `past` that the host code does not number.
-  int64_t next_number(const History &past) const { return std::max(past.number + 1, first_free_); }
+  int64_t next_number(const History &past) const {
+    return std::max(past.last_written().number + 1, first_free_);
+  }
+  // Whether the catalogue that is made at this time is to be written.
+  bool is_written(double scale_factor) const;
   // Collective. Instead of resuming: the tracks go on from this stored catalogue, or with -1 from
   // none, and no other is looked at or removed. For jobs that share a folder.
-  void follow(int64_t number);
+  void continue_from(int64_t number);
+  // Collective. Likewise from the history in a dump.
+  void continue_from(const Path &dump);
 
   // Collective. Does nothing unless there is an output folder.
   void write(Catalogue &catalogue, const History &history);
+  // Collective. Saves the history of the last steps, unless their catalogues hold it.
+  void checkpoint();
   void advance(History history);
 
  private:
   void resume(double scale_factor);
+  void start_from(History history);
   History history_after(int64_t number);
   void warn_of_earlier_run();
   void warn_of_exports();

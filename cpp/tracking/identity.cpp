@@ -5,7 +5,7 @@
 #include <bit>
 #include <iomanip>
 
-#include "tracking/tracks.hpp"
+#include "tracking/history.hpp"
 
 namespace halofly {
 namespace {
@@ -31,6 +31,13 @@ std::string identity_of(Communicator &ranks, const History &history) {
       if (track.missed == 0) haloes += halo;
       for (const uint64_t id : track.core) halo = hash_of(halo, id);
       tracks += hash_of(halo, track.id, track.catalogue, track.missed, track.inside);
+    }
+  }
+  if (history.following) {
+    for (const Followed &one : history.following->subhaloes) {
+      const uint64_t halo = hash_of(one.row, std::bit_cast<uint64_t>(one.mass));
+      haloes += halo;
+      tracks += hash_of(halo, one.id);
     }
   }
   ranks.reduce(sums, Reduce::kSum);

@@ -63,6 +63,23 @@ void keep_known_links(const TrackSet &past, const History &stored, const StoredO
 
 }  // namespace
 
+void trace_followed(History &history) {
+  if (!history.following) return;
+  const auto &[subhaloes, sources, orphans] = *history.following;
+  TrackSet &set = history.track_sets[kSubhaloes];
+  for (size_t s = 0; s < subhaloes.size(); ++s) {
+    const Followed &one = subhaloes[s];
+    Track track{one.id, one.catalogue, one.row, 0, one.position, one.mass, one.core_size, {}};
+    for (int64_t i = 0; i < one.core_size; ++i) track.core[i] = sources[s][i];
+    for (int64_t i = one.core_size + kSampleStride / 2; i < one.bound_count; i += kSampleStride) {
+      set.samples.push_back({sources[s][i], one.row});
+    }
+    set.tracks.push_back(track);
+  }
+  std::ranges::sort(set.tracks, {}, &Track::id);
+  history.following.reset();
+}
+
 History relink(Team team, const Universe &universe, const History &past, const History &stored,
                std::span<const StoredObjects> objects, Catalogue &links) {
   History next = past.with_tracks_ended();
@@ -79,8 +96,10 @@ History relink(Team team, const Universe &universe, const History &past, const H
     keep_known_links(past.track_sets[kind], stored, objects[kind], matches);
     Table table(team.ranks, kind == kHaloes ? "Group" : "Subhalo", list.haloes.size());
     TrackSet &set = next.track_sets[kind];
-    set = continue_tracks(team.ranks, past.track_sets[kind], current, matches, universe, table,
-                          links);
+    auto [own_links, tracks] =
+        continue_tracks(team.ranks, past.track_sets[kind], current, matches, universe);
+    set = std::move(tracks);
+    add_links(team.ranks, kind, std::move(own_links), table, links);
     links.tables.push_back(std::move(table));
     if (has_lists) continue;
     set.samples = own.samples;

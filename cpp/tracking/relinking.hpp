@@ -18,6 +18,9 @@ struct StoredObjects {
   std::vector<uint8_t> is_main;
 };
 
+// Turns followed subhaloes into plain tracks, which can be matched as any are.
+void trace_followed(History &history);
+
 // The history that `stored` would be after `past`. `objects` is by Kind, and `links` gets the
 // track columns and the tables of links. With member lists, all is as in an unbroken run.
 History relink(Team team, const Universe &universe, const History &past, const History &stored,

@@ -14,6 +14,9 @@ constexpr int64_t kMostMissed = 16;
 // By position, any small halo that formed nearby would pass for one of fewer particles than this.
 constexpr double kLeastToTellByPosition = 100;
 constexpr int64_t kMostMissedIfIndistinct = 3;
+// A halo that has fallen into another is waited for until the scale factor has grown by this
+// factor, which is about three crossings.
+constexpr double kLongestOrbit = 2.5;
 
 struct Offer {
   int64_t row;  // Of the descendant.
@@ -23,17 +26,6 @@ struct Offer {
   double mass;
 
   auto strength() const { return std::tuple(mass, previous_row >= 0, -track_id); }
-};
-
-struct Ancestry {
-  int64_t track_id = -1;
-  int64_t progenitor = -1;
-  int64_t progenitor_count = 0;
-};
-
-struct Link {
-  const Track *track;
-  int64_t descendant, descendant_track_id;
 };
 
 // Each halo carries on the track that hands it most mass, or else starts one. A track that was
@@ -73,6 +65,7 @@ void store_tracks(const CurrentHaloes &present, const std::vector<Ancestry> &anc
     const Halo &halo = present.list.haloes[h];
     const int64_t row = present.first_row + int64_t(h);
     Track track{ancestry[h].track_id, present.number, row, 0, halo.position, halo.mass, 0, {}};
+    track.last_seen = present.scale_factor;
     if (next.has_ids) {
       int64_t count = 0;
       for (const Member &member : present.list.members[h] | std::views::filter(is_tracer)) {
@@ -88,60 +81,63 @@ void store_tracks(const CurrentHaloes &present, const std::vector<Ancestry> &anc
   }
 }
 
+// Whether a track stays open after `link`. By IDs, one that seems to have merged can be told again
+// when it comes out.
+bool waits(const Track &track, const Link &link, const CurrentHaloes &present, bool has_ids,
+           const Universe &universe) {
+  if (link.descendant_track_id == track.id) return false;
+  const bool has_core = has_ids && track.core_size > 0, is_subhalo = present.kind == kSubhaloes;
+  if (!is_subhalo && has_core && (link.descendant >= 0 || track.inside >= 0)) {
+    return present.scale_factor < kLongestOrbit * track.last_seen;
+  }
+  if (link.descendant >= 0 && !has_core) return false;
+  const bool is_distinct =
+      is_subhalo || has_core || track.mass >= kLeastToTellByPosition * universe.particle_mass();
+  return track.missed < (is_distinct ? kMostMissed : kMostMissedIfIndistinct);
+}
+
 }  // namespace
 
-TrackSet continue_tracks(Communicator &ranks, const TrackSet &past, const CurrentHaloes &present,
-                         const Matches &matches, const Universe &universe, Table &objects,
-                         Catalogue &catalogue) {
+std::pair<Links, TrackSet> continue_tracks(Communicator &ranks, const TrackSet &past,
+                                           const CurrentHaloes &present, const Matches &matches,
+                                           const Universe &universe) {
   TrackSet next{past.next_track, matches.has_ids, false, {}, {}};
   Parcels<Offer> offers(ranks.size());
   std::vector<Link> links;
   for (size_t t = 0; t < past.tracks.size(); ++t) {
     const Track &track = past.tracks[t];
     const auto &[place, mass] = matches.descents[t];
-    links.push_back({&track, place.row, -1});
+    links.push_back({track.id, track.catalogue, track.row, track.mass, place.row});
     if (place.row >= 0) {
       offers[place.rank].push_back(
           {place.row, int64_t(t), track.id, track.missed ? -1 : track.row, track.inside, mass});
     }
   }
   offers = ranks.exchange(std::move(offers));
-  const auto ancestry = choose_main_progenitors(ranks, present, matches, offers, next.next_track);
+  auto ancestry = choose_main_progenitors(ranks, present, matches, offers, next.next_track);
   for (auto &parcel : offers) {
     for (Offer &offer : parcel) offer.track_id = ancestry[offer.row - present.first_row].track_id;
   }
   for (const Offer &answer : ranks.exchange_joined(std::move(offers))) {
     links[answer.track_index].descendant_track_id = answer.track_id;
   }
-  // By IDs, a satellite that seems to have merged can be told again when it comes out.
-  const bool is_subhalo = present.kind == kSubhaloes;
-  for (const auto &[track, descendant, descendant_track] : links) {
-    const bool has_core = matches.has_ids && track->core_size > 0;
-    const bool waits = descendant < 0 || (is_subhalo && has_core && descendant_track != track->id);
-    const bool is_distinct =
-        is_subhalo || has_core || track->mass >= kLeastToTellByPosition * universe.particle_mass();
-    if (!waits || track->missed >= (is_distinct ? kMostMissed : kMostMissedIfIndistinct)) continue;
-    Track &waiting = next.tracks.emplace_back(*track);
+  std::vector<Link> listed;
+  for (size_t t = 0; t < links.size(); ++t) {
+    const Track &track = past.tracks[t];
+    const Link &link = links[t];
+    // A host halo's merger is listed once, and stands unless the halo comes out again.
+    const bool has_merged = present.kind == kHaloes && track.inside >= 0;
+    if (!has_merged || link.descendant_track_id == track.id) listed.push_back(link);
+    if (!waits(track, link, present, matches.has_ids, universe)) continue;
+    Track &waiting = next.tracks.emplace_back(track);
     ++waiting.missed;
-    if (descendant >= 0) waiting.inside = descendant_track;
+    if (link.descendant >= 0) waiting.inside = link.descendant_track_id;
   }
-
-  objects.add(objects.name + "TrackID", "", ancestry, &Ancestry::track_id);
-  objects.add(objects.name + "Progenitor", "", ancestry, &Ancestry::progenitor);
-  objects.add(objects.name + "Nprogenitors", "", ancestry, &Ancestry::progenitor_count);
-  const std::string name = prefix_of(present.kind) + "Link";
-  Table table(ranks, name + "s", links.size());
-  table.add(name + "TrackID", "", links, [](const Link &link) { return link.track->id; });
-  table.add(name + "Catalogue", "", links, [](const Link &link) { return link.track->catalogue; });
-  table.add(name + "Row", "", links, [](const Link &link) { return link.track->row; });
-  table.add(name + "Descendant", "", links, &Link::descendant);
-  table.add(name + "DescendantTrackID", "", links, &Link::descendant_track_id);
-  catalogue.tables.push_back(std::move(table));
 
   store_tracks(present, ancestry, next);
   next.tracks =
       sort_across_ranks(ranks, std::move(next.tracks), [](const Track &t) { return t.id; });
-  return next;
+  return {Links{std::move(ancestry), std::move(listed)}, std::move(next)};
 }
 
 }  // namespace halofly

@@ -80,14 +80,24 @@ class Catalogue(Mapping[str, NDArray[Any]]):
     @property
     def has_subhaloes(self) -> bool:
         """Whether it has the table "Subhalo", of galaxies or subhaloes."""
-        return self.method in SUBHALO_METHODS
+        return self.method in SUBHALO_METHODS or self.is_followed
+
+    @property
+    def is_followed(self) -> bool:
+        """Whether its subhaloes come from their history, by the setting Follow."""
+        return "Norphans_Total" in self.header
+
+    @property
+    def subhalo_kind(self) -> str:
+        """What the rows of its table "Subhalo" are called."""
+        return "subhaloes" if self.is_followed else self.method
 
     @property
     def summary(self) -> str:
         """Such as "3 haloes and 319 galaxies at a = 1"."""
         counts = f"{self.total_rows} haloes"
         if self.has_subhaloes:
-            counts += f" and {self.header['Nsubhalos_Total']} {self.method}"
+            counts += f" and {self.header['Nsubhalos_Total']} {self.subhalo_kind}"
         return f"{counts} at a = {self.header['Time']:.4g}"
 
     def flat_columns(self, table: str = "Group") -> dict[str, NDArray[Any]]:
@@ -96,7 +106,7 @@ class Catalogue(Mapping[str, NDArray[Any]]):
         Parameters
         ----------
         table
-            "Group" for the host haloes, or "Subhalo".
+            "Group" for the host haloes, "Subhalo" or "Orphan".
         """
         flat = {}
         for name, values in self._columns_of(table).items():
@@ -113,12 +123,12 @@ class Catalogue(Mapping[str, NDArray[Any]]):
         Parameters
         ----------
         table
-            "Group" for the host haloes, or "Subhalo".
+            "Group" for the host haloes, "Subhalo" or "Orphan".
         """
         import pandas
 
         frame = pandas.DataFrame(self.flat_columns(table))
-        frame.index += self.first_row if table == "Group" else self.first_subhalo_row
+        frame.index += {"Group": self.first_row, "Subhalo": self.first_subhalo_row}.get(table, 0)
         units = {name: self.units.get(name, self.units.get(name[:-2])) for name in frame.columns}
         frame.attrs = {"units": units, **self.header}
         return frame
@@ -129,7 +139,7 @@ class Catalogue(Mapping[str, NDArray[Any]]):
         Parameters
         ----------
         table
-            "Group" for the host haloes, or "Subhalo".
+            "Group" for the host haloes, "Subhalo" or "Orphan".
         """
         from astropy import units
         from astropy.cosmology.units import littleh
@@ -144,12 +154,15 @@ class Catalogue(Mapping[str, NDArray[Any]]):
         return QTable(columns, units=with_units, meta=self.header)
 
     def _columns_of(self, table: str) -> dict[str, NDArray[Any]]:
-        if table not in ("Group", "Subhalo"):
-            raise HaloflyError(f"unknown table {table!r}; use 'Group' or 'Subhalo'")
+        if table not in ("Group", "Subhalo", "Orphan"):
+            raise HaloflyError(f"unknown table {table!r}; use 'Group', 'Subhalo' or 'Orphan'")
+        if table == "Orphan" and not self.is_followed:
+            raise HaloflyError("this catalogue has no orphans; find with the setting Follow")
         if table == "Subhalo" and not self.has_subhaloes:
             methods = " or ".join(SUBHALO_METHODS)
             raise HaloflyError(
-                f"this catalogue has host haloes only; find with the method {methods}"
+                f"this catalogue has host haloes only; find with the method {methods}, or with "
+                "the setting Follow"
             )
         names = (name for name in self if not name.startswith(_NOT_PROPERTIES))
         return {name: self[name] for name in names if name.startswith(table)}

@@ -92,6 +92,8 @@ def _arrays(file: h5py.File, rank: int, ranks: int) -> list[Particles]:
 def replay(path: PathLike, comm: Comm = None, **settings: Unpack[ReplayKeywords]) -> Catalogue:
     """Run a saved step again, and give its catalogue or raise its error. Collective.
 
+    The tracks go on from those that the run had at the step before.
+
     Parameters
     ----------
     path
@@ -122,6 +124,7 @@ def replay(path: PathLike, comm: Comm = None, **settings: Unpack[ReplayKeywords]
                 frame = _attributes(file["Frame"])
                 mesh = _slab(file, *share) if "Mesh" in file else None
                 arrays = _arrays(file, *share) if "Arrays" in file else []
+                has_history = "ResumeStep" in file
         except (OSError, KeyError) as error:
             message = f"cannot read {path} as a dump ({error}); name a file that DumpAt saved"
             raise HaloflyError(message, Status.FILE) from error
@@ -134,6 +137,8 @@ def replay(path: PathLike, comm: Comm = None, **settings: Unpack[ReplayKeywords]
     arguments: dict[str, Any] = {} if settings.get("settings_file") else saved
     arguments |= EVERY_INPUT | {"output_dir": "", "dump_at": 0} | dict(settings)
     with Finder(simulation, comm, **arguments) as finder:
+        if has_history:
+            finder._core.continue_from_dump(path)
         shift = (frame["shift_x"], frame["shift_y"], frame["shift_z"])
         return finder.step(
             frame["scale_factor"],

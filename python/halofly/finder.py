@@ -143,6 +143,13 @@ class Finder:
             first_subhalo_row=next((first for name, first, *_ in tables if name == "Subhalo"), 0),
         )
 
+    def checkpoint(self) -> None:
+        """Save what a restart needs of the steps that were not written.
+
+        With write_every or write_scale_factors, call it whenever you save your own state.
+        """
+        self._core.checkpoint()
+
     def paint(
         self,
         scale_factor: float,
@@ -218,14 +225,14 @@ class Finder:
             raise HaloflyError("the finder is closed; make a new one")
         return self._open_core
 
-    def _follow(self, number: int) -> None:
+    def _continue_from(self, number: int) -> None:
         """Instead of resuming, go on from this catalogue of the output folder, or -1 for none."""
         try:
-            self._core.follow(number)
+            self._core.continue_from(number)
         except HaloflyError as error:
             message = f"tracks start afresh, not from catalogue {number} ({error})"
             warnings.warn(message, HaloflyWarning, stacklevel=1)
-            self._core.follow(-1)
+            self._core.continue_from(-1)
 
     def _pass_on_messages(self) -> None:
         for level, message in self._core.take_messages():

@@ -28,6 +28,7 @@ class SettingKeywords(TypedDict, total=False):
     min_mass: float | None
     overdensities: str | Sequence[str] | None
     softening: float | None
+    follow: bool | None
     min_members: int | None
     min_separation: float | None
     fine_resolution: float | None
@@ -47,6 +48,8 @@ class SettingKeywords(TypedDict, total=False):
     projections_only: bool | None
     every: int | None
     scale_factors: float | Sequence[float] | str | None
+    write_every: int | None
+    write_scale_factors: float | Sequence[float] | str | None
     audit_every: int | None
     resume: bool | None
     dump_at: float | None

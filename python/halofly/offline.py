@@ -30,7 +30,7 @@ from halofly.ranks import Comm, from_first_rank, rank_and_size
 from halofly.settings import settings_in
 
 # Offline, what the user names is analysed, whatever cadence a settings file gives the host.
-EVERY_INPUT: dict[str, Any] = {"every": 1, "scale_factors": "", "resume": False}
+EVERY_INPUT: dict[str, Any] = {"every": 1, "scale_factors": "", "write_every": 1, "write_scale_factors": "", "resume": False,}
 
 
 def _in_order_of_time(layouts: list[Layout], given: Given) -> tuple[list[Layout], list[float]]:
@@ -146,7 +146,7 @@ def analyse_each(
                     comm, lambda: _take_place(stack, folder, header, own, times, request.overwrite)
                 )
                 if not paints and finder.get_setting("Resume") == "no":
-                    finder._follow(previous if options.get("resume") is None else -1)
+                    finder._continue_from(previous if options.get("resume") is None else -1)
             return finder
 
         finder = None

@@ -6,7 +6,7 @@ import re
 # Each may use itself and those before it.
 CPP_ORDER = [
     "support", "parallel", "config", "input", "nn", "spectral", "grouping", "measure", "catalogue",
-    "tracking", "io", "methods", "run", "api", "bindings",
+    "tracking", "following", "io", "methods", "run", "api", "bindings",
 ]  # fmt: skip
 PYTHON_ORDER = [
     "base", "io", "finder", "scoring", "reports", "nn", "training", "methods", "workflows",

@@ -30,6 +30,7 @@ const bool has_core = [] {
   find<halofly_wants_step>("halofly_wants_step");
   find<halofly_estimate_memory>("halofly_estimate_memory");
   find<halofly_step>("halofly_step");
+  find<halofly_checkpoint>("halofly_checkpoint");
   find<halofly_paint>("halofly_paint");
   find<halofly_get_column>("halofly_get_column");
   find<halofly_get_setting>("halofly_get_setting");
@@ -77,6 +78,8 @@ halofly_status halofly_step(halofly_finder *finder, const halofly_frame *frame,
                             int32_t array_count) {
   return call<halofly_step>(finder, frame, mesh, particles, array_count);
 }
+
+halofly_status halofly_checkpoint(halofly_finder *finder) { return call<halofly_checkpoint>(finder); }
 
 halofly_status halofly_paint(halofly_finder *finder, const halofly_frame *frame,
                              const halofly_particles *particles, int32_t array_count) {

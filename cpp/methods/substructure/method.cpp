@@ -43,7 +43,7 @@ class SubstructureMethod final : public Method {
 
   Found run(const Step &step) const override {
     Found found = find_host_haloes(step);
-    found.subhaloes = find_inside(step, found.haloes.list.haloes);
+    if (step.wants_subhaloes) found.subhaloes = find_inside(step, found.haloes.list.haloes);
     return found;
   }
 
@@ -190,6 +190,7 @@ MethodInfo describe(const char *summary) {
           .needs = {.particles = true, .tracer_type = population.is_stars ? int(kStars) : -1},
           .finds_subhaloes = true,
           .has_peaks_control = true,
+.can_be_followed = !population.is_stars,
           .load = [](Communicator &ranks, const Settings &settings) -> std::unique_ptr<Method> {
             return std::make_unique<SubstructureMethod>(ranks, settings, population);
           }};

@@ -39,7 +39,9 @@ def _csv(export: Export, series: LinkedSeries) -> Files:
     units = "".join(f"#{name}: {unit}\n" for name, unit in catalogue.units.items() if unit)
     yield f"haloes_{number}.csv", rows_of("Group")
     if catalogue.has_subhaloes:
-        yield f"{catalogue.method}_{number}.csv", rows_of("Subhalo")
+        yield f"{catalogue.subhalo_kind}_{number}.csv", rows_of("Subhalo")
+    if catalogue.is_followed:
+        yield f"orphans_{number}.csv", rows_of("Orphan")
     yield export.name, lambda file: file.write(provenance(catalogue) + export.stamp_line + units)
 
 

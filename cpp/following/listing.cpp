@@ -1,0 +1,93 @@
+#include "following/listing.hpp"
+
+#include "measure/hierarchy.hpp"
+#include "measure/membership.hpp"
+#include "measure/properties.hpp"
+#include "parallel/lookup.hpp"
+#include "parallel/sort.hpp"
+
+namespace halofly {
+namespace {
+
+// A satellite's claim on a particle is at least 1. A central's is scaled by this, so it always yields.
+constexpr float kYields = 0x1p-40f;
+
+auto listing_order(const Listed &one) {
+  return std::pair(std::pair(uint64_t(one.halo.host_row), !one.is_central),
+                   std::pair(-one.halo.mass, one.track.id));
+}
+
+void add_centrals(Communicator &ranks, const HaloList &haloes, const std::vector<Followed> &tracks,
+                  ListedSubhaloes &listed) {
+  int64_t row = ranks.sum_before(haloes.haloes.size());
+  for (size_t h = 0; h < tracks.size(); ++h) {
+    Listed &central = listed.rows.emplace_back(Listed{haloes.haloes[h], tracks[h], true});
+    central.halo.host_row = row++;
+    central.halo.length_by_type = {};
+    central.halo.mass_by_type = {};
+    for (Member &member : listed.members.emplace_back(haloes.members[h])) member.claim *= kYields;
+    listed.reserves.emplace_back();
+  }
+}
+
+// Collective.
+Listing sorted(Communicator &ranks, ListedSubhaloes listed) {
+  // Rows cost about as much as this many members.
+  constexpr double kMembersPerRow = 200;
+  const auto destinations =
+      sorted_destinations(ranks, listed.rows, listing_order,
+                          [](const Listed &one) { return kMembersPerRow + one.halo.length; });
+  Parcels<Listed> parcels(ranks.size());
+  for (size_t s = 0; s < destinations.size(); ++s) parcels[destinations[s]].push_back(listed.rows[s]);
+  const auto rows = ranks.exchange_joined(std::move(parcels));
+  auto members = send_lists(ranks, destinations, std::move(listed.members));
+  auto reserves = send_lists(ranks, destinations, std::move(listed.reserves));
+  Listing listing;
+  for (const size_t s : sorted_order(rows, listing_order)) {
+    listing.list.haloes.push_back(rows[s].halo);
+    listing.list.members.push_back(std::move(members[s]));
+    listing.tracks.push_back(rows[s].track);
+    listing.reserves.push_back(std::move(reserves[s]));
+  }
+  return listing;
+}
+
+// A member's claim tells its radius, so the particles need not be fetched again.
+void measure_central(const Members &members, const Epoch &epoch, Halo &central) {
+  std::vector<ProfileParticle> by_radius(members.size());
+  central.mass = 0;
+  for (size_t m = 0; m < members.size(); ++m) {
+    by_radius[m].radius = float(central.radius * kYields / members[m].claim);
+    by_radius[m].mass = members[m].mass;
+    central.mass += members[m].mass;
+  }
+  // Only the core is out of order.
+  const auto rest = by_radius.begin() + std::min<size_t>(kCoreSize, by_radius.size());
+  std::ranges::stable_sort(by_radius.begin(), rest, {}, &ProfileParticle::radius);
+  std::ranges::inplace_merge(by_radius, rest, {}, &ProfileParticle::radius);
+  measure_rotation_curve(by_radius, epoch, central);
+}
+
+}  // namespace
+
+Listing list_subhaloes(Team team, HaloList &haloes, const std::vector<Followed> &centrals,
+                       ListedSubhaloes listed, int64_t particle_count, const Epoch &epoch) {
+  std::vector<Halo> satellites;
+  for (const Listed &one : listed.rows) satellites.push_back(one.halo);
+  assign_host_haloes(team, haloes.haloes, satellites, epoch.length_per_tick * kTicksPerBox);
+  for (size_t s = 0; s < satellites.size(); ++s) listed.rows[s].halo = satellites[s];
+  add_centrals(team.ranks, haloes, centrals, listed);
+
+  Listing listing = sorted(team.ranks, std::move(listed));
+  auto &[subhaloes, members] = listing.list;
+  listing.membership = settle_membership(team, listing.list, particle_count);
+  count_subhaloes(team.ranks, haloes.haloes, subhaloes);
+  team.threads.for_ranges(subhaloes.size(), 16, [&](int64_t first, int64_t end, int) {
+    for (int64_t s = first; s < end; ++s) {
+      if (is_central(subhaloes[s])) measure_central(members[s], epoch, subhaloes[s]);
+    }
+  });
+  return listing;
+}
+
+}  // namespace halofly

@@ -1,0 +1,18 @@
+// The tables in which a file keeps the followed subhaloes.
+#pragma once
+
+#include <optional>
+
+#include "catalogue/catalogue.hpp"
+#include "io/hdf5.hpp"
+#include "tracking/followed.hpp"
+
+namespace halofly {
+
+// Collective.
+void store_following(Communicator &ranks, const Following &following, Catalogue &file);
+
+// This rank's share, if the file has any. All track IDs must be below `next_track`.
+std::optional<Following> load_following(const Communicator &ranks, hid_t file, int64_t next_track);
+
+}  // namespace halofly
