@@ -23,6 +23,7 @@ from support.launch import HALOFLY, run
 
 INSTALLER = ROOT / "examples" / "gadget_hook" / "gadget4" / "install.py"
 MAIN, BEGRUN, PM = "src/main/main.cc", "src/main/begrun.cc", "src/pm/pm_periodic.cc"
+RESTART = "src/io/restart.cc"
 
 # Shares only identifiers with Gadget. It has decoys, CRLF, Latin-1 and no last newline.
 MOCK = {
@@ -42,6 +43,12 @@ void sim::endrun()
 {
   first_of_end();
 }""",
+    RESTART: b"""#include "simulation.h"
+void restart::write(sim *mock)
+{
+  write_files();
+}
+""",
     PM: b"""#include "simulation.h"
 void pm_periodic::decoy()
 {
@@ -130,6 +137,7 @@ def test_installer_puts_each_call_in_its_place(mock):
         "first_of_end",
     ]
     assert re.search(r"static\n#endif\n//.*\n  sim Sim", (mock / MAIN).read_text())
+    assert calls(RESTART) == ["halofly_hook::checkpoint", "write_files"]
     assert calls(PM) == ["decoy", "deposit", "halofly_hook::step", "allocate"]
     assert not re.search(rb"[^\r]\n", (mock / PM).read_bytes())
 

@@ -22,6 +22,7 @@ from halofly.inputs import Mesh, Particles, Simulation
 from halofly.io.catalogue_file import load
 from halofly.io.exports import pynbody_haloes
 from halofly.io.fields_file import load_fields
+from halofly.io.merger_trees import Trees, load_trees
 from halofly.io.snapshot import Snapshot, read_snapshot
 from halofly.offline import find, find_each, paint, paint_each
 
@@ -46,6 +47,7 @@ __all__ = [
     "Simulation",
     "Snapshot",
     "Status",
+    "Trees",
     "evaluate",
     "find",
     "find_each",
@@ -53,6 +55,7 @@ __all__ = [
     "friends_of_friends",
     "load",
     "load_fields",
+    "load_trees",
     "paint",
     "paint_each",
     "pynbody_haloes",

@@ -109,7 +109,7 @@ class Catalogue(Mapping[str, NDArray[Any]]):
             "Group" for the host haloes, "Subhalo" or "Orphan".
         """
         flat = {}
-        for name, values in self._columns_of(table).items():
+        for name, values in self.columns_of(table).items():
             split = {
                 f"{name}_{place}": one
                 for place, one in enumerate(values.T if values.ndim > 1 else ())
@@ -149,11 +149,12 @@ class Catalogue(Mapping[str, NDArray[Any]]):
         speed = units.km / units.s
         known = {"Mpc/h": length, "1e10 Msun/h": mass, "km/s": speed}
         known["1e10 Msun/h Mpc/h km/s"] = mass * length * speed
-        columns = self._columns_of(table)
+        columns = self.columns_of(table)
         with_units = {name: known[self.units[name]] for name in columns if self.units[name]}
         return QTable(columns, units=with_units, meta=self.header)
 
-    def _columns_of(self, table: str) -> dict[str, NDArray[Any]]:
+    def columns_of(self, table: str) -> dict[str, NDArray[Any]]:
+        """The columns of the table "Group", "Subhalo" or "Orphan"."""
         if table not in ("Group", "Subhalo", "Orphan"):
             raise HaloflyError(f"unknown table {table!r}; use 'Group', 'Subhalo' or 'Orphan'")
         if table == "Orphan" and not self.is_followed:

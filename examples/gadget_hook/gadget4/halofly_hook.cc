@@ -117,6 +117,15 @@ void step(simparticles &particles, int deposited, const fft_real *density,
   run.own_seconds += MPI_Wtime() - began;
 }
 
+void checkpoint() {
+  if (!run.finder) return;
+  const double began = MPI_Wtime();
+  if (halofly_checkpoint(run.finder) != HALOFLY_OK) {
+    say("no checkpoint at a = %g: %s", All.Time, halofly_last_error());
+  }
+  run.own_seconds += MPI_Wtime() - began;
+}
+
 void finish() {
   if (!run.finder) return;
   say("%d catalogues and %d failed steps took %.2f s of the run's %.2f s", run.catalogues,

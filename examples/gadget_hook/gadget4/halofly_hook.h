@@ -1,4 +1,4 @@
-// The three calls that Gadget-4 makes. All are collective, and none can stop the run.
+// The four calls that Gadget-4 makes. All are collective, and none can stop the run.
 // SPDX-License-Identifier: BSD-3-Clause
 #pragma once
 
@@ -20,6 +20,9 @@ void start(simparticles &particles, MPI_Comm communicator);
 // `density` holds `deposited` of this rank's particles, and has not been transformed yet.
 void step(simparticles &particles, int deposited, const fft_real *density,
           const pm_mpi_fft::fft_plan &plan);
+
+// Comes before Gadget's own restart files, so that none of them is ahead of halofly's state.
+void checkpoint();
 
 // Harmless without a start, as in Gadget's post-processing modes.
 void finish();

@@ -49,6 +49,10 @@ INSERTIONS = {
         Insertion(guarded("  halofly_hook::start(Sp, Communicator);"), r"^\}", "sim::begrun2"),
         Insertion(guarded("  halofly_hook::finish();"), r"^\{", "sim::endrun", after=True),
     ],
+    "src/io/restart.cc": [
+        INCLUDE,
+        Insertion(guarded("  halofly_hook::checkpoint();"), r"^\{", "restart::write", after=True),
+    ],
     "src/pm/pm_periodic.cc": [
         INCLUDE,
         # The other modes serve power spectra, and select particle types or fold the box.

@@ -1,4 +1,4 @@
-"""Score a catalogue or painted fields against a reference, and write a report."""
+"""Score a catalogue or painted fields against a reference, or a run's trees, and write a report."""
 
 import argparse
 from pathlib import Path
@@ -10,6 +10,7 @@ from halofly.settings import METHODS
 EXAMPLES = """\
   halofly evaluate haloes rockstar/halos_0.0.bin -o report
   halofly evaluate haloes fof -o report --snapshot output/snapshot_012.hdf5
+  halofly evaluate haloes -o report
 """
 
 
@@ -28,10 +29,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "reference",
+        nargs="?",
         metavar="REFERENCE",
         help="a catalogue of Rockstar, Gadget-4, Arepo or halofly; or 'fof', to find haloes in "
         "the snapshot by particle FoF and spherical overdensity; for fields, a hydrodynamical "
-        "snapshot",
+        "snapshot. Without one, the artefacts in the merger trees of an output folder are counted",
     )
     parser.add_argument(
         "-o",
@@ -56,11 +58,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from halofly.workflows.evaluate import (
-        REPORT_FILE,  # scipy loads slowly.
-        SCORES_FILE,  # scipy loads slowly.
-        evaluate,  # scipy loads slowly.
-    )
+    # scipy loads slowly.
+    from halofly.workflows.evaluate import REPORT_FILE, SCORES_FILE, evaluate
 
     scores = evaluate(
         arguments.catalogue,

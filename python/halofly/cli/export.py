@@ -15,7 +15,7 @@ def add_format_flag(parser: argparse.ArgumentParser, required: bool) -> None:
         choices=("hdf5", *FORMATS),
         required=required,
         help="beside the HDF5 catalogue, write lists as Rockstar's, AHF's files, CSV, or trees "
-        "as consistent-trees'; may be repeated",
+        "as consistent-trees' or as Gadget-4's; may be repeated",
     )
     parser.add_argument(
         "--phantoms",

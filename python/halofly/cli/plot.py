@@ -1,4 +1,4 @@
-"""Draw a projection with haloes circled, mass functions, or one halo's history."""
+"""Draw a projection with haloes circled, mass functions, or one halo's history or tree."""
 
 import argparse
 import math
@@ -10,6 +10,7 @@ from halofly.cli.find import add_snapshot_flags, given_values
 from halofly.cli.output import add_output_flags, say
 from halofly.errors import HaloflyError
 from halofly.io.atomic import refuse_existing, written_whole
+from halofly.io.merger_trees import load_trees
 from halofly.io.snapshot import read_snapshot
 from halofly.io.trees import linked_catalogues
 from halofly.methods.registry import finding_method
@@ -22,6 +23,7 @@ EXAMPLES = """\
   halofly plot projection haloes --snapshot output/snapshot_012.hdf5 --thickness 10 -o slab.png
   halofly plot mass-function rockstar/halos_0.0.bin haloes -o masses.pdf
   halofly plot history haloes --track 12 -o history.png
+  halofly plot tree haloes -o tree.png
 """
 IMAGE_FORMATS = ("png", "pdf", "svg")
 
@@ -74,6 +76,14 @@ def _history(arguments: argparse.Namespace) -> "Figure":
     return history(linked_catalogues(arguments.folder), arguments.track)
 
 
+def _tree(arguments: argparse.Namespace) -> "Figure":
+    from halofly.reports.tree_plots import merger_tree
+
+    trees = load_trees(arguments.folder, arguments.table)
+    root = trees.node() if arguments.track is None else trees.track(arguments.track)[-1]
+    return merger_tree(trees, root)
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     kinds = parser.add_subparsers(title="plots", required=True, metavar="PLOT")
 
@@ -120,6 +130,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     kind.add_argument("folder", metavar="DIR", help="the run's output folder")
     kind.add_argument(
         "--track", type=int, metavar="ID", help="its GroupTrackID; by default, the largest halo's"
+    )
+
+    kind = add_kind("tree", _tree, "one halo's merger tree, and the masses of its branches")
+    kind.add_argument("folder", metavar="DIR", help="the run's output folder")
+    kind.add_argument(
+        "--track", type=int, metavar="ID", help="its track ID; by default, the largest halo's"
+    )
+    kind.add_argument(
+        "--table",
+        choices=("Group", "Subhalo"),
+        help="whose tracks to draw; by default Subhalo if the run was followed, and else Group",
     )
 
 

@@ -11,6 +11,7 @@ from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError
 from halofly.io.atomic import all_or_none, written_whole
 from halofly.io.folder import Stored
+from halofly.io.gadget4_trees import gadget4_tree_file
 from halofly.io.linking import LinkedSeries, stored_descents
 from halofly.io.stamps import Export, ahf_stem, exports_of, refuse_other_haloes
 from halofly.io.text_lists import provenance, rising_numbers, rockstar_columns, write_rows
@@ -136,7 +137,18 @@ def _trees(export: Export, series: LinkedSeries) -> Files:
     yield export.name, lambda file: write_trees(series, file, notes, export.has_phantoms)
 
 
-_FILES = {"rockstar": _rockstar, "ahf": _ahf, "csv": _csv, "trees": _trees}
+def _gadget4_trees(export: Export, series: LinkedSeries) -> Files:
+    notes = provenance(series[-1]) + export.stamp_line
+    yield export.name, lambda file: file.buffer.write(gadget4_tree_file(series, notes))
+
+
+_FILES = {
+    "rockstar": _rockstar,
+    "ahf": _ahf,
+    "csv": _csv,
+    "trees": _trees,
+    "gadget4-trees": _gadget4_trees,
+}
 
 
 def files_of(exports: Sequence[Export], series: LinkedSeries) -> dict[str, Writer]:

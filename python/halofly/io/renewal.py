@@ -15,10 +15,10 @@ from halofly.io.exports import Writer, files_of, lists_members, write_files
 from halofly.io.folder import Stored, describe_clash, listed, readable, split_into_series
 from halofly.io.headers import may_follow
 from halofly.io.linking import LinkedSeries
-from halofly.io.stamps import FORMATS, Export, exports_in, exports_of
+from halofly.io.stamps import FORMATS, TREE_FILES, Export, exports_in, exports_of
 from halofly.io.trees import refuse_several_series, stored_series
 
-_OF_WHOLE_SERIES = {"rockstar", "trees"}
+_OF_WHOLE_SERIES = {"rockstar", *TREE_FILES}
 
 
 @dataclass(frozen=True)

@@ -17,16 +17,19 @@ import numpy as np
 from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError, Status
 from halofly.io.catalogue_file import catalogue_path, read_catalogue
+from halofly.io.gadget4_trees import GADGET4_TREE_FILE, NOTES_ATTRIBUTE
 from halofly.io.headers import Header, is_known_to_follow
 from halofly.io.text_lists import rising_numbers, rockstar_columns
 from halofly.io.trees import PHANTOM_NOTE, TREE_FILE
+from halofly.io.unlocked import open_to_read
 
+TREE_FILES = {"trees": TREE_FILE, "gadget4-trees": GADGET4_TREE_FILE}
 # The name of each format's stamped file.
 _PATTERNS = {
     "rockstar": r"out_(\d+)\.list",
     "ahf": r"haloes_(\d+)\.z[\d.]+\.AHF_parameter",
     "csv": r"haloes_(\d+)\.txt",
-    "trees": re.escape(TREE_FILE),
+    **{name: re.escape(file) for name, file in TREE_FILES.items()},
 }
 FORMATS = tuple(_PATTERNS)
 # Release 1.0 wrote neither identities nor stamps.
@@ -61,8 +64,8 @@ def exports_of(headers: Sequence[Header], format_name: str, phantoms: bool = Fal
         raise HaloflyError(f"unknown format {format_name!r}; use {', '.join(FORMATS)}")
     numbers = [header["Number"] for header in headers]
     own = [_digest([header.get("Identity", _UNSTAMPED)]) for header in headers]
-    if format_name == "trees":
-        return [Export(format_name, TREE_FILE, tuple(numbers), _digest(own), phantoms)]
+    if format_name in TREE_FILES:
+        return [Export(format_name, TREE_FILES[format_name], tuple(numbers), _digest(own), phantoms)]
 
     # Links that are made again depend on the catalogues before them too.
     linked, is_intact = own[:1], True
@@ -82,15 +85,22 @@ def exports_of(headers: Sequence[Header], format_name: str, phantoms: bool = Fal
     ]
 
 
+def _comments(path: Path) -> str:
+    if path.suffix == ".hdf5":
+        with open_to_read(path) as stored:
+            return str(stored["Halofly"].attrs[NOTES_ATTRIBUTE])
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return "".join(takewhile(lambda line: line.startswith("#"), file))
+
+
 def read_export(path: Path) -> Export | None:
     """None unless this is the stamped file of one of our exports."""
     for format_name, pattern in _PATTERNS.items():
         if not (named := re.fullmatch(pattern, path.name)):
             continue
         try:
-            with path.open(encoding="utf-8", errors="replace") as file:
-                comments = "\n" + "".join(takewhile(lambda line: line.startswith("#"), file))
-        except OSError:
+            comments = "\n" + _comments(path)
+        except (OSError, KeyError):
             return None
         if "\n#halofly " not in comments:
             return None

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from halofly.catalogue import Catalogue
 from halofly.io.headers import Header
 
+# The circular velocity of an NFW profile peaks at this many scale radii.
+NFW_PEAK_RADII = 2.1626
 # Rockstar's columns after Spin, in its order.
 EXTRA_COLUMNS = (
     *("rs_klypin", "Mvir_all", "M200b", "M200c", "M500c", "M2500c", "Xoff", "Voff", "spin_bullock"),
@@ -44,6 +46,31 @@ def provenance(catalogue: Catalogue) -> str:
     )
     made = "#halofly {Version}, format {FormatVersion}, model {ModelChecksum}".format_map(header)
     return "\n".join([made, *settings, ""])
+
+
+def rockstar_subhalo_columns(catalogue: Catalogue) -> dict[str, NDArray[Any]]:
+    """For each followed subhalo. As in Rockstar's lists, a central stands for its whole host halo,
+    satellites included, and a satellite has the radius that a host halo of its mass would have."""
+    header, host = catalogue.header, catalogue["SubhaloGroupNr"]
+    is_central = (host >= 0) & (catalogue["SubhaloRankInGr"] == 0)
+    mass, of_hosts = catalogue["SubhaloMass"], rockstar_columns(catalogue)
+    mean_density = header["ParticleMass"] * header["ParticleCount"] / header["BoxSize"] ** 3
+    own = {
+        "Mvir": 1e10 * mass,
+        "M200b": 1e10 * mass,
+        "Vmax": catalogue["SubhaloVmax"],
+        "Vrms": 3**0.5 * catalogue["SubhaloVelDisp"],
+        "Rvir": 1e3 * np.cbrt(mass / (200 * mean_density * 4 / 3 * np.pi)),
+        "Rs": 1e3 * catalogue["SubhaloVmaxRad"] / NFW_PEAK_RADII,
+        "Np": catalogue["SubhaloLen"],
+        **dict(zip("XYZ", catalogue["SubhaloPos"].T, strict=True)),
+        **dict(zip(("VX", "VY", "VZ"), catalogue["SubhaloVel"].T, strict=True)),
+    }
+    columns = {}
+    for name, values in of_hosts.items():
+        columns[name] = np.array(own.get(name, np.zeros(len(host))), values.dtype)
+        columns[name][is_central] = values[host[is_central]]
+    return columns
 
 
 def rockstar_columns(catalogue: Catalogue) -> dict[str, NDArray[Any]]:

@@ -10,30 +10,67 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halofly.catalogue import Catalogue
-from halofly.io.text_lists import rockstar_columns
+from halofly.io.text_lists import rockstar_columns, rockstar_subhalo_columns
 
 Columns = dict[str, NDArray[Any]]
 Indices = NDArray[np.int64]
 MAJOR_MERGER_RATIO = 0.3  # consistent-trees' default.
 
 
-def nodes_of(catalogues: Sequence[Catalogue]) -> Columns:
-    """Every halo of every catalogue: Rockstar's columns, and the halo's place and descendant."""
-    sizes = [catalogue.total_rows for catalogue in catalogues]
-    descendant = np.full(sum(sizes), -1)
+def usual_table(catalogue: Catalogue) -> str:
+    """Followed subhaloes include the centrals, so their trees hold all that is known."""
+    return "Subhalo" if catalogue.is_followed else "Group"
+
+
+def _descendants(catalogues: Sequence[Catalogue], table: str, starts: Indices) -> Indices:
+    """A halo that seemed to merge may come back, and its later link then replaces the earlier."""
+    link = "SubhaloLink" if table == "Subhalo" else "Link"
+    descendant = np.full(starts[-1], -1)
     first_ids: dict[int, int] = {}
-    for catalogue, first in zip(catalogues, np.cumsum(sizes) - sizes, strict=True):
-        source, target = catalogue["LinkCatalogue"], catalogue["LinkDescendant"]
+    for catalogue, first in zip(catalogues, starts, strict=False):
+        source, row, target = (catalogue[link + end] for end in ("Catalogue", "Row", "Descendant"))
         for earlier in set(source.tolist()) & first_ids.keys():
             links = (source == earlier) & (target >= 0)
-            descendant[first_ids[earlier] + catalogue["LinkRow"][links]] = first + target[links]
+            descendant[first_ids[earlier] + row[links]] = first + target[links]
         first_ids[catalogue.header["Number"]] = first
-    lists = [rockstar_columns(catalogue) for catalogue in catalogues]
-    return {name: np.concatenate([one[name] for one in lists]) for name in lists[0]} | {
-        "level": np.repeat(np.arange(len(sizes)), sizes),
-        "row": np.concatenate([np.arange(size) for size in sizes]),
-        "track": np.concatenate([catalogue["GroupTrackID"] for catalogue in catalogues]),
-        "descendant": descendant,
+    return descendant
+
+
+def _nesting(catalogue: Catalogue, table: str) -> tuple[Indices, Indices]:
+    """The rows of each object's parent and of its host halo's central, or -1 if it has none."""
+    if table == "Group":
+        return (np.full(catalogue.total_rows, -1),) * 2
+    central = np.append(catalogue["GroupFirstSub"], -1)[catalogue["SubhaloGroupNr"]]
+    central[central == np.arange(len(central))] = -1
+    return catalogue.get("SubhaloParent", central), central
+
+
+def linked_nodes(catalogues: Sequence[Catalogue], table: str) -> Columns:
+    """Every row of one table in every catalogue, with the nodes that it points to."""
+    sizes = [len(catalogue[f"{table}Len"]) for catalogue in catalogues]
+    starts, level = np.cumsum([0, *sizes]), np.repeat(np.arange(len(sizes)), sizes)
+    parent, central = (
+        np.concatenate(rows)
+        for rows in zip(*(_nesting(one, table) for one in catalogues), strict=True)
+    )
+    return {
+        "level": level,
+        "row": np.arange(len(level)) - starts[level],
+        "track": np.concatenate([catalogue[f"{table}TrackID"] for catalogue in catalogues]),
+        "Mvir": 1e10 * np.concatenate([catalogue[f"{table}Mass"] for catalogue in catalogues]),
+        "descendant": _descendants(catalogues, table, starts),
+        "parent": np.where(parent >= 0, starts[level] + parent, -1),
+        "central": np.where(central >= 0, starts[level] + central, -1),
+    }
+
+
+def nodes_of(catalogues: Sequence[Catalogue]) -> Columns:
+    """The nodes of the usual table, with Rockstar's columns."""
+    table = usual_table(catalogues[-1])
+    columns_of = rockstar_subhalo_columns if table == "Subhalo" else rockstar_columns
+    lists = [columns_of(catalogue) for catalogue in catalogues]
+    return linked_nodes(catalogues, table) | {
+        name: np.concatenate([one[name] for one in lists]) for name in lists[0]
     }
 
 
@@ -62,7 +99,8 @@ def with_phantoms(nodes: Columns, scales: NDArray[Any], box_size: float) -> Colu
     for name in "XYZ":
         move = (nodes[name][target] - phantoms[name] + box_size / 2) % box_size - box_size / 2
         phantoms[name] = (phantoms[name] + share * move) % box_size
-    phantoms["level"], phantoms["row"] = level, np.full(len(source), -1)
+    phantoms["level"] = level
+    phantoms["row"] = phantoms["parent"] = phantoms["central"] = np.full(len(source), -1)
     phantoms["descendant"] = np.where(step == skipped[source], target, ids + 1)
     joined = {name: np.concatenate([nodes[name], phantoms[name]]) for name in nodes}
     joined["descendant"][source[step == 1]] = ids[step == 1]
@@ -112,8 +150,12 @@ class Forest:
 
     def next_coprogenitor(self) -> Indices:
         """Its depth-first ID, or -1."""
+        return np.append(self.depth_first, -1)[self.next_progenitor()]
+
+    def next_progenitor(self) -> Indices:
+        """The next node with the same descendant, or -1."""
         following, has_next = np.full(len(self.ids), -1), ~self._is_first[1:]
-        following[self._linked[:-1][has_next]] = self.depth_first[self._linked[1:][has_next]]
+        following[self._linked[:-1][has_next]] = self._linked[1:][has_next]
         return following
 
     def main_leaf(self) -> Indices:

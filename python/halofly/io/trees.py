@@ -31,9 +31,12 @@ _DESCRIPTIONS = f"""\
 #scale: Scale factor of halo.
 #id: ID of halo, unique across the run.
 #desc_id: ID of descendant halo, or -1.
+#pid: ID of the halo in which a subhalo is nested, or -1.
+#upid: ID of its host halo, or -1.
+#desc_pid: Pid of the descendant.
 #phantom: 1 for a node that stands in for a missed halo.
 #sam_Mvir: Mvir smoothed along the main branch, and at least the progenitors' sum (Msun/h).
-#Mvir: Bound mass within 200 times the mean density (Msun/h).
+#Mvir: Bound mass within 200 times the mean density, or all that a subhalo binds (Msun/h).
 #Rvir: Radius of that sphere (kpc/h comoving).
 #rs: Scale radius (kpc/h comoving).
 #vrms: Velocity dispersion (km/s physical).
@@ -44,7 +47,7 @@ _DESCRIPTIONS = f"""\
 #vx/vy/vz: Halo velocity (km/s physical).
 #Jx/Jy/Jz: Angular momentum ((Msun/h) * (Mpc/h) * km/s (physical)).
 #Spin: Spin parameter of Bullock et al. 2001.
-#Orig_halo_ID: Row in the halo's catalogue.
+#Orig_halo_ID: Row in the halo's catalogue, in its table Subhalo if the run was followed.
 #Snap_idx: Number of that catalogue, if the numbers rise with time.
 #Mvir_all: Mass within 200 times the mean density, bound or not (Msun/h).
 #M200b/M200c/M500c: Bound masses at these overdensities (Msun/h).
@@ -89,9 +92,9 @@ def _columns(catalogues: Sequence[Catalogue], nodes: Columns, forest: Forest) ->
         "desc_scale": np.where(forest.is_root, 0, scale[descendant]),
         "desc_id": descendant,
         "num_prog": np.bincount(descendant[~forest.is_root], minlength=len(level)),
-        "pid": nobody,
-        "upid": nobody,
-        "desc_pid": nobody,
+        "pid": nodes["parent"],
+        "upid": nodes["central"],
+        "desc_pid": np.append(nodes["parent"], -1)[descendant],
         "phantom": nodes["row"] < 0,
         "sam_Mvir": forest.smoothed_mass(),
         "Mvir": nodes["Mvir"],

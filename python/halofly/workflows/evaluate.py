@@ -14,6 +14,7 @@ from halofly.methods.registry import chosen_method, field_method, finding_method
 from halofly.scoring.evaluation import EvaluationRequest, Scores, Source
 from halofly.scoring.recognise import holds_fields, load_if_ours
 from halofly.settings import DEFAULT_METHOD
+from halofly.workflows.evaluate_trees import evaluate_trees
 
 SCORES_FILE, REPORT_FILE = "scores.json", "report.html"
 
@@ -40,7 +41,7 @@ def _write(page: str, scores: Scores, folder: Path) -> None:
 
 def evaluate(
     catalogue: Source | Fields,
-    reference: Source,
+    reference: Source | None = None,
     output_dir: str | os.PathLike[str] | None = None,
     *,
     method: str | None = None,
@@ -49,14 +50,16 @@ def evaluate(
     overwrite: bool = False,
     **given: Unpack[SnapshotKeywords],
 ) -> Scores:
-    """The scores of a catalogue against a reference of the same snapshot.
+    """The scores of a catalogue against a reference of the same snapshot, or of a run's trees.
 
     Parameters
     ----------
     catalogue, reference
         In memory, or a file or folder from halofly, Rockstar, Gadget-4 or Arepo. The reference
         "fof" stands for particle FoF and spherical overdensity on the snapshot. The reference of
-        painted fields is a hydrodynamical snapshot.
+        painted fields is a hydrodynamical snapshot. With no reference, `catalogue` is a run's
+        output folder, and the scores are the artefacts in its merger trees, under keys such as
+        ``group_born_large`` and ``subhalo_born_large``.
     output_dir
         Where to write scores.json and report.html.
     method
@@ -81,9 +84,12 @@ def evaluate(
     """
     if output_dir is not None and not overwrite:
         refuse_existing([Path(output_dir, name) for name in (SCORES_FILE, REPORT_FILE)])
-    scorer, catalogue = _method_for(catalogue, method)
-    request = EvaluationRequest(catalogue, reference, snapshot, particle_mass, given)
-    scores, page = scorer.evaluate(request)
+    if reference is None:
+        scores, page = evaluate_trees(catalogue)
+    else:
+        scorer, catalogue = _method_for(catalogue, method)
+        request = EvaluationRequest(catalogue, reference, snapshot, particle_mass, given)
+        scores, page = scorer.evaluate(request)
     if output_dir is not None:
         _write(page(), scores, Path(output_dir))
     return scores
