@@ -21,7 +21,10 @@ struct Candidate {
 };
 
 Followed revived(const Orphan &orphan) {
-  return {.id = orphan.id, .mass = orphan.mass, .life = orphan.life, .growth = Growth::resumed(orphan.life, orphan.end_time, orphan.mass)};
+  return {.id = orphan.id,
+          .mass = orphan.mass,
+          .life = orphan.life,
+          .growth = Growth::resumed(orphan.life, orphan.end_time, orphan.mass)};
 }
 
 auto strength(const Candidate &candidate, const Halo &halo, const Epoch &epoch) {
@@ -59,7 +62,8 @@ Centrals choose_centrals(Communicator &ranks, const std::vector<Halo> &haloes,
     }
     best[h] = &candidate;
   }
-  Centrals centrals{{}, std::vector<bool>(past.subhaloes.size()), std::vector<bool>(past.orphans.size())};
+  Centrals centrals{
+      {}, std::vector<bool>(past.subhaloes.size()), std::vector<bool>(past.orphans.size())};
   Parcels<Entry<bool>> chosen(ranks.size());
   for (const Candidate *winner : best) {
     centrals.tracks.push_back(winner ? winner->track : Followed());

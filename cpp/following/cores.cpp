@@ -68,7 +68,8 @@ bool coincide(const Core &core, const Core &target, double distance) {
   const double speed =
       std::sqrt(squared({core.velocity[0] - x, core.velocity[1] - y, core.velocity[2] - z}));
   const auto is_within = [&](const Core &one) {
-    return speed <= (kSunk - distance / one.radius) * one.dispersion && distance < kSunk * one.radius;
+    return speed <= (kSunk - distance / one.radius) * one.dispersion &&
+           distance < kSunk * one.radius;
   };
   return is_within(core) || is_within(target);
 }
@@ -86,7 +87,8 @@ std::vector<Sink> heaviest_targets(Team team, const std::vector<Target> &all,
     if (all[s].core.size == 0) continue;
     auto heaviest = all[s].rank();
     index.for_spheres_at(all[s].position, [&](const Target &target, double distance) {
-      if (target.rank() <= heaviest || !coincide(all[s].core, target.core, std::sqrt(distance))) return;
+      if (target.rank() <= heaviest || !coincide(all[s].core, target.core, std::sqrt(distance)))
+        return;
       heaviest = target.rank();
       sinks[s] = target.sink;
     });
@@ -130,7 +132,8 @@ std::vector<Sink> find_sinks(Team team, const std::vector<Followed> &subhaloes,
                    {subhaloes[s].id, {team.ranks.rank(), int32_t(s)}}});
   }
   const auto sinking = heaviest_targets(team, all, std::vector<Sink>(all.size()));
-  const bool has_any = std::ranges::any_of(sinking, [](const Sink &one) { return one.track_id >= 0; });
+  const bool has_any =
+      std::ranges::any_of(sinking, [](const Sink &one) { return one.track_id >= 0; });
   return team.ranks.any(has_any) ? heaviest_targets(team, all, sinking) : sinking;
 }
 

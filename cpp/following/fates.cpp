@@ -21,13 +21,17 @@ struct Summary {
 // The subhaloes of all ranks, by their tracks and by the host haloes of which they are centrals.
 class Register {
  public:
-  Register(Communicator &ranks, const FollowedSubhaloes &result, int64_t first_row) : ranks_(ranks) {
+  Register(Communicator &ranks, const FollowedSubhaloes &result, int64_t first_row)
+      : ranks_(ranks) {
     for (size_t s = 0; s < result.list.haloes.size(); ++s) {
       const Halo &halo = result.list.haloes[s];
       const Followed &track = result.history.next.subhaloes[s];
-      const Summary summary{track.id,    first_row + int64_t(s),
-                            halo.host_row, halo.position,
-                            halo.radius, halo.mass,
+      const Summary summary{track.id,
+                            first_row + int64_t(s),
+                            halo.host_row,
+                            halo.position,
+                            halo.radius,
+                            halo.mass,
                             std::max(track.life.peak_mass, halo.mass)};
       tracks_.push_back({track.id, summary});
       if (is_central(halo)) centrals_.push_back({halo.host_row, summary});
@@ -100,7 +104,8 @@ void update_listed(const FollowedStep &step, const Register &listed, int64_t fir
         is_central(subhalo) ? Summary() : (stays ? parents[s] : centrals[s]).value_or(Summary());
     result.history.parent_rows.push_back(parent.row);
     record_infall(step.epoch.scale_factor, subhalo, centrals[s], track);
-    track.growth.record(step.epoch.scale_factor, subhalo, masses[s].value_or(subhalo.mass), track.life);
+    track.growth.record(step.epoch.scale_factor, subhalo, masses[s].value_or(subhalo.mass),
+                        track.life);
     track.catalogue = step.number;
     track.row = first_row + int64_t(s);
     track.parent = parent.track_id;
@@ -148,22 +153,36 @@ Endings end_tracks(const FollowedStep &step, const PastTracks &past, const Regis
     if (track.catalogue < 0) continue;  // A seed, which no catalogue has listed.
     const auto &sink = found[places.size() + s];
     const bool has_core = past.cores.subhaloes[s].size > 0;
-    const Summary heir = found[s] ? *found[s] : sink ? *sink : has_core ? centrals[s].value_or(Summary()) : Summary();
-    endings.links.push_back({track.id, track.catalogue, track.row, track.mass, heir.row, heir.track_id});
+    const Summary heir = found[s]   ? *found[s]
+                         : sink     ? *sink
+                         : has_core ? centrals[s].value_or(Summary())
+                                    : Summary();
+    endings.links.push_back(
+        {track.id, track.catalogue, track.row, track.mass, heir.row, heir.track_id});
     if (found[s] || !has_core) continue;
-    const Orphan orphan{track.id,      track.catalogue, track.row,
-                        track.mass,    sources[s][0],   heir.track_id,
-                        past.sinks[s].track_id >= 0, step.epoch.scale_factor, track.life};
+    const Orphan orphan{track.id,
+                        track.catalogue,
+                        track.row,
+                        track.mass,
+                        sources[s][0],
+                        heir.track_id,
+                        past.sinks[s].track_id >= 0,
+                        step.epoch.scale_factor,
+                        track.life};
     endings.orphans.push_back({orphan, places[s]});
     // The heir has since taken in much of it, so the ratio at infall counts if it is that central.
-    const bool is_of_infall = track.life.infall_time != kNever && centrals[s] && centrals[s]->row == heir.row;
-    const double ratio = is_of_infall ? track.life.infall_mass_ratio : track.life.peak_mass / heir.peak_mass;
-    if (heir.row >= 0 && ratio >= kMajorMergerRatio) endings.rows_of_major_mergers.push_back(heir.row);
+    const bool is_of_infall =
+        track.life.infall_time != kNever && centrals[s] && centrals[s]->row == heir.row;
+    const double ratio =
+        is_of_infall ? track.life.infall_mass_ratio : track.life.peak_mass / heir.peak_mass;
+    if (heir.row >= 0 && ratio >= kMajorMergerRatio)
+      endings.rows_of_major_mergers.push_back(heir.row);
   }
   for (size_t o = 0; o < orphans.size(); ++o) {
     const Orphan &orphan = orphans[o];
     if (const auto &revived = found[subhaloes.size() + o]) {
-      endings.links.push_back({orphan.id, orphan.catalogue, orphan.row, orphan.mass, revived->row, orphan.id});
+      endings.links.push_back(
+          {orphan.id, orphan.catalogue, orphan.row, orphan.mass, revived->row, orphan.id});
     } else if (past.cores.orphans[o].size > 0) {
       endings.orphans.push_back({orphan, places[subhaloes.size() + o]});
     }
@@ -187,14 +206,16 @@ void record_fates(const FollowedStep &step, const PastTracks &past, const std::v
   for (const int64_t row : ranks.exchange_joined(std::move(merged))) {
     tracks[row - rows.first_row()].life.last_major_merger_time = step.epoch.scale_factor;
   }
-  for (const auto &[orphan, place] : sort_across_ranks(ranks, std::move(endings.orphans),
-                                                       [](const PlacedOrphan &one) { return one.orphan.id; })) {
+  for (const auto &[orphan, place] :
+       sort_across_ranks(ranks, std::move(endings.orphans),
+                         [](const PlacedOrphan &one) { return one.orphan.id; })) {
     result.history.next.orphans.push_back(orphan);
     result.history.orphans.push_back(place);
   }
   std::vector<int64_t> ids;
   for (const Followed &track : tracks) ids.push_back(track.id);
-  auto links = sort_across_ranks(ranks, std::move(endings.links), [](const Link &link) { return link.track_id; });
+  auto links = sort_across_ranks(ranks, std::move(endings.links),
+                                 [](const Link &link) { return link.track_id; });
   result.history.links = with_ancestry(ranks, ids, std::move(links), step.previous_number);
 }
 

@@ -34,7 +34,8 @@ void name_new_tracks(Communicator &ranks, std::vector<Followed> &tracks, int64_t
 }  // namespace
 
 FollowedSubhaloes follow_subhaloes(const FollowedStep &step, const Following &past,
-                                   HaloList &haloes, const std::vector<int64_t> &membership, int64_t next_track) {
+                                   HaloList &haloes, const std::vector<int64_t> &membership,
+                                   int64_t next_track) {
   const Team team = step.team;
   std::optional<ParticleDirectory> directory(std::in_place, team, step.particles, step.shift);
   const Cores cores = locate_cores(team, *directory, past, membership, step.epoch);

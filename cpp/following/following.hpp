@@ -31,7 +31,7 @@ struct FollowedHistory {
   int64_t next_track;
   Links links;
   std::vector<int64_t> parent_rows;  // For each of `next.subhaloes`.
-  std::vector<Halo> orphans;  // The place, velocity and host halo of each of `next.orphans`.
+  std::vector<Halo> orphans;         // The place, velocity and host halo of each of `next.orphans`.
 };
 
 struct FollowedSubhaloes {
@@ -43,7 +43,8 @@ struct FollowedSubhaloes {
 // Collective. `haloes` are the step's sorted host haloes, which get their runs of subhaloes, and
 // `membership` is theirs. New tracks take their IDs from `next_track`.
 FollowedSubhaloes follow_subhaloes(const FollowedStep &step, const Following &past,
-                                   HaloList &haloes, const std::vector<int64_t> &membership, int64_t next_track);
+                                   HaloList &haloes, const std::vector<int64_t> &membership,
+                                   int64_t next_track);
 
 // Collective. Tracks with no past, for subhaloes that were found in a single step.
 Following seed_tracks(Communicator &ranks, const HaloList &subhaloes, int64_t &next_track);

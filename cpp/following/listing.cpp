@@ -9,7 +9,8 @@
 namespace halofly {
 namespace {
 
-// A satellite's claim on a particle is at least 1. A central's is scaled by this, so it always yields.
+// A satellite's claim on a particle is at least 1. A central's is scaled by this, so it always
+// yields.
 constexpr float kYields = 0x1p-40f;
 
 auto listing_order(const Listed &one) {
@@ -38,7 +39,8 @@ Listing sorted(Communicator &ranks, ListedSubhaloes listed) {
       sorted_destinations(ranks, listed.rows, listing_order,
                           [](const Listed &one) { return kMembersPerRow + one.halo.length; });
   Parcels<Listed> parcels(ranks.size());
-  for (size_t s = 0; s < destinations.size(); ++s) parcels[destinations[s]].push_back(listed.rows[s]);
+  for (size_t s = 0; s < destinations.size(); ++s)
+    parcels[destinations[s]].push_back(listed.rows[s]);
   const auto rows = ranks.exchange_joined(std::move(parcels));
   auto members = send_lists(ranks, destinations, std::move(listed.members));
   auto reserves = send_lists(ranks, destinations, std::move(listed.reserves));

@@ -42,7 +42,8 @@ class RequestTable {
   uint64_t hash(uint64_t id) const { return (id ^ id >> 32) * kGoldenRatio >> shift_; }
   size_t slot_of(uint64_t id) const {
     size_t at = hash(id) / kFilterBitsPerSlot;
-    while (slots_[at] != kNone && requests_[slots_[at]].id != id) at = (at + 1) & (slots_.size() - 1);
+    while (slots_[at] != kNone && requests_[slots_[at]].id != id)
+      at = (at + 1) & (slots_.size() - 1);
     return at;
   }
 

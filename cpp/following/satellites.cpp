@@ -57,8 +57,8 @@ Stripped strip(std::vector<Neighbour> particles, const Core &core, double most_m
   if (int64_t(particles.size()) < least_members) return {};
   OwnedBin<Neighbour> source;
   source.parts.push_back(std::move(particles));
-  const Position centre = refine_centre(source, core.position,
-                                        kCentringRadii * core.radius * epoch.length_per_tick, epoch);
+  const Position centre = refine_centre(
+      source, core.position, kCentringRadii * core.radius * epoch.length_per_tick, epoch);
   double farthest = 0;
   for (const Neighbour &particle : source.parts[0]) {
     farthest = std::max(farthest, squared(separation(particle.position, centre)));

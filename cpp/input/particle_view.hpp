@@ -81,7 +81,7 @@ class ParticleView {
                          [&](int64_t first, int64_t end, int thread) {
                            Batch batch;
                            choose_rows(array, first, end, batch);
-load_positions(batch);
+                           load_positions(batch);
                            work(batch, thread);
                          });
     }

@@ -38,7 +38,8 @@ std::vector<double> checkpoint_times(const Path &folder) {
 void write_checkpoint(Communicator &ranks, const Path &folder, const History &history,
                       const Universe &universe, const std::string &method) {
   Catalogue file;
-  file.attributes = {{"Halofly", "FormatVersion", kSingleFileFormat}, {"Halofly", "Method", method}};
+  file.attributes = {{"Halofly", "FormatVersion", kSingleFileFormat},
+                     {"Halofly", "Method", method}};
   describe_box(file, universe, history.scale_factor);
   store_history_apart(ranks, history, file);
   write_catalogue(ranks, file, checkpoint_path(folder, history.scale_factor));

@@ -62,9 +62,7 @@ constexpr auto kStretchFields = [](auto visit) {
   visit("Size", HALOFLY_FIELD(size));
 };
 
-constexpr auto kIdFields = [](auto visit) {
-  visit("ID", [](auto &id) -> auto & { return id; });
-};
+constexpr auto kIdFields = [](auto visit) { visit("ID", [](auto &id) -> auto & { return id; }); };
 
 std::vector<PackedIds> load_sources(const Communicator &ranks, hid_t file) {
   std::vector<Stretch> stretches;
@@ -120,8 +118,9 @@ std::optional<Following> load_following(const Communicator &ranks, hid_t file, i
   for (size_t s = 0; s < subhaloes.size(); ++s) {
     const Followed &one = subhaloes[s];
     const bool is_sound = is_known(one) && uint64_t(one.core_size) <= kCoreSize &&
-                          one.core_size <= one.bound_count && size_t(one.bound_count) <= sources[s].size() &&
-                          one.growth.time >= 0 && std::isfinite(one.growth.time);
+                          one.core_size <= one.bound_count &&
+                          size_t(one.bound_count) <= sources[s].size() && one.growth.time >= 0 &&
+                          std::isfinite(one.growth.time);
     checked(is_sound ? 0 : -1);
   }
   return following;

@@ -134,7 +134,8 @@ History load_history(Communicator &ranks, const Path &path) {
     }
     history.track_sets[kHaloes] = load_track_set(ranks, file, kHaloes, history.scale_factor);
     if (has_group(file, table_of(kSubhaloes, "Tracks").whole())) {
-      history.track_sets[kSubhaloes] = load_track_set(ranks, file, kSubhaloes, history.scale_factor);
+      history.track_sets[kSubhaloes] =
+          load_track_set(ranks, file, kSubhaloes, history.scale_factor);
     }
     history.following = load_following(ranks, file, history.track_sets[kSubhaloes].next_track);
   });

@@ -19,7 +19,8 @@ inline constexpr double kDepth = 1.2;
 void unbind(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, bool has_velocities);
 
 // The same for an object with no edge, which only its own bound particles hold together.
-void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, double depth = kDepth);
+void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch,
+                     double depth = kDepth);
 
 // Sets each energy to the potential alone.
 void set_potentials(std::span<ProfileParticle> by_radius, const Epoch &epoch);

@@ -20,8 +20,8 @@ struct Step {
   const ParticleView *particles;  // Likewise.
   Log &log;
   Timings &timings;
-  Position shift{};    // What the host code has added to every position.
-  int64_t number = 0;  // The catalogue's, or that of the next one to be written.
+  Position shift{};             // What the host code has added to every position.
+  int64_t number = 0;           // The catalogue's, or that of the next one to be written.
   bool is_written = true;       // Or would be, if there were an output folder.
   bool wants_subhaloes = true;  // False once they come from their history.
 
@@ -29,7 +29,8 @@ struct Step {
 
   // The same step, for work whose stages are not to be listed with the step's own.
   Step timed_by(Timings &others) const {
-    return {team, universe, settings, scale_factor, mesh, particles, log, others, shift, number, is_written, wants_subhaloes};
+    return {team, universe, settings, scale_factor, mesh,       particles,
+            log,  others,   shift,    number,       is_written, wants_subhaloes};
   }
 
   bool measures() const { return particles && !settings.mesh_only; }

@@ -60,7 +60,8 @@ std::vector<std::optional<Value>> look_up(Communicator &ranks,
     }
   }
   std::vector<std::optional<Value>> values(keys.size());
-  for (const auto &[place, value] : ranks.exchange_joined(std::move(answers))) values[place] = value;
+  for (const auto &[place, value] : ranks.exchange_joined(std::move(answers)))
+    values[place] = value;
   return values;
 }
 

@@ -66,14 +66,16 @@ void add_objects(const Step &step, Kind kind, const Objects &objects, Table tabl
 }
 
 // Collective.
-void add_subhaloes(const Step &step, const Objects &subhaloes, std::optional<FollowedHistory> followed,
-                   const History &past, History &next, Catalogue &catalogue) {
+void add_subhaloes(const Step &step, const Objects &subhaloes,
+                   std::optional<FollowedHistory> followed, const History &past, History &next,
+                   Catalogue &catalogue) {
   Communicator &ranks = step.team.ranks;
   Table table = subhalo_table(ranks, subhaloes.list.haloes, *step.particles, step.universe);
   if (followed) add_history_columns(table, *followed, step.universe, step.scale_factor);
-  Links links = followed ? std::move(followed->links)
-                         : match(step, kSubhaloes, subhaloes, table, past, next);
-  add_objects(step, kSubhaloes, subhaloes, std::move(table), std::move(links), past, next, catalogue);
+  Links links =
+      followed ? std::move(followed->links) : match(step, kSubhaloes, subhaloes, table, past, next);
+  add_objects(step, kSubhaloes, subhaloes, std::move(table), std::move(links), past, next,
+              catalogue);
   if (!followed) return;
   catalogue.tables.push_back(orphan_table(ranks, *followed, step.universe));
   catalogue.attributes.push_back({"Header", "Norphans_Total", catalogue.total_rows("Orphan")});
@@ -88,7 +90,9 @@ std::string precision_of(const Method &method) {
 }
 
 std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method &method,
-                                                 Found &found, std::optional<FollowedHistory> followed, const History &past) {
+                                                 Found &found,
+                                                 std::optional<FollowedHistory> followed,
+                                                 const History &past) {
   Communicator &ranks = step.team.ranks;
   Catalogue catalogue;
   History next = past.with_tracks_ended();
@@ -101,8 +105,10 @@ std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method 
   }
   method.add_columns(step, found.haloes.list.haloes, groups);
   Links links = match(step, kHaloes, found.haloes, groups, past, next);
-  add_objects(step, kHaloes, found.haloes, std::move(groups), std::move(links), past, next, catalogue);
-  if (found.subhaloes) add_subhaloes(step, *found.subhaloes, std::move(followed), past, next, catalogue);
+  add_objects(step, kHaloes, found.haloes, std::move(groups), std::move(links), past, next,
+              catalogue);
+  if (found.subhaloes)
+    add_subhaloes(step, *found.subhaloes, std::move(followed), past, next, catalogue);
 
   const WrittenCatalogue previous = past.last_written();
   if (!step.is_written) {

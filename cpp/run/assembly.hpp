@@ -9,7 +9,9 @@ namespace halofly {
 
 // Collective. Takes the fields and attributes out of `found`.
 std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method &method,
-                                                 Found &found, std::optional<FollowedHistory> followed, const History &past);
+                                                 Found &found,
+                                                 std::optional<FollowedHistory> followed,
+                                                 const History &past);
 
 // The same for a method that gives fields alone.
 Catalogue assemble_fields(const Step &step, Found found);

@@ -85,10 +85,9 @@ Position shift_in_ticks(const halofly_frame &frame, const Units &units, const Un
 
 std::string summary(const Step &step, const Found &found, const Catalogue &catalogue) {
   return text(catalogue.total_rows("Group"), " haloes",
-              found.subhaloes
-                  ? text(" and ", catalogue.total_rows("Subhalo"), " ",
- step.settings.follow ? "subhaloes" : step.settings.method)
-                  : "",
+              found.subhaloes ? text(" and ", catalogue.total_rows("Subhalo"), " ",
+                                     step.settings.follow ? "subhaloes" : step.settings.method)
+                              : "",
               " at a = ", found.predicted_for.value_or(step.scale_factor),
               found.remark.empty() ? "" : text(" (", found.remark, ")"),
               catalogue.path ? text(" in ", catalogue.path->string()) : "");
@@ -168,7 +167,7 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
   }
   const History &past = timeline_.before(frame.scale_factor);
   Step step = step_at(frame, mesh ? &*mesh : nullptr, particles ? &*particles : nullptr,
-                            frame.number >= 0 ? frame.number : timeline_.next_number(past));
+                      frame.number >= 0 ? frame.number : timeline_.next_number(past));
   step.is_written = timeline_.is_written(frame.scale_factor);
   step.wants_subhaloes = !(follower_ && past.following);
   method_->check_size(step);

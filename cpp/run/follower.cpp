@@ -42,10 +42,9 @@ FollowedHistory Follower::run(const Step &step, const History &past, Found &foun
     step.timings.lap("seeds");
   }
   const int64_t asked = step.settings.min_members;
-  const FollowedStep followed{step.team,  *step.particles,
-                              step.universe, step.epoch(),
-                              step.shift, asked > 0 ? asked : kUsualLeastMembers,
-                              step.number, past.number};
+  const FollowedStep followed{step.team,    *step.particles, step.universe,
+                              step.epoch(), step.shift,      asked > 0 ? asked : kUsualLeastMembers,
+                              step.number,  past.number};
   auto [list, membership, history] =
       follow_subhaloes(followed, past.following ? *past.following : seeded, found.haloes.list,
                        found.haloes.membership, next_track);

@@ -14,7 +14,8 @@ void check_settings(const MethodInfo &method, const Settings &settings) {
                 "Follow off, or use the method ", finding_methods()[0].name);
   }
   if (settings.follow && settings.mesh_only) {
-    throw Error(HALOFLY_ERROR_SETTINGS, "Follow needs the particles themselves; turn it or MeshOnly off");
+    throw Error(HALOFLY_ERROR_SETTINGS,
+                "Follow needs the particles themselves; turn it or MeshOnly off");
   }
   if (settings.centres == Settings::Centres::peaks && !method.has_peaks_control) {
     throw Error(HALOFLY_ERROR_SETTINGS, "the method ", method.name, " has no Centres peaks; ",

@@ -67,7 +67,8 @@ bool Timeline::is_written(double scale_factor) const {
   const auto &listed = settings_.write_scale_factors;
   if (folder_.empty() || passes_any(listed, past.scale_factor, scale_factor)) return true;
   if (listed.empty() && past.number < 0) return true;
-  return (listed.empty() || settings_.write_every > 1) && past.span.steps + 1 >= settings_.write_every;
+  return (listed.empty() || settings_.write_every > 1) &&
+         past.span.steps + 1 >= settings_.write_every;
 }
 
 bool Timeline::take_dump(double scale_factor) {

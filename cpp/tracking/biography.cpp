@@ -33,11 +33,12 @@ void Growth::record_levels(double scale_factor, double new_mass, Biography &life
   const double reached = time > 0 ? std::floor(level_of(life.peak_mass)) : -HUGE_VAL;
   for (double passed = std::max(reached + 1, top - kLevelsPerDoubling); passed <= top; ++passed) {
     const double share = time > 0 ? (passed - level_of(mass)) / (level - level_of(mass)) : 1;
-    in_ring(level_times, passed) = float(std::lerp(time, scale_factor, std::fmin(std::fmax(share, 0), 1)));
+    in_ring(level_times, passed) =
+        float(std::lerp(time, scale_factor, std::fmin(std::fmax(share, 0), 1)));
   }
   const double half = top - kLevelsPerDoubling;
   const double formed = std::lerp(double(in_ring(level_times, half)),
-                                                  double(in_ring(level_times, half + 1)), level - top);
+                                  double(in_ring(level_times, half + 1)), level - top);
   life.formation_time = std::clamp(formed, life.birth_time, scale_factor);
 }
 
@@ -75,7 +76,8 @@ double Growth::accretion_rate(double earlier, const Biography &life) const {
   const double then = std::max({node_of(earlier), born, std::floor(now) - kNodes + 1});
   if (!(then < now)) return 0;
   // The mass is known at the nodes, at birth, for which the nodes before it stand, and now.
-  const double below = std::floor(then), from = std::max(below, born), to = std::min(below + 1, now);
+  const double below = std::floor(then), from = std::max(below, born),
+               to = std::min(below + 1, now);
   const double next = to < now ? in_ring(log_halo_masses, to) : log_halo_mass;
   const double log_mass =
       std::lerp(double(in_ring(log_halo_masses, below)), next, (then - from) / (to - from));
@@ -84,7 +86,8 @@ double Growth::accretion_rate(double earlier, const Biography &life) const {
 
 double dynamical_time_before(const Universe &universe, double scale_factor) {
   // Times are in units of 1 / H0, in which V / R is the root of 100 Omega_m / a^3.
-  double left = 2 / std::sqrt(kHaloOverdensity / 2 * universe.omega_matter / std::pow(scale_factor, 3));
+  double left =
+      2 / std::sqrt(kHaloOverdensity / 2 * universe.omega_matter / std::pow(scale_factor, 3));
   constexpr double kStep = 0.01;  // In ln a.
   double back = 0;
   for (; back < Growth::kNodes * Growth::kNodeSpacing; back += kStep) {

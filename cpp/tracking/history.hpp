@@ -20,7 +20,7 @@ struct Track {
   double mass;
   int64_t core_size;
   std::array<uint64_t, kCoreSize> core;  // IDs of its first tracers.
-  int64_t inside = -1;  // The track that it seemed to merge into, while it is missed.
+  int64_t inside = -1;   // The track that it seemed to merge into, while it is missed.
   double last_seen = 0;  // The scale factor.
 };
 

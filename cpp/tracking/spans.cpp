@@ -11,7 +11,8 @@ std::vector<Link> begin_span(Communicator &ranks, Kind kind, const History &writ
   std::vector<Link> links;
   const auto add = [&](const auto &tracks) {
     for (const auto &one : tracks) {
-      if (one.catalogue >= 0) links.push_back({one.id, one.catalogue, one.row, one.mass, -1, one.id});
+      if (one.catalogue >= 0)
+        links.push_back({one.id, one.catalogue, one.row, one.mass, -1, one.id});
     }
   };
   add(written.track_sets[kind].tracks);
@@ -50,7 +51,8 @@ Links span_links(Communicator &ranks, Kind kind, const History &past, const Link
                  std::vector<Link> &carried) {
   carried = past.span.steps > 0 ? past.span.links[kind] : begin_span(ranks, kind, past);
   std::vector<int64_t> asked;
-  for (const Link &link : carried) asked.insert(asked.end(), {link.track_id, link.descendant_track_id});
+  for (const Link &link : carried)
+    asked.insert(asked.end(), {link.track_id, link.descendant_track_id});
   const auto fates = links_of(ranks, of_step.links, asked);
 
   const int64_t previous = past.last_written().number;

@@ -30,7 +30,13 @@ from halofly.ranks import Comm, from_first_rank, rank_and_size
 from halofly.settings import settings_in
 
 # Offline, what the user names is analysed, whatever cadence a settings file gives the host.
-EVERY_INPUT: dict[str, Any] = {"every": 1, "scale_factors": "", "write_every": 1, "write_scale_factors": "", "resume": False,}
+EVERY_INPUT: dict[str, Any] = {
+    "every": 1,
+    "scale_factors": "",
+    "write_every": 1,
+    "write_scale_factors": "",
+    "resume": False,
+}
 
 
 def _in_order_of_time(layouts: list[Layout], given: Given) -> tuple[list[Layout], list[float]]:

@@ -79,7 +79,9 @@ halofly_status halofly_step(halofly_finder *finder, const halofly_frame *frame,
   return call<halofly_step>(finder, frame, mesh, particles, array_count);
 }
 
-halofly_status halofly_checkpoint(halofly_finder *finder) { return call<halofly_checkpoint>(finder); }
+halofly_status halofly_checkpoint(halofly_finder *finder) {
+  return call<halofly_checkpoint>(finder);
+}
 
 halofly_status halofly_paint(halofly_finder *finder, const halofly_frame *frame,
                              const halofly_particles *particles, int32_t array_count) {

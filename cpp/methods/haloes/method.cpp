@@ -48,7 +48,8 @@ Found HaloesMethod::run(const Step &step) const {
     record_complete_mass(step, mesh_finder_.complete_mass(step), found);
   }
   const int64_t audit_every = step.settings.audit_every;
-  if (step.by_network() && step.is_written && audit_every > 0 && (step.number + 1) % audit_every == 0) {
+  if (step.by_network() && step.is_written && audit_every > 0 &&
+      (step.number + 1) % audit_every == 0) {
     const Agreement agreement = audit(step, mesh_finder_, list.haloes, step.number);
     found.attributes.push_back({"Header", "AuditHaloes", agreement.classical});
     found.attributes.push_back({"Header", "AuditCompleteness", agreement.completeness()});
@@ -82,7 +83,7 @@ MethodInfo haloes_method() {
           .model_kind = kName,
           .takes_mesh_only = true,
           .has_peaks_control = true,
-.can_be_followed = true,
+          .can_be_followed = true,
           .load = construct<HaloesMethod>};
 }
 

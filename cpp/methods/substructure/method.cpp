@@ -190,7 +190,7 @@ MethodInfo describe(const char *summary) {
           .needs = {.particles = true, .tracer_type = population.is_stars ? int(kStars) : -1},
           .finds_subhaloes = true,
           .has_peaks_control = true,
-.can_be_followed = !population.is_stars,
+          .can_be_followed = !population.is_stars,
           .load = [](Communicator &ranks, const Settings &settings) -> std::unique_ptr<Method> {
             return std::make_unique<SubstructureMethod>(ranks, settings, population);
           }};

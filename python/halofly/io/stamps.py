@@ -65,7 +65,9 @@ def exports_of(headers: Sequence[Header], format_name: str, phantoms: bool = Fal
     numbers = [header["Number"] for header in headers]
     own = [_digest([header.get("Identity", _UNSTAMPED)]) for header in headers]
     if format_name in TREE_FILES:
-        return [Export(format_name, TREE_FILES[format_name], tuple(numbers), _digest(own), phantoms)]
+        return [
+            Export(format_name, TREE_FILES[format_name], tuple(numbers), _digest(own), phantoms)
+        ]
 
     # Links that are made again depend on the catalogues before them too.
     linked, is_intact = own[:1], True
