@@ -29,6 +29,8 @@ class Case:
     giant: int = 0  # Particles in one NFW halo, which then replaces the box's own.
     repeats: int = 7
     resolution: float = 2  # Cells per particle spacing.
+    follow: bool = False
+    python: str = sys.executable  # That of the release to be timed.
 
 
 def tiled(snapshot: halofly.Snapshot, copies: int) -> halofly.Snapshot:
@@ -110,7 +112,11 @@ def resident_bytes(key: str) -> int:
 def measure(case: Case, comm: Comm) -> dict[str, Any]:
     """The fastest step. Times include tracking, and Python's copy of the columns."""
     simulation, mesh, particles = inputs(case, comm)
-    finder = halofly.Finder(simulation, comm, precision=case.precision, threads=case.threads)
+    # Release 1.0 has no such setting.
+    following: dict[str, Any] = {"follow": True} if case.follow else {}
+    finder = halofly.Finder(
+        simulation, comm, precision=case.precision, threads=case.threads, **following
+    )
     ctypes.CDLL(None).malloc_trim(0)  # Or we would reuse, unseen, what making the input freed.
     Path("/proc/self/clear_refs").write_text("5")
     before = resident_bytes("VmRSS")

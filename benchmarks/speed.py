@@ -1,13 +1,16 @@
-"""Times halofly beside Rockstar, whose binary $ROCKSTAR names. Run it on an idle machine."""
+"""Times halofly beside its peers. Run it on an idle machine.
+
+$ROCKSTAR names Rockstar's binary, $HFOF a folder that holds the built package hfof, and
+$HALOFLY_BASELINE the Python of an environment that has an earlier release.
+"""
 
 import argparse
 import dataclasses
 import json
+import os
 import re
 import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,7 +18,8 @@ from typing import Any
 import halofly
 import numpy as np
 from cases import SNAPSHOT, Case, host_order, tiled
-from halofly import _core
+from command_line import command_seconds
+from hfof_peer import hfof_seconds
 from matplotlib.figure import Figure
 from rockstar import peer_seconds
 from tqdm import tqdm
@@ -25,43 +29,37 @@ Result = dict[str, Any]
 
 def run_case(case: Case) -> Result:
     launcher = ["mpirun", "-n", str(case.ranks)] if case.ranks > 1 else []
-    worker = [sys.executable, "-W", "ignore", str(Path(__file__).with_name("cases.py"))]
+    worker = [case.python, "-W", "ignore", str(Path(__file__).with_name("cases.py"))]
     command = [*launcher, *worker, json.dumps(dataclasses.asdict(case))]
     return dict(json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout))
 
 
 def all_cases(largest: int) -> Iterator[Case]:
+    baseline = os.environ.get("HALOFLY_BASELINE")
+    for copies, repeats in ((1, 15), (2, 5))[:largest]:
+        for particles in (False, True):
+            yield Case(copies, particles, repeats=repeats)
+            if baseline:
+                yield Case(copies, particles, repeats=repeats, python=baseline)
+        yield Case(copies, True, repeats=repeats, resolution=1)
+        yield Case(copies, True, repeats=repeats, follow=True)
+    if largest == 1:
+        return
     for particles in (False, True):
-        yield Case(particles=particles, precision="float32", repeats=20)
-        if _core.cpu_has_bfloat16():
-            yield Case(particles=particles, precision="bfloat16", repeats=20)
-        for copies in range(2, largest + 1, 2):
-            yield Case(copies, particles, repeats=7 if copies == 2 else 2)
-        if largest > 1:
-            yield Case(2, particles, threads=2)
-            yield Case(2, particles, ranks=2)
-    for count in (10**4, 10**5, 10**6) if largest > 1 else ():
-        yield Case(particles=True, giant=count, repeats=4)
+        yield Case(2, particles, threads=2)
+        yield Case(2, particles, ranks=2)
+        yield Case(largest, particles, repeats=2)
+    for threads in (1, 2):
+        yield Case(particles=True, giant=10**6, repeats=4, threads=threads)
 
 
 def label(result: Result) -> str:
+    words = [f"{64 * result['copies']}^3 particles", f"{result['mesh']}^3 mesh"]
     if result["giant"]:
-        return f"one halo of {result['giant']:.0e} particles"
-    words = [f"{result['mesh']}^3", "with particles" if result["particles"] else "mesh only"]
-    words += [result["precision"]] * (result["precision"] != "auto")
+        words = [f"one halo of {result['giant']:.0e} particles"]
+    words += ["mesh alone"] * (not result["particles"]) + ["followed"] * result["follow"]
+    words += ["baseline"] * (result["python"] != sys.executable)
     return ", ".join(words + [f"2 {name}" for name in ("threads", "ranks") if result[name] == 2])
-
-
-def startup_seconds() -> dict[str, float]:
-    halofly_command = str(Path(sys.executable).with_name("halofly"))
-    seconds: dict[str, list[float]] = {"halofly --version": [], "halofly find": []}
-    for _ in range(3):
-        with tempfile.TemporaryDirectory() as folder:
-            for name, extras in (("--version", []), ("find", [str(SNAPSHOT), "-o", folder])):
-                start = time.perf_counter()
-                subprocess.run([halofly_command, name, *extras], check=True, capture_output=True)
-                seconds[f"halofly {name}"].append(time.perf_counter() - start)
-    return {name: min(values) for name, values in seconds.items()}
 
 
 def describe(result: Result) -> str:
@@ -73,9 +71,9 @@ def describe(result: Result) -> str:
     ratio = f"{result['speed_ratio']:5.1f} x" if "speed_ratio" in result else ""
     stages = ", ".join(f"{name} {1e3 * value:.1f}" for name, value in result["stages"].items())
     return (
-        f"{label(result):36}{1e3 * result['seconds']:8.1f} ms {ratio:8}{rate}, "
+        f"{label(result):52}{1e3 * result['seconds']:8.1f} ms {ratio:8}{rate}, "
         f"{result['peak_bytes'] / 1e6:.0f} MB of {result['estimated_bytes'] / 1e6:.0f} estimated\n"
-        f"{'':38}{stages}"
+        f"{'':4}{stages}"
     )
 
 
@@ -102,16 +100,21 @@ def main() -> None:
     arguments = parser.parse_args()
     largest = 1 if arguments.quick else 4
     cpu = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text() + "model name: ?")[0]
-    print(f"CPU: {cpu}; bfloat16: {'yes' if _core.cpu_has_bfloat16() else 'no'}")
+    print(f"CPU: {cpu}")
 
     snapshot = host_order(halofly.read_snapshot(SNAPSHOT))
     # A shared machine has slow spells, so everything is timed in each round and the best is kept.
     peer_times: dict[int, float] = {}
+    others: dict[str, float] = {}
     best: dict[Case, Result] = {}
     for _ in tqdm(range(arguments.rounds), "rounds", disable=None):
         for copies, repeats in ((1, 4), (2, 1))[:largest]:
-            peer, seconds = peer_seconds(tiled(snapshot, copies), repeats)
+            box = tiled(snapshot, copies)
+            peer, seconds = peer_seconds(box, repeats)
             peer_times[copies] = min(seconds, peer_times.get(copies, seconds))
+            for name, seconds in (hfof_seconds(box) | command_seconds(box)).items():
+                key = f"{name}, {64 * copies}^3 particles"
+                others[key] = min(seconds, others.get(key, seconds))
         for case in all_cases(largest):
             result = run_case(case)
             best[case] = min(result, best.get(case, result), key=lambda one: one["seconds"])
@@ -124,11 +127,11 @@ def main() -> None:
             result["speed_ratio"] = result["peer_seconds"] / result["seconds"]
         results.append(result)
         print(describe(result), flush=True)
-    startup = startup_seconds()
-    print("; ".join(f"{name}: {seconds:.2f} s" for name, seconds in startup.items()))
+    for name, seconds in others.items():
+        print(f"{name}: {1e3 * seconds:.0f} ms")
 
     arguments.output_dir.mkdir(parents=True, exist_ok=True)
-    report = {"cpu": cpu, "peer": peer, "cases": results, "startup_seconds": startup}
+    report = {"cpu": cpu, "peer": peer, "peer_seconds": peer_times, "cases": results, **others}
     (arguments.output_dir / "speed.json").write_text(json.dumps(report, indent=1))
     compared = [result for result in results if "peer_seconds" in result]
     plot(compared, peer, arguments.output_dir / "speed.png")

@@ -12,7 +12,7 @@ from halofly.nn.model_file import export_model, read_metadata, read_weights, shi
 from support.boxes import cloud_in_cell
 from torch.nn import functional
 
-PAD = 16
+PAD, SPACING = 16, 1 / 64  # The core marks a mesh in a unit box.
 CUBE = list(itertools.product((-1, 0, 1), repeat=3))
 
 
@@ -20,14 +20,20 @@ def dense_outputs(mesh, resolution):
     """Shape (x, y, z, 6), and which cells are in active blocks."""
     weights, metadata = read_weights(shipped_model()), read_metadata(shipped_model())
     size = len(mesh)
-    mass = np.pad(
-        np.where(mesh > float(metadata["cell_floor"]), mesh, 0), (PAD, PAD + -size % 4), "wrap"
-    )
+    least = max(float(metadata["cell_floor"]), float(metadata["cell_overdensity"]) / resolution**3)
+    mass = np.pad(np.where(mesh > least, mesh, 0), (PAD, PAD + -size % 4), "wrap")
     mass = torch.tensor(mass, dtype=torch.float32)[None, None]
-    fine_mask = 8 * functional.avg_pool3d(mass, 2) > float(metadata["block_floor"]) / resolution
+    floor = max(
+        float(metadata["block_floor"]) / resolution,
+        float(metadata["block_overdensity"]) * 8 / resolution**3,
+    )
+    fine_mask = 8 * functional.avg_pool3d(mass, 2) > floor
+    scale = max(2 / resolution, 1) ** weights["mass_exponent"].item()
+    mass /= scale
     coarse_mask = functional.max_pool3d(fine_mask.float(), 2)
     octave = np.log2(resolution / 2)
-    context = torch.tensor([octave, octave**2, 0, 0], dtype=torch.float32)
+    spacing = np.log(max(SPACING, 0.03) / 0.5) / 3
+    context = torch.tensor([octave, octave**2, 0, 0, 0, 0, spacing], dtype=torch.float32)
 
     def pointwise(name, features, extra=0):
         kernel = weights[f"{name}.weight"][..., None, None, None]
@@ -60,6 +66,7 @@ def dense_outputs(mesh, resolution):
     mixed = pointwise("mix", skips, weights["mix_conditions.weight"] @ context).relu()
     outputs = unfold(pointwise("head", mixed))[0].permute(1, 2, 3, 0) + weights["output_shift"]
     outputs[..., 0].clamp_(0, 2)
+    outputs[..., 5] += np.log(scale)
     outputs[..., 1] = outputs[..., 1].sigmoid()
     own = (slice(PAD, PAD + size),) * 3
     return outputs[own].numpy(), unfold(fine_mask.repeat(1, 8, 1, 1, 1))[0, 0][own].numpy()

@@ -110,7 +110,8 @@ HALOFLY_SETTING(Threads, threads, int64_t, "1", between(1, 1024), kFind | kPaint
   "The number of threads on each rank.")
 HALOFLY_SETTING(Precision, precision, std::string, "auto", one_of({"auto", "float32", "bfloat16"}),
   kFind,
-  "The precision of the network. `auto` takes `bfloat16` where the CPU has AVX-512 BF16. The "
+  "The precision of the network. `auto` takes `float32` for a model that runs on halofly's own "
+  "operators, as the default one does, and else `bfloat16` where the CPU has AVX-512 BF16. The "
   "networks on the initial lattice always use `float32`.")
 HALOFLY_SETTING(Device, device, std::string, "cpu", anything(), kFind,
   "Where LibTorch runs the network; only `cpu` is tested. halofly links only LibTorch's CPU "

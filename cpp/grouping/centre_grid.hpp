@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "support/geometry.hpp"
+#include "support/selection.hpp"
 
 namespace halofly {
 
@@ -15,10 +16,13 @@ class CentreGrid {
   // A search finds at least the points within `reach` along every axis.
   CentreGrid(int64_t mesh_size, double reach)
       : per_axis_(std::max<int64_t>(1, int64_t(mesh_size / reach))),
-        per_cell_(double(per_axis_) / mesh_size) {}
+        per_cell_(double(per_axis_) / mesh_size),
+        steps_per_cell_(65536.0 / mesh_size),
+        reach_in_steps_(uint16_t(std::min(reach * steps_per_cell_ + 2, 32767.0))) {}
 
   void add(const Vector &point) {
     points_.push_back(point);
+    for (int axis = 0; axis < 3; ++axis) rough_[axis].push_back(in_steps(point[axis]));
     if (!is_worth_it()) return;
     for (; filed_ < points_.size(); ++filed_) {
       buckets_[key_of(bucket_of(points_[filed_]))].push_back(int32_t(filed_));
@@ -27,9 +31,13 @@ class CentreGrid {
 
   // Calls `visit(number)` once for each such point, and perhaps for others.
   template <class Visit>
-  void for_near(const Vector &point, Visit visit) const {
-    if (!is_worth_it()) {
+  void for_near(const Vector &point, Visit visit) {
+    if (points_.size() <= kFewPoints || per_axis_ < 3) {
       for (size_t number = 0; number < points_.size(); ++number) visit(number);
+      return;
+    }
+    if (!is_worth_it()) {
+      for (const size_t number : roughly_near(point)) visit(number);
       return;
     }
     const auto [x, y, z] = bucket_of(point);
@@ -42,10 +50,27 @@ class CentreGrid {
 
  private:
   using Bucket = std::array<int64_t, 3>;
-  // Looking at this many points costs about as much as looking in 27 buckets.
-  static constexpr size_t kFewPoints = 64;
+  // Up to the first number, all points are visited. Up to the second, sifting all of them by their
+  // rough places costs less than looking in 27 buckets.
+  static constexpr size_t kFewPoints = 6, kManyPoints = 1500;
 
-  bool is_worth_it() const { return points_.size() > kFewPoints && per_axis_ >= 3; }
+  bool is_worth_it() const { return points_.size() > kManyPoints && per_axis_ >= 3; }
+  // In 2^-16 of the box, so that differences wrap.
+  uint16_t in_steps(double cells) const { return uint16_t(int64_t(cells * steps_per_cell_)); }
+  std::span<const uint16_t> roughly_near(const Vector &point) {
+    const int count = int(points_.size());
+    const uint16_t width = 2 * reach_in_steps_, *xs = rough_[0].data(), *ys = rough_[1].data(),
+                   *zs = rough_[2].data(), x = in_steps(point[0]) - reach_in_steps_,
+                   y = in_steps(point[1]) - reach_in_steps_,
+                   z = in_steps(point[2]) - reach_in_steps_;
+    uint8_t *const flags = near_.flags(count);
+#pragma omp simd
+    for (int i = 0; i < count; ++i) {
+      flags[i] = (uint16_t(xs[i] - x) <= width) & (uint16_t(ys[i] - y) <= width) &
+                 (uint16_t(zs[i] - z) <= width);
+    }
+    return near_.places();
+  }
   Bucket bucket_of(const Vector &point) const {
     return {int64_t(std::floor(point[0] * per_cell_)), int64_t(std::floor(point[1] * per_cell_)),
             int64_t(std::floor(point[2] * per_cell_))};
@@ -57,7 +82,10 @@ class CentreGrid {
   }
 
   int64_t per_axis_;
-  double per_cell_;
+  double per_cell_, steps_per_cell_;
+  uint16_t reach_in_steps_;
+  std::array<std::vector<uint16_t>, 3> rough_;
+  FlagList near_;
   std::vector<Vector> points_;
   size_t filed_ = 0;
   std::unordered_map<int64_t, std::vector<int32_t>> buckets_;

@@ -78,10 +78,7 @@ std::vector<IslandView> view_islands(Team team, const Tiling &tiling, const Part
     }
   });
   team.threads.for_ranges(views.size(), 16, [&](int64_t first, int64_t end, int) {
-    const auto key = [](const Voxel &voxel) { return cell_key(voxel.cell); };
-    for (IslandView &view : std::span(views).subspan(first, end - first)) {
-      if (!std::ranges::is_sorted(view.voxels, {}, key)) std::ranges::sort(view.voxels, {}, key);
-    }
+    for (IslandView &view : std::span(views).subspan(first, end - first)) sort_voxels(view.voxels);
   });
   return views;
 }

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "parallel/union_find.hpp"
+#include "support/radix_sort.hpp"
 
 namespace halofly {
 namespace {
@@ -16,7 +17,7 @@ namespace {
 //    that cell. Every such contact is an edge between two labels.
 // 3. A union-find across the ranks gives each piece the lowest label of its island.
 // 4. If whole islands are wanted, the pieces move to the rank that owns the piece with that label,
-// which merges them.
+//    which merges them.
 
 using Offset = std::array<int, 3>;
 
@@ -57,7 +58,7 @@ struct TilePieces {
 TilePieces label_tile(const Tiling &tiling, TileVoxels tile, const std::vector<Offset> &steps,
                       std::vector<int32_t> &grid) {
   auto &voxels = tile.voxels;
-  if (!std::ranges::is_sorted(voxels, {}, key_of)) std::ranges::sort(voxels, {}, key_of);
+  sort_voxels(voxels);
   const auto origin = tiling.origin(tile.tile), extent = tiling.extent(tile.tile);
   const int side = tiling.side() + 2;
   grid.resize(side * side * side, -1);
@@ -69,14 +70,22 @@ TilePieces label_tile(const Tiling &tiling, TileVoxels tile, const std::vector<O
   const size_t half = steps.size() / 2;
   std::vector<int> earlier;
   for (size_t s = 0; s < half; ++s) earlier.push_back(index(steps[s][0], steps[s][1], steps[s][2]));
+  // A voxel that follows another in its row need not join those which that one has joined.
+  std::vector<int> unshared;
+  std::ranges::copy_if(earlier, std::back_inserter(unshared),
+                       [&](int offset) { return std::ranges::count(earlier, offset + 1) == 0; });
   // One sweep in the mesh's order joins each voxel to the neighbours that came before it.
   UnionFind sets(voxels.size());
   for (size_t v = 0; v < voxels.size(); ++v) {
     const int here = place(voxels[v].cell);
     grid[here] = int32_t(v);
-    for (const int offset : earlier) {
-      if (grid[here + offset] >= 0) sets.join(grid[here + offset], v);
+    std::array<int32_t, 14> touched;
+    size_t count = 0;
+    for (const int offset : grid[here - 1] >= 0 ? unshared : earlier) {
+      touched[count] = grid[here + offset];
+      count += touched[count] >= 0;
     }
+    for (const int32_t other : std::span(touched).first(count)) sets.join(other, v);
   }
 
   // A second sweep collects the pieces. A set's root is its first voxel, and so opens its piece.
@@ -179,11 +188,23 @@ std::vector<Island> assemble_islands(Team team, const Tiling &tiling, const Part
     islands[place->second].push_back(voxel);
   }
   team.threads.for_each(islands.size() - whole,
-                        [&](int64_t i, int) { std::ranges::sort(islands[whole + i], {}, key_of); });
+                        [&](int64_t i, int) { sort_voxels(islands[whole + i]); });
   return islands;
 }
 
 }  // namespace
+
+void sort_voxels(std::vector<Voxel> &voxels) {
+  if (std::ranges::is_sorted(voxels, {}, key_of)) return;
+  std::vector<Keyed<const Voxel *>> order;
+  order.reserve(voxels.size());
+  for (const Voxel &voxel : voxels) order.push_back({key_of(voxel), &voxel});
+  sort_by_keys(order, std::less());
+  std::vector<Voxel> sorted;
+  sorted.reserve(voxels.size());
+  for (const auto &[key, voxel] : order) sorted.push_back(*voxel);
+  voxels.swap(sorted);
+}
 
 std::vector<Piece> find_pieces(Team team, const Tiling &tiling, const Partition &partition,
                                std::vector<TileVoxels> tiles, int neighbours) {

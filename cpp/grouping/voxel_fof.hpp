@@ -24,6 +24,7 @@ struct TileVoxels {
 
 // In the order of cell_key.
 using Island = std::vector<Voxel>;
+void sort_voxels(std::vector<Voxel> &voxels);
 
 // The voxels that touch each other inside one tile.
 struct Piece {

@@ -31,11 +31,21 @@ int on_mesh(int cell, int mesh_size) {
 template <int kOrder>
 void add_to_tiles(const Tiling &tiling, const Cloud &cloud, Bins<Cloud> &bins) {
   const int size = int(tiling.mesh_size());
+  unsigned firsts[3];
+  bool is_in_one_tile = true;
+  for (int axis = 0; axis < 3; ++axis) {
+    firsts[axis] = stencil_of<kOrder>(cloud.position[axis], size).first;
+    is_in_one_tile &= (firsts[axis] <= unsigned(size - kOrder)) &
+                      (firsts[axis] % kTileSide <= kTileSide - kOrder);
+  }
+  if (is_in_one_tile) {
+    return bins[tiling.index(firsts[0] / kTileSide, firsts[1] / kTileSide, firsts[2] / kTileSide)]
+        .push_back(cloud);
+  }
   int tiles[3][kOrder], counts[3] = {};
   for (int axis = 0; axis < 3; ++axis) {
-    const int first = stencil_of<kOrder>(cloud.position[axis], size).first;
     for (int i = 0; i < kOrder; ++i) {
-      const int tile = on_mesh(first + i, size) / kTileSide;
+      const int tile = on_mesh(int(firsts[axis]) + i, size) / kTileSide;
       if (std::count(tiles[axis], tiles[axis] + counts[axis], tile) == 0)
         tiles[axis][counts[axis]++] = tile;
     }
@@ -75,6 +85,12 @@ void add_to_cells(int mesh_size, const std::array<int, 3> &origin, const Cloud &
   }
 }
 
+HALOFLY_VECTORISED void flag_above(const int64_t *cells, int count, int64_t threshold,
+                                   uint8_t *__restrict flags) {
+#pragma omp simd
+  for (int i = 0; i < count; ++i) flags[i] = cells[i] > threshold;
+}
+
 template <int kOrder>
 void deposit(Team team, const ParticleView &particles, double scale, float floor,
              TileFiller &tiles) {
@@ -103,20 +119,20 @@ void deposit(Team team, const ParticleView &particles, double scale, float floor
         add_to_cells<kOrder>(int(tiling.mesh_size()), origin, cloud, steps_per_mass, cells.data());
       }
     }
+    FlagList heavy;
+    std::vector<TileFiller::HeavyCell> listed;
     for (int x = 0; x < extent[0]; ++x) {
-      for (int y = 0; y < extent[1]; ++y) {
-        const int64_t *row = &cells[((x + 1) * kPadded + y + 1) * kPadded + 1];
-        int heavy[kTileSide], count = 0;
-        for (int z = 0; z < extent[2]; ++z) {  // No branch: heavy cells are rare and scattered.
-          heavy[count] = z;
-          count += row[z] > threshold;
-        }
-        for (const int z : std::span(heavy, count)) {
-          const Cell cell = {uint16_t(origin[0] + x), uint16_t(origin[1] + y),
-                             uint16_t(origin[2] + z)};
-          tiles.add(thread, cell, float(row[z] / kStepsPerParticle));
-        }
+      const int64_t *plane = &cells[(x + 1) * kPadded * kPadded];
+      flag_above(plane, kPadded * kPadded, threshold, heavy.flags(kPadded * kPadded));
+      listed.clear();
+      for (const unsigned place : heavy.places()) {
+        const unsigned y = place / kPadded - 1, z = place % kPadded - 1;
+        if (y >= unsigned(extent[1]) || z >= unsigned(extent[2])) continue;
+        listed.push_back(
+            {{uint16_t(origin[0] + x), uint16_t(origin[1] + y), uint16_t(origin[2] + z)},
+             float(plane[place] / kStepsPerParticle)});
       }
+      tiles.add(thread, listed);
     }
   });
 }

@@ -22,19 +22,37 @@ struct Sums {
 template <class T>
 HALOFLY_VECTORISED Sums sum_line(const T *values, int64_t count, int64_t stride, double add) {
   double plain = 0, absolute = 0;
+  int64_t i = 0;
   if (stride == 1) {
+    // Enough separate sums that no addition waits for the one before.
+    constexpr int kLanes = 16;
+    double plains[kLanes] = {}, absolutes[kLanes] = {};
+    for (; i + kLanes <= count; i += kLanes) {
+#pragma omp simd
+      for (int lane = 0; lane < kLanes; ++lane) {
+        plains[lane] += values[i + lane] + add;
+        absolutes[lane] += std::fabs(values[i + lane] + add);
+      }
+    }
 #pragma omp simd reduction(+ : plain, absolute)
-    for (int64_t i = 0; i < count; ++i) {
-      plain += values[i] + add;
-      absolute += std::fabs(values[i] + add);
-    }
-  } else {
-    for (int64_t i = 0; i < count; ++i) {
-      plain += values[i * stride] + add;
-      absolute += std::fabs(values[i * stride] + add);
-    }
+    for (int lane = 0; lane < kLanes; ++lane) plain += plains[lane], absolute += absolutes[lane];
+  }
+  for (; i < count; ++i) {
+    plain += values[i * stride] + add;
+    absolute += std::fabs(values[i * stride] + add);
   }
   return {plain, absolute};
+}
+
+template <class T>
+HALOFLY_VECTORISED void flag_above(const T *values, int count, int64_t stride, T threshold,
+                                   uint8_t *__restrict flags) {
+  if (stride == 1) {
+#pragma omp simd
+    for (int i = 0; i < count; ++i) flags[i] = values[i] > threshold;
+  } else {
+    for (int i = 0; i < count; ++i) flags[i] = values[i * stride] > threshold;
+  }
 }
 
 // Cell (x, y, z) weighs the product of three of these, so a box's weight is cheap to sum.
@@ -228,25 +246,27 @@ template <class T>
 void MeshView::keep(Team team, double particle_count, float floor, TileFiller &tiles) const {
   const double scale = particle_count / total<T>(team);
   const double add = is_delta();
-  const double threshold = floor / scale - add;
+  // Rounded down, so that the same values pass it in the mesh's own precision.
+  const double exact = floor / scale - add;
+  const T threshold = T(exact) > exact ? std::nextafter(T(exact), T(-HUGE_VAL)) : T(exact);
   const int fast = axes_[2];
   const int64_t stride = mesh_.stride[fast], length = line_length_;
   team.threads.for_ranges(line_count_, kLinesPerTask, [&](int64_t first, int64_t end, int thread) {
-    std::vector<int32_t> heavy(length);
+    FlagList heavy;
+    Scratch<TileFiller::HeavyCell> cells;
     for (int64_t index = first; index < end; ++index) {
       const auto [start, offset] = line(index);
       const T *values = static_cast<const T *>(mesh_.data) + offset;
-      int32_t count = 0;
-      for (int32_t i = 0; i < length; ++i) {  // No branch: heavy cells are rare and scattered.
-        heavy[count] = i;
-        count += values[i * stride] > threshold;
-      }
-      Cell cell = start;
-      for (const int32_t i : std::span(heavy).first(count)) {
-        cell[fast] = uint16_t(start[fast] + i);
-        tiles.add(thread, cell, float((values[i * stride] + add) * scale));
+      flag_above(values, int(length), stride, threshold, heavy.flags(int(length)));
+      const auto places = heavy.places();
+      cells.resize(cells.size() + places.size());
+      auto next = cells.end() - places.size();
+      for (const uint16_t i : places) {
+        *next = {start, float((values[i * stride] + add) * scale)};
+        next++->cell[fast] += i;
       }
     }
+    tiles.add(thread, cells);
   });
 }
 

@@ -113,12 +113,42 @@ halofly_particles completed(halofly_particles array, const Universe &universe, c
               what, " ", value, "; mend it or mark it in skip, and check types and strides");
 }
 
-HALOFLY_VECTORISED void convert_to_ticks(const double *fractions, int count, uint32_t *ticks) {
-  for (int i = 0; i < count; ++i) {
-    // Adding 2^52 leaves the rounded number of ticks in the mantissa's low bits.
-    const double shifted = (fractions[i] - std::floor(fractions[i])) * kTicksPerBox + 0x1p52;
-    ticks[i] = uint32_t(std::bit_cast<uint64_t>(shifted));
+// The three components of each of the batch's particles, side by side. Most host codes hold them so
+// already, and those of others are copied to `room`.
+template <class T>
+const T *packed_vectors(const halofly_field &field, const ParticleView::Batch &batch, T *room) {
+  const char *const data = static_cast<const char *>(field.data);
+  const int count = batch.count;
+  if (field.component_stride != sizeof(T)) {
+    read<3>(field, batch, [&](int i, int axis, auto value) { room[3 * i + axis] = T(value); });
+  } else if (count > 0 && batch.is_one_run && field.stride == 3 * sizeof(T) &&
+             reinterpret_cast<uintptr_t>(data) % sizeof(T) == 0) {
+    return reinterpret_cast<const T *>(data) + 3 * batch.rows[0];
+  } else {
+    for (int64_t i = 0, stride = field.stride; i < count; ++i) {
+      std::memcpy(room + 3 * i, data + batch.rows[i] * stride, 3 * sizeof(T));
+    }
   }
+  return room;
+}
+
+template <class T>
+HALOFLY_VECTORISED void convert_to_ticks(const T *values, int count, double scale,
+                                         uint32_t *ticks) {
+#pragma omp simd
+  for (int i = 0; i < count; ++i) {
+    const double fraction = double(values[i]) * scale;
+    // Adding 2^52 leaves the rounded number of ticks in the mantissa's low bits.
+    const double shifted = (fraction - std::floor(fraction)) * kTicksPerBox + 0x1p52;
+    ticks[i] = uint32_t(__builtin_bit_cast(uint64_t, shifted));
+  }
+}
+
+template <class T>
+HALOFLY_VECTORISED bool are_finite(const T *values, int count) {
+  int all = 1;
+  for (int i = 0; i < count; ++i) all &= std::fabs(values[i]) <= FLT_MAX;
+  return all;
 }
 
 template <class T, int kComponents>
@@ -164,7 +194,7 @@ ParticleView::ParticleView(Communicator &ranks, std::span<const halofly_particle
 void ParticleView::check_values(Team team) {
   std::vector<double> masses(team.threads.size());
   std::vector<Summaries> of_threads(team.threads.size());
-  for_batches(team.threads, [&](const Batch &batch, int thread) {
+  for_rows(team.threads, [&](const Batch &batch, int thread) {
     masses[thread] += check_batch(batch);
     summarise(batch, of_threads[thread]);
   });
@@ -222,6 +252,7 @@ void ParticleView::choose_rows(int array, int64_t first, int64_t end, Batch &bat
   const halofly_particles &source = arrays_[array];
   batch.array = array;
   batch.count = int(end - first);
+  batch.is_one_run = !source.skip.data;
   for (int i = 0; i < batch.count; ++i) batch.rows[i] = first + i;
   if (source.skip.data) {
     int kept = 0;
@@ -234,19 +265,32 @@ void ParticleView::choose_rows(int array, int64_t first, int64_t end, Batch &bat
 
 void ParticleView::load_positions(Batch &batch) const {
   const halofly_particles &source = arrays_[batch.array];
-  double fractions[3 * Batch::kSize];
-  read<3>(source.position, batch, [&, scale = source.position_scale](int i, int axis, auto value) {
-    fractions[3 * i + axis] = double(value) * scale;
+  with_type(source.position.type, [&]<class T>(T) {
+    if constexpr (sizeof(T) >= 4 && !(std::is_integral_v<T> && std::is_signed_v<T>)) {
+      T room[3 * Batch::kSize];
+      const T *values = packed_vectors(source.position, batch, room);
+      if (std::is_same_v<T, uint32_t> && source.position_scale == 0x1p-32) {
+        return void(std::memcpy(&batch.positions, values, batch.count * sizeof(Position)));
+      }
+      convert_to_ticks(values, 3 * batch.count, source.position_scale,
+                       reinterpret_cast<uint32_t *>(&batch.positions));
+    }
   });
-  convert_to_ticks(fractions, 3 * batch.count, reinterpret_cast<uint32_t *>(&batch.positions));
 }
 
 // Returns the batch's mass.
 double ParticleView::check_batch(const Batch &batch) const {
   const halofly_particles &source = arrays_[batch.array];
   const auto check_finite = [&](const halofly_field &field, const char *what) {
-    read<3>(field, batch, [&](int i, int, auto value) {
-      if (!(std::fabs(double(value)) <= FLT_MAX)) refuse(batch, i, what, double(value));
+    with_type(field.type, [&]<class T>(T) {
+      if constexpr (std::is_floating_point_v<T>) {
+        T room[3 * Batch::kSize];
+        const T *values = packed_vectors(field, batch, room);
+        if (are_finite(values, 3 * batch.count)) return;
+        for (int i = 0;; ++i) {
+          if (!are_finite(values + i, 1)) refuse(batch, i / 3, what, values[i]);
+        }
+      }
     });
   };
   check_finite(source.position, "position");
@@ -353,15 +397,12 @@ std::vector<Particle> ParticleView::load_particles(std::span<const int64_t> indi
 
 std::vector<uint64_t> ParticleView::all_ids(ThreadPool &threads) const {
   std::vector<uint64_t> ids(size(), kNoId);
-  for (int array = 0; array < int(arrays_.size()); ++array) {
-    if (!arrays_[array].id.data) continue;
-    threads.for_ranges(arrays_[array].count, Batch::kSize, [&](int64_t first, int64_t end, int) {
-      Batch batch;
-      choose_rows(array, first, end, batch);
-      read<1>(arrays_[array].id, batch,
-              [&](int i, int, auto id) { ids[index(array, batch.rows[i])] = uint64_t(id); });
-    });
-  }
+  for_rows(threads, [&](const Batch &batch, int) {
+    if (!arrays_[batch.array].id.data) return;
+    uint64_t *const of_array = &ids[index(batch.array, 0)];
+    read<1>(arrays_[batch.array].id, batch,
+            [&](int i, int, auto id) { of_array[batch.rows[i]] = uint64_t(id); });
+  });
   return ids;
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "config/cosmology.hpp"
@@ -53,6 +54,7 @@ class ParticleView {
     static constexpr int kSize = 1024;
     int array;
     int count;
+    bool is_one_run = false;          // Its rows rise by one.
     std::array<int64_t, kSize> rows;  // In that array.
     std::array<Position, kSize> positions;
   };
@@ -76,15 +78,10 @@ class ParticleView {
 
   template <class Work>
   void for_batches(ThreadPool &threads, Work work) const {
-    for (int array = 0; array < int(arrays_.size()); ++array) {
-      threads.for_ranges(arrays_[array].count, Batch::kSize,
-                         [&](int64_t first, int64_t end, int thread) {
-                           Batch batch;
-                           choose_rows(array, first, end, batch);
-                           load_positions(batch);
-                           work(batch, thread);
-                         });
-    }
+    for_rows(threads, [&](Batch &batch, int thread) {
+      load_positions(batch);
+      work(std::as_const(batch), thread);
+    });
   }
 
   // A field of all arrays as the host code stores them, skipped particles too. Absent fields give
@@ -106,6 +103,18 @@ class ParticleView {
  private:
   using Summaries = std::array<TypeSummary, kParticleTypes>;
 
+  // Batches whose positions are not loaded.
+  template <class Work>
+  void for_rows(ThreadPool &threads, Work work) const {
+    for (int array = 0; array < int(arrays_.size()); ++array) {
+      threads.for_ranges(arrays_[array].count, Batch::kSize,
+                         [&](int64_t first, int64_t end, int thread) {
+                           Batch batch;
+                           choose_rows(array, first, end, batch);
+                           work(batch, thread);
+                         });
+    }
+  }
   void choose_rows(int array, int64_t first, int64_t end, Batch &batch) const;
   void load_positions(Batch &batch) const;
   double check_batch(const Batch &batch) const;

@@ -6,6 +6,7 @@
 
 #include "parallel/bins.hpp"
 #include "support/geometry.hpp"
+#include "support/selection.hpp"
 
 namespace halofly {
 
@@ -76,27 +77,33 @@ class TileFiller {
 
   int64_t mesh_size() const { return tiling_.mesh_size(); }
 
-  void add(int thread, const Cell &cell, float mass) {
-    for (const TilePlace &x : places_[cell[0]]) {
-      for (const TilePlace &y : places_[cell[1]]) {
-        for (const TilePlace &z : places_[cell[2]]) {
-          bins_[thread][tiling_.index(x.tile, y.tile, z.tile)].push_back(
-              {x.place << 20 | y.place << 10 | z.place, mass});
-        }
-      }
-    }
-  }
+  struct HeavyCell {
+    Cell cell;
+    float mass;
+  };
+  // It is fastest with some thousands at a time.
+  void add(int thread, std::span<const HeavyCell> cells);
 
   // Collective.
   TiledDensity deliver(Communicator &ranks) &&;
 
  private:
-  // Along one axis: a tile that sees a cell, and how far into its ghost region the cell lies.
-  struct TilePlace {
+  // A cell as one tile sees it. Both of the first two are sums of a term for each axis.
+  struct Image {
+    uint32_t tile, place, cell;
+  };
+  struct Term {
     uint32_t tile, place;
   };
+  struct alignas(64) Images {
+    Scratch<Image> of_fewer_axes, of_more_axes;
+  };
   Tiling tiling_;
-  std::vector<std::vector<TilePlace>> places_;  // By coordinate along any axis.
+  // By coordinate along any axis: the tiles that see it, and how far into each it lies.
+  std::vector<uint32_t> view_counts_;
+  std::vector<Term> views_;  // `most_views_` for each coordinate.
+  uint32_t most_views_ = 0;
+  std::vector<Images> images_;
   std::vector<Bins<TileCell>> bins_;
 };
 

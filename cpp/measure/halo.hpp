@@ -93,8 +93,10 @@ std::vector<Parcels<Record>> send_for_members(Team team, const std::vector<Membe
   team.threads.for_each(shares, [&](size_t share, int) {
     Parcels<Record> parcels(team.ranks.size());
     for (auto &parcel : parcels) parcel.reserve(count * 5 / 4 / shares / parcels.size());
-    for (size_t h = share; h < members.size(); h += shares) {
-      for (size_t m = 0; m < members[h].size(); ++m) {
+    // Each takes its part of every halo, so that one giant halo is shared too.
+    for (size_t h = 0; h < members.size(); ++h) {
+      const size_t size = members[h].size();
+      for (size_t m = size * share / shares, end = size * (share + 1) / shares; m < end; ++m) {
         const auto [rank, record] = address(h, m, members[h][m]);
         parcels[rank].push_back(record);
       }

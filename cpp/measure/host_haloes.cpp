@@ -26,12 +26,12 @@ struct Measured {
 };
 
 Measured measure(const Neighbourhood &neighbourhood, const Epoch &epoch, bool has_velocities,
-                 double least_mass) {
-  Profile profile = make_profile(neighbourhood, epoch);
+                 double least_mass, Helpers helpers) {
+  Profile profile = make_profile(neighbourhood, epoch, helpers);
   Measured result{profile.centre, neighbourhood.search, {}, {}};
   Halo &halo = result.halo;
   measure_all_matter(profile, epoch, halo);
-  unbind(profile.by_radius, epoch, has_velocities);
+  unbind(profile.by_radius, epoch, has_velocities, helpers);
   const auto inside =
       std::span(profile.by_radius).first(count_within(profile.by_radius, epoch.mean200));
   halo.position = profile.centre;
@@ -48,9 +48,23 @@ Measured measure(const Neighbourhood &neighbourhood, const Epoch &epoch, bool ha
     halo.mass = 0;
     return result;
   }
-  measure_properties(profile.by_radius, inside.size(), epoch, halo);
-  result.members = list_members(inside, halo);
+  measure_properties(profile.by_radius, inside.size(), epoch, halo, helpers);
+  result.members = list_members(inside, halo, helpers);
   return result;
+}
+
+// Of neighbourhoods from the largest down, those that would keep one thread busy after the others
+// have finished all the rest. All threads work on each of those together.
+size_t count_giants(const std::vector<Neighbourhood> &neighbourhoods, int threads) {
+  constexpr size_t kLeastGiant = 1 << 15;
+  size_t rest = 0, giants = 0;
+  for (const Neighbourhood &one : neighbourhoods) rest += one.particles.size();
+  for (; giants < neighbourhoods.size(); ++giants) {
+    const size_t size = neighbourhoods[giants].particles.size();
+    if (size < kLeastGiant || size * threads <= rest) break;
+    rest -= size;
+  }
+  return giants;
 }
 
 struct Extent {
@@ -103,10 +117,15 @@ HaloList measure_host_haloes(Team team, const std::vector<Halo> &candidates,
     std::ranges::sort(neighbourhoods, std::greater(), [](const auto &n) { return n.search.reach; });
     const size_t done = measured.size();
     measured.resize(done + neighbourhoods.size());
-    team.threads.for_each(neighbourhoods.size(), [&](int64_t n, int) {
+    const auto measure_one = [&](size_t n, Helpers helpers) {
       const Neighbourhood neighbourhood = std::move(neighbourhoods[n]);
-      measured[done + n] = measure(neighbourhood, epoch, particles.has_velocities(), least_mass);
-    });
+      measured[done + n] =
+          measure(neighbourhood, epoch, particles.has_velocities(), least_mass, helpers);
+    };
+    const size_t giants = count_giants(neighbourhoods, team.threads.size());
+    for (size_t n = 0; n < giants; ++n) measure_one(n, Helpers(team.threads));
+    team.threads.for_each(neighbourhoods.size() - giants,
+                          [&](int64_t n, int) { measure_one(giants + n, {}); });
     std::erase_if(measured, [](const Measured &one) { return one.halo.mass == 0; });
     drop_enclosed(team, epoch, measured);
     searches.clear();

@@ -5,6 +5,8 @@
 namespace halofly {
 namespace {
 
+constexpr int kLoadedAtOnce = 128;  // They stay in the L1 cache.
+
 struct NumberedSearch : Search {
   int64_t number;
 };
@@ -40,35 +42,31 @@ std::vector<Neighbourhood> gather_neighbourhoods(Team team, const std::vector<Se
   const SphereIndex index(team, grid, numbered,
                           [&] { return occupied_regions(team.threads, grid, particles); });
   // Room for a bin's likely share spares it most of its growing.
-  constexpr double kMostRoom = 1 << 16;
+  constexpr double kMostRoom = 1 << 20;
   const double room_per_mass =
-      1.5 / universe.particle_mass() / team.threads.size() / team.ranks.size();
+      2 / universe.particle_mass() / team.threads.size() / team.ranks.size();
   std::vector<Bins<Neighbour>> bins(team.threads.size());
   particles.for_batches(team.threads, [&](const ParticleView::Batch &batch, int thread) {
+    const auto hits = index.hits_of(std::span(batch.positions).first(batch.count));
     // Only the particles that some search wants are read in full.
     ParticleView::Batch wanted;
     wanted.array = batch.array;
-    wanted.count = 0;
-    std::vector<std::pair<const NumberedSearch *, int>> hits;
-    hits.reserve(2 * batch.count);
-    index.for_spheres_at(
-        std::span(batch.positions).first(batch.count),
-        [&](size_t i, const NumberedSearch &search, double) {
-          if (wanted.count == 0 || wanted.rows[wanted.count - 1] != batch.rows[i]) {
-            wanted.rows[wanted.count] = batch.rows[i];
-            wanted.positions[wanted.count++] = batch.positions[i];
-          }
-          hits.emplace_back(&search, wanted.count - 1);
-        });
-    Particle loaded[ParticleView::Batch::kSize];
-    particles.load_particles(wanted, loaded);
-    for (const auto &[search, i] : hits) {
-      const ParticleAddress origin = {uint64_t(team.ranks.rank()),
-                                      uint64_t(particles.index(batch.array, wanted.rows[i]))};
-      auto &bin = bins[thread][search->number];
-      if (bin.empty())
-        bin.reserve(size_t(std::min(search->guessed_mass * room_per_mass, kMostRoom)));
-      bin.push_back({loaded[i], origin});
+    const uint64_t rank = team.ranks.rank(), first_index = particles.index(batch.array, 0);
+    for (auto rest = std::span(hits); !rest.empty(); rest = rest.subspan(wanted.count)) {
+      wanted.count = int(std::min<size_t>(rest.size(), kLoadedAtOnce));
+      for (int i = 0; i < wanted.count; ++i) {
+        wanted.rows[i] = batch.rows[rest[i].point];
+        wanted.positions[i] = batch.positions[rest[i].point];
+      }
+      Particle loaded[kLoadedAtOnce];
+      particles.load_particles(wanted, loaded);
+      for (int i = 0; i < wanted.count; ++i) {
+        const NumberedSearch &search = *rest[i].sphere;
+        auto &bin = bins[thread][search.number];
+        if (bin.empty())
+          bin.reserve(size_t(std::min(search.guessed_mass * room_per_mass, kMostRoom)));
+        bin.push_back({loaded[i], {rank, first_index + wanted.rows[i]}});
+      }
     }
   });
 

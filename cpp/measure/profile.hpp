@@ -1,8 +1,7 @@
 // A neighbourhood's particles about their refined centre, from the inside out.
 #pragma once
 
-#include "measure/epoch.hpp"
-#include "measure/neighbourhoods.hpp"
+#include "measure/centring.hpp"
 
 namespace halofly {
 
@@ -24,19 +23,11 @@ struct Profile {
   std::vector<ProfileParticle> by_radius;
 };
 
-// In units of Epoch::centring_scale. It keeps the search for a large halo's centre near the guess,
-// and cheap.
-inline constexpr double kWidestFirstSphere = 10;
-
-// Shrinking spheres (Power et al. 2003): moves to the centre of mass of a sphere, shrinks the
-// sphere, and repeats until it holds too few particles or is smaller than the least radius.
-Position refine_centre(const OwnedBin<Neighbour> &particles, const Position &guess,
-                       double first_radius, const Epoch &epoch);
 // Those within `reach` ticks.
 std::vector<ProfileParticle> sort_by_radius(const OwnedBin<Neighbour> &particles,
                                             const Position &centre, double reach,
-                                            const Epoch &epoch);
-Profile make_profile(const Neighbourhood &neighbourhood, const Epoch &epoch);
+                                            const Epoch &epoch, Helpers helpers = {});
+Profile make_profile(const Neighbourhood &neighbourhood, const Epoch &epoch, Helpers helpers);
 
 // The number of particles inside the sphere whose mean density is `density`. The last crossing of
 // that density counts, unless a deep dip comes before it.

@@ -19,14 +19,29 @@ OverdensitySphere boundary_at(std::span<const ProfileParticle> by_radius, double
 // Of the NFW profile (Navarro et al. 1997) that holds half its mass within this share of its
 // radius.
 double concentration_from(double half_mass_share) {
-  const auto enclosed = [](double x) { return std::log1p(x) - x / (1 + x); };
-  // Bisection in the logarithm. 16 steps narrow this range to about one part in 10,000.
-  double low = 0.1, high = 1000;
-  for (int step = 0; step < 16; ++step) {
-    const double middle = std::sqrt(low * high);
-    (2 * enclosed(middle * half_mass_share) < enclosed(middle) ? low : high) = middle;
-  }
-  return std::sqrt(low * high);
+  // Tabulated evenly in the logarithm of the concentration, over which the share falls.
+  constexpr double kLeast = 0.1, kMost = 1000;
+  constexpr int kSteps = 256;
+  const auto concentration = [](double step) {
+    return kLeast * std::pow(kMost / kLeast, step / kSteps);
+  };
+  static const auto shares = [&] {
+    const auto enclosed = [](double x) { return std::log1p(x) - x / (1 + x); };
+    std::array<double, kSteps + 1> table;
+    for (int step = 0; step <= kSteps; ++step) {
+      const double c = concentration(step);
+      double low = 0, high = 1;
+      for (int round = 0; round < 30; ++round) {
+        const double middle = (low + high) / 2;
+        (2 * enclosed(c * middle) < enclosed(c) ? low : high) = middle;
+      }
+      table[step] = low;
+    }
+    return table;
+  }();
+  const double share = std::clamp(half_mass_share, shares.back(), shares.front());
+  const auto after = std::lower_bound(shares.begin() + 1, shares.end() - 1, share, std::greater());
+  return concentration(after - shares.begin() - (share - *after) / (after[-1] - *after));
 }
 
 // Positions in units of the halo's radius, and mass fractions, as arrays that vectorise.
@@ -104,6 +119,7 @@ void measure_shape(std::span<const ProfileParticle> inside, Halo &halo) {
 
 // The two measures of Neto et al. (2007). The potential energy is that of spherical shells.
 void measure_relaxation(std::span<const ProfileParticle> inside, const Epoch &epoch, Halo &halo) {
+  const Frame frame(halo.velocity, epoch);
   Vector moment{};
   double mass = 0, moving_mass = 0, kinetic = 0, binding = 0;
   for (const ProfileParticle &particle : inside) {
@@ -112,7 +128,7 @@ void measure_relaxation(std::span<const ProfileParticle> inside, const Epoch &ep
     mass += particle.mass;
     if (!particle.has_velocity) continue;
     moving_mass += particle.mass;
-    kinetic += particle.mass * kinetic_energy(particle, halo.velocity, epoch);
+    kinetic += particle.mass * frame.kinetic_energy(particle);
   }
   halo.centre_offset = std::sqrt(squared(moment)) / (halo.mass * halo.radius);
   if (binding > 0 && moving_mass > 0) {
@@ -120,19 +136,40 @@ void measure_relaxation(std::span<const ProfileParticle> inside, const Epoch &ep
   }
 }
 
+// The places of the kCoreSize particles with the lowest energies, in that order.
+std::vector<size_t> most_bound(std::span<const ProfileParticle> inside) {
+  // A key's high half orders as the energy does, and its low half is the place.
+  std::array<uint64_t, kCoreSize> lowest;
+  lowest.fill(UINT64_MAX);
+  for (size_t i = 0; i < inside.size(); ++i) {
+    const int32_t bits = std::bit_cast<int32_t>(inside[i].energy);
+    uint64_t key = uint64_t(uint32_t(bits ^ (bits >> 31 | INT32_MIN))) << 32 | i;
+    // Deeply bound particles come early, so few of the later ones displace one.
+    if (key > lowest.back()) continue;
+    for (uint64_t &kept : lowest) {
+      const uint64_t swapped = (kept ^ key) & -uint64_t(key < kept);
+      kept ^= swapped, key ^= swapped;
+    }
+  }
+  std::vector<size_t> places(std::min(inside.size(), lowest.size()));
+  for (size_t c = 0; c < places.size(); ++c) places[c] = uint32_t(lowest[c]);
+  return places;
+}
+
 }  // namespace
 
 void measure_rotation_curve(std::span<const ProfileParticle> inside, const Epoch &epoch,
                             Halo &halo) {
-  double mass = 0, peak = 0;
+  double mass = 0, peak = 0, peak_radius = 0;
   for (const ProfileParticle &particle : inside) {
     if (2 * mass < halo.mass) halo.half_mass_radius = particle.radius;
     mass += particle.mass;
     const float radius = std::max(particle.radius, float(epoch.softening));
-    if (mass <= peak * radius) continue;
-    peak = mass / radius;
-    halo.vmax_radius = radius;
+    const double speed = mass / radius;  // Squared, and over G.
+    peak_radius = speed > peak ? radius : peak_radius;
+    peak = std::max(peak, speed);
   }
+  halo.vmax_radius = peak_radius;
   halo.vmax = std::sqrt(epoch.gravity * peak);
 }
 
@@ -163,41 +200,44 @@ void measure_motion(std::span<const ProfileParticle> inside, const Epoch &epoch,
 }
 
 void measure_properties(std::span<const ProfileParticle> bound, size_t count, const Epoch &epoch,
-                        Halo &halo) {
+                        Halo &halo, Helpers helpers) {
   const auto inside = bound.first(count);
-  halo.critical200 = boundary_at(bound, epoch.critical200);
-  halo.critical500 = boundary_at(bound, epoch.critical500);
-  halo.virial = boundary_at(bound, epoch.virial);
-  measure_rotation_curve(inside, epoch, halo);
-  halo.concentration = concentration_from(halo.half_mass_radius / halo.radius);
-  measure_motion(inside, epoch, halo);
-  measure_shape(inside, halo);
-  measure_relaxation(inside, epoch, halo);
+  // Each job writes other fields of the halo.
+  helpers.run([&] { measure_shape(inside, halo); },
+              [&] {
+                measure_motion(inside, epoch, halo);
+                measure_relaxation(inside, epoch, halo);
+              },
+              [&] {
+                halo.critical200 = boundary_at(bound, epoch.critical200);
+                halo.critical500 = boundary_at(bound, epoch.critical500);
+                halo.virial = boundary_at(bound, epoch.virial);
+                measure_rotation_curve(inside, epoch, halo);
+                halo.concentration = concentration_from(halo.half_mass_radius / halo.radius);
+              });
 }
 
-Members list_members(std::span<const ProfileParticle> inside, const Halo &halo) {
-  // Deeply bound particles come early, so few of the later ones displace one.
-  std::vector<std::pair<float, size_t>> energies;
-  energies.reserve(kCoreSize + 1);
-  for (size_t i = 0; i < inside.size(); ++i) {
-    const std::pair entry(inside[i].energy, i);
-    if (energies.size() == kCoreSize && entry > energies.back()) continue;
-    energies.insert(std::ranges::upper_bound(energies, entry), entry);
-    if (energies.size() > kCoreSize) energies.pop_back();
-  }
-  const size_t core = energies.size();
-
-  Members members;
-  members.reserve(inside.size());
-  const auto add = [&](const ProfileParticle &particle) {
+Members list_members(std::span<const ProfileParticle> inside, const Halo &halo, Helpers helpers) {
+  const auto core = most_bound(inside);
+  const auto member = [&, radius = halo.radius](const ProfileParticle &particle) {
     const Neighbour &source = *particle.source;
-    members.push_back({source.id, source.origin, particle.mass,
-                       float(halo.radius / particle.radius), source.type});
+    return Member{source.id, source.origin, particle.mass, float(radius / particle.radius),
+                  source.type};
   };
-  for (size_t i = 0; i < core; ++i) add(inside[energies[i].second]);
-  for (size_t i = 0; i < inside.size(); ++i) {
-    if (std::pair(inside[i].energy, i) > energies[core - 1]) add(inside[i]);
-  }
+  Members members(inside.size());
+  auto by_place = core;
+  std::ranges::sort(by_place);
+  for (size_t c = 0; c < core.size(); ++c) members[c] = member(inside[core[c]]);
+  helpers.for_ranges(inside.size(), [&](size_t first, size_t end) {
+    size_t passed = std::ranges::lower_bound(by_place, first) - by_place.begin();
+    for (size_t i = first; i < end; ++i) {
+      if (passed < core.size() && by_place[passed] == i) {
+        ++passed;
+      } else {
+        members[core.size() + i - passed] = member(inside[i]);
+      }
+    }
+  });
   return members;
 }
 

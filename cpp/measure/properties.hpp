@@ -12,8 +12,9 @@ void measure_motion(std::span<const ProfileParticle> inside, const Epoch &epoch,
 
 // All properties. `bound` may reach past the halo's edge; its first `count` are inside.
 void measure_properties(std::span<const ProfileParticle> bound, size_t count, const Epoch &epoch,
-                        Halo &halo);
+                        Halo &halo, Helpers helpers = {});
 
-Members list_members(std::span<const ProfileParticle> inside, const Halo &halo);
+Members list_members(std::span<const ProfileParticle> inside, const Halo &halo,
+                     Helpers helpers = {});
 
 }  // namespace halofly

@@ -1,6 +1,10 @@
 #include "measure/unbinding.hpp"
 
+#include <optional>
+#include <ranges>
+
 #include "support/median.hpp"
+#include "support/selection.hpp"
 
 namespace halofly {
 namespace {
@@ -19,6 +23,7 @@ constexpr double kLeastCore = 10, kLargestCore = 1000;
 Vector core_velocity(std::span<const ProfileParticle> halo) {
   const size_t wanted = size_t(std::clamp(kCore * halo.size(), kLeastCore, kLargestCore));
   std::vector<float> values[3];
+  for (auto &along : values) along.reserve(wanted);
   for (const ProfileParticle &particle : halo) {
     if (values[0].size() == wanted) break;
     if (!particle.has_velocity) continue;
@@ -29,59 +34,80 @@ Vector core_velocity(std::span<const ProfileParticle> halo) {
   return middle;
 }
 
-// The potential at r is -G (M(<r) / r + the sum of m / r' from r to `edge`), times `depth`. One
-// sweep outwards moves each particle from the second term to the first.
-void set_energies(std::span<ProfileParticle> by_radius, const Epoch &epoch, const Vector &bulk,
-                  double edge, bool with_motion, double depth = kDepth) {
+// Sets each energy to the potential, which at r is -G (M(<r) / r + the sum of m / r' from r to
+// `edge`), times `depth`. One sweep inwards makes the second term, and one outwards the first.
+void set_potentials(std::span<ProfileParticle> by_radius, const Epoch &epoch, double edge,
+                    double depth) {
   const float softening = float(epoch.softening);
+  const auto inner = std::span(
+      by_radius.begin(), std::ranges::upper_bound(by_radius, edge, {}, &ProfileParticle::radius));
+  for (ProfileParticle &particle : by_radius.subspan(inner.size())) particle.energy = 0;
   double outside = 0, inside = 0;  // The sum of m / r, and of m.
-  for (const ProfileParticle &particle : by_radius) {
-    outside += particle.radius <= edge ? particle.mass / std::max(particle.radius, softening) : 0;
+  for (ProfileParticle &particle : inner | std::views::reverse) {
+    particle.energy = float(outside);
+    outside += particle.mass / std::max(particle.radius, softening);
   }
+  const float factor = float(-depth * epoch.gravity);
   for (ProfileParticle &particle : by_radius) {
-    const float inverse = 1 / std::max(particle.radius, softening);
-    const float mass = particle.radius <= edge ? particle.mass : 0;
-    outside -= mass * inverse;
-    const double kinetic = with_motion ? kinetic_energy(particle, bulk, epoch) : 0;
-    particle.energy = float(kinetic - depth * epoch.gravity * (inside * inverse + outside));
-    inside += mass;
+    particle.energy =
+        factor * (particle.energy + float(inside) / std::max(particle.radius, softening));
+    if (&particle < inner.data() + inner.size()) inside += particle.mass;
   }
+}
+
+void add_kinetic_energies(std::span<ProfileParticle> by_radius, const Epoch &epoch,
+                          const Vector &bulk, Helpers helpers = {}) {
+  helpers.for_ranges(by_radius.size(), [&, frame = Frame(bulk, epoch)](int64_t first, int64_t end) {
+    for (int64_t i = first; i < end; ++i) by_radius[i].energy += frame.kinetic_energy(by_radius[i]);
+  });
+}
+
+// Of the particles that have a velocity, and for which `counts` holds. Absent if none does.
+template <class Counts>
+std::optional<Vector> mean_velocity_of(std::span<const ProfileParticle> by_radius, Counts counts) {
+  double x = 0, y = 0, z = 0, mass = 0;
+  bool has_any = false;
+  for (const ProfileParticle &particle : by_radius) {
+    const bool is_counted = counts(particle);
+    const double weight = particle.mass * float(is_counted & particle.has_velocity);
+    has_any |= is_counted;
+    mass += weight;
+    x += weight * particle.velocity[0];
+    y += weight * particle.velocity[1];
+    z += weight * particle.velocity[2];
+  }
+  if (!has_any) return {};
+  return mass > 0 ? Vector{x / mass, y / mass, z / mass} : Vector{};
 }
 
 }  // namespace
 
 Vector mean_velocity(std::span<const ProfileParticle> by_radius) {
-  Vector momentum{};
-  double mass = 0;
-  for (const ProfileParticle &particle : by_radius) {
-    if (!particle.has_velocity) continue;
-    mass += particle.mass;
-    for (int axis = 0; axis < 3; ++axis)
-      momentum[axis] += double(particle.mass) * particle.velocity[axis];
-  }
-  for (double &along : momentum) along = mass > 0 ? along / mass : 0;
-  return momentum;
+  return mean_velocity_of(by_radius, [](const ProfileParticle &) { return true; })
+      .value_or(Vector{});
 }
 
-void unbind(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, bool has_velocities) {
+void unbind(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, bool has_velocities,
+            Helpers helpers) {
   for (int pass = 0; pass < kMostPasses; ++pass) {
     const auto halo = std::span(by_radius).first(count_within(by_radius, epoch.mean200));
     if (halo.empty()) return by_radius.clear();
-    const double edge = kPotentialRadii * halo.back().radius;
-    const Vector bulk = pass == 0 ? core_velocity(halo) : mean_velocity(halo);
-    set_energies(by_radius, epoch, bulk, edge, has_velocities);
+    set_potentials(by_radius, epoch, kPotentialRadii * halo.back().radius, kDepth);
     if (!has_velocities) return;
-    const auto is_unbound = [](const ProfileParticle &particle) { return particle.energy >= 0; };
     // The core's velocity is rough, so it only weeds out the fastest particles.
-    if (pass == 0) {
-      std::vector<ProfileParticle> slow;
-      std::ranges::remove_copy_if(halo, std::back_inserter(slow), is_unbound);
-      if (slow.empty()) return by_radius.clear();
-      set_energies(by_radius, epoch, mean_velocity(slow), edge, true);
-    }
-    const bool settled = std::ranges::count_if(halo, is_unbound) <= kSettled * halo.size();
-    std::erase_if(by_radius, is_unbound);
-    if (settled) return;
+    const auto is_slow = [core = Frame(pass == 0 ? core_velocity(halo) : Vector{}, epoch)](
+                             const ProfileParticle &particle) {
+      return particle.energy + core.kinetic_energy(particle) < 0;
+    };
+    const auto bulk = pass == 0 ? mean_velocity_of(halo, is_slow) : mean_velocity(halo);
+    if (!bulk) return by_radius.clear();
+    add_kinetic_energies(by_radius, epoch, *bulk, helpers);
+    size_t unbound = 0;
+    keep_if(by_radius, [&](const ProfileParticle &particle) {
+      unbound += !(particle.energy < 0) & (&particle <= &halo.back());
+      return particle.energy < 0;
+    });
+    if (unbound <= kSettled * halo.size()) return;
   }
 }
 
@@ -93,8 +119,9 @@ void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch
   std::vector<float> energies;
   for (int pass = 0; !by_radius.empty(); ++pass) {
     const auto inner = std::span(by_radius).first((by_radius.size() + 1) / 2);
-    set_energies(by_radius, epoch, pass == 0 ? core_velocity(by_radius) : mean_velocity(inner),
-                 HUGE_VAL, true, depth);
+    set_potentials(by_radius, epoch, HUGE_VAL, depth);
+    add_kinetic_energies(by_radius, epoch,
+                         pass == 0 ? core_velocity(by_radius) : mean_velocity(inner));
     energies.clear();
     for (const ProfileParticle &particle : by_radius) {
       if (!(particle.energy < 0))
@@ -106,14 +133,13 @@ void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch
       std::ranges::nth_element(energies, energies.end() - most);
       limit = *(energies.end() - most);
     }
-    std::erase_if(by_radius,
-                  [&](const ProfileParticle &particle) { return !(particle.energy < limit); });
+    keep_if(by_radius, [&](const ProfileParticle &particle) { return particle.energy < limit; });
     if (settled) return;
   }
 }
 
 void set_potentials(std::span<ProfileParticle> by_radius, const Epoch &epoch) {
-  set_energies(by_radius, epoch, {}, HUGE_VAL, false);
+  set_potentials(by_radius, epoch, HUGE_VAL, kDepth);
 }
 
 }  // namespace halofly

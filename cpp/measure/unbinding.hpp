@@ -16,7 +16,8 @@ inline constexpr double kDepth = 1.2;
 
 // Keeps the particles with negative energy, in their order, and sets that energy. Without
 // velocities, everything is bound.
-void unbind(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, bool has_velocities);
+void unbind(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, bool has_velocities,
+            Helpers helpers);
 
 // The same for an object with no edge, which only its own bound particles hold together.
 void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch,
@@ -25,15 +26,28 @@ void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch
 // Sets each energy to the potential alone.
 void set_potentials(std::span<ProfileParticle> by_radius, const Epoch &epoch);
 
-// Per unit mass, in the frame that moves at `bulk`, with the Hubble flow and any thermal energy.
-inline double kinetic_energy(const ProfileParticle &particle, const Vector &bulk,
-                             const Epoch &epoch) {
-  Vector speed;
-  for (int axis = 0; axis < 3; ++axis) {
-    speed[axis] = particle.velocity[axis] - bulk[axis] + epoch.hubble_flow * particle.offset[axis];
+// That in which a halo is at rest.
+class Frame {
+ public:
+  Frame(const Vector &bulk, const Epoch &epoch)
+      : bulk_{float(bulk[0]), float(bulk[1]), float(bulk[2])},
+        hubble_flow_(float(epoch.hubble_flow)) {}
+
+  // Per unit mass, with the Hubble flow and any thermal energy.
+  float kinetic_energy(const ProfileParticle &particle) const {
+    float sum = 0;
+    for (int axis = 0; axis < 3; ++axis) {
+      const float speed =
+          particle.velocity[axis] - bulk_[axis] + hubble_flow_ * particle.offset[axis];
+      sum += speed * speed;
+    }
+    return (particle.has_velocity ? sum / 2 : 0) + particle.thermal_energy;
   }
-  return (particle.has_velocity ? squared(speed) / 2 : 0) + particle.thermal_energy;
-}
+
+ private:
+  std::array<float, 3> bulk_;
+  float hubble_flow_;
+};
 
 // Of the particles that have one.
 Vector mean_velocity(std::span<const ProfileParticle> by_radius);

@@ -11,10 +11,15 @@
 #include <cstring>
 #include <sstream>
 
+#include "nn/operators.hpp"
 #include "nn/torch_scope.hpp"
 
 namespace halofly {
 namespace {
+
+// A model may carry the source of a method that does what `forward` does with our own operators.
+// As source, it does not keep the file from loading where those are unknown.
+constexpr const char *kFusedFile = "fused.py", *kFusedMethod = "fused";
 
 // Puts this thread's JIT setting back. LibTorch's own guard allocates in its destructor, and so
 // terminates the process when memory has run out.
@@ -37,6 +42,7 @@ std::string cause_of(const std::exception &error) {
   std::string message = error.what();
   const size_t last = message.rfind("RuntimeError: ");
   if (last != message.npos) message.erase(0, last);
+  message.erase(0, message.find_first_not_of("\n "));
   return message.substr(0, std::min<size_t>(message.find('\n'), kLongestCause));
 }
 
@@ -50,10 +56,10 @@ void reset_call_stacks(torch::jit::Function &function, torch::jit::Block *block)
 
 // Freezing leaves nodes whose call stacks name functions that are gone, and LibTorch then crashes
 // while it reports any error, such as a failed allocation.
-torch::jit::Module frozen(const torch::jit::Module &script) {
-  torch::jit::Module result = torch::jit::freeze(script, {}, false);
-  const torch::jit::Method forward = result.get_method("forward");
-  reset_call_stacks(forward.function(), forward.graph()->block());
+torch::jit::Module frozen(const torch::jit::Module &script, const std::string &method_name) {
+  torch::jit::Module result = torch::jit::freeze(script, std::vector{method_name}, false);
+  const torch::jit::Method method = result.get_method(method_name);
+  reset_call_stacks(method.function(), method.graph()->block());
   return result;
 }
 
@@ -75,22 +81,24 @@ c10::Device find_device(const std::string &name) {
 struct Network::Module {
   torch::jit::Module script;
   c10::Device device;
-  std::string name;
+  std::string name, method_name;
 };
 
-Network::Network(const ModelFile &file, const std::string &precision, const std::string &device)
-    : precision_(precision != "auto"                     ? precision
-                 : cpu_has_bfloat16() && device == "cpu" ? "bfloat16"
-                                                         : "float32") {
+Network::Network(const ModelFile &file, const std::string &precision, const std::string &device) {
   const TorchScope scope;
   const c10::Device target = find_device(device);
-  torch::jit::ExtraFilesMap extras = {{"halofly.txt", ""}};
+  torch::jit::ExtraFilesMap extras = {{"halofly.txt", ""}, {kFusedFile, ""}};
   try {
     std::istringstream stream(file.bytes);
     torch::jit::Module script = torch::jit::load(stream, target, extras);
     script.eval();
+    const bool is_fused = !extras[kFusedFile].empty() && target.is_cpu() && precision != "bfloat16";
+    const bool prefers_bfloat16 = !is_fused && target.is_cpu() && cpu_has_bfloat16();
+    precision_ = precision != "auto" ? precision : prefers_bfloat16 ? "bfloat16" : "float32";
     if (precision_ == "bfloat16") script.to(at::kBFloat16);
-    module_.reset(new Module{frozen(script), target, file.name});
+    if (is_fused) define_fused_method(script, extras[kFusedFile]);
+    const std::string method_name = is_fused ? kFusedMethod : "forward";
+    module_.reset(new Module{frozen(script, method_name), target, file.name, method_name});
   } catch (const std::bad_alloc &) {
     throw;
   } catch (const std::exception &error) {
@@ -130,7 +138,8 @@ void Network::run_into(const NetworkInput &input, const std::vector<double> &con
     for (const NetworkInput::Table &table : input.tables) {
       tables.push_back(borrow(table.rows, table.width));
     }
-    output = module_->script.forward({borrow(input.values, input.width), tables, conditions})
+    const torch::jit::Method method = module_->script.get_method(module_->method_name);
+    output = method({borrow(input.values, input.width), tables, conditions})
                  .toTensor()
                  .to(at::kCPU, at::kFloat)
                  .contiguous();
@@ -147,7 +156,7 @@ void Network::run_into(const NetworkInput &input, const std::vector<double> &con
   // Row 0 stands for the inactive sites, and is skipped.
   const float *values = output.const_data_ptr<float>() + row_width;
   constexpr float kLargestOutput = 1e30f;  // Leaves room to sum outputs in single precision.
-  bool finite = true;
+  int finite = 1;
   for (int64_t i = 0; i < rows * row_width; ++i) finite &= std::fabs(values[i]) < kLargestOutput;
   if (!finite) {
     throw Error(HALOFLY_ERROR_MODEL, "the model \"", module_->name,

@@ -83,28 +83,36 @@ const Wiring &WiringBuilder::wire(const Tiling &tiling, const Tile &tile, float 
 // Sorts the tile's cells into blocks, and marks the heavy blocks and their ancestors as active.
 void WiringBuilder::fill_blocks(const Tile &tile, float block_floor) {
   for (const int32_t site : block_sites_) block_at_[site] = 0;
-  block_sites_.assign(1, 0);
-  block_masses_.assign(1, {});
+  std::fill_n(block_masses_.begin(), block_sites_.size(), std::array<float, 8>{});
   for (Level &level : levels_) {
     std::ranges::fill(level.row, 0);
     level.sites.assign(1, 0);
   }
-  const int shift = margin_ - ghosts_.width;
+  // There is room for a new block for every cell, so that no branch need ask whether it is new.
+  const size_t room = std::min(tile.size(), block_at_.size()) + 2;
+  block_sites_.resize(room);
+  block_sites_[0] = 0;
+  if (block_masses_.size() < room) block_masses_.resize(room);
+  const int shift = margin_ - ghosts_.width, side = levels_[0].side;
+  int32_t count = 1;
   for (const auto &part : tile.parts) {
-    for (const TileCell &cell : part) {
+    for (const TileCell cell : part) {
       const int x = cell.along(0) + shift, y = cell.along(1) + shift, z = cell.along(2) + shift;
-      const int32_t site = levels_[0].index(x >> 1, y >> 1, z >> 1);
-      if (block_at_[site] == 0) {
-        block_at_[site] = int32_t(block_sites_.size());
-        block_sites_.push_back(site);
-        block_masses_.emplace_back();
-      }
-      block_masses_[block_at_[site]][(x & 1) * 4 + (y & 1) * 2 + (z & 1)] = cell.mass;
+      const int32_t site = ((x >> 1) * side + (y >> 1)) * side + (z >> 1);
+      const int32_t is_new = block_at_[site] == 0, block = block_at_[site] += count & -is_new;
+      block_sites_[count] = site;
+      count += is_new;
+      block_masses_[block][(x & 1) * 4 + (y & 1) * 2 + (z & 1)] = cell.mass;
     }
   }
-  for (size_t block = 1; block < block_sites_.size(); ++block) {
+  block_sites_.resize(count);
+  Scratch<int32_t> heavy(count);
+  std::iota(heavy.begin(), heavy.end(), 0);
+  keep_if(heavy, [&](int32_t block) {
     const auto &masses = block_masses_[block];
-    if (std::accumulate(masses.begin(), masses.end(), 0.0f) <= block_floor) continue;
+    return (block > 0) & (std::accumulate(masses.begin(), masses.end(), 0.0f) > block_floor);
+  });
+  for (const int32_t block : heavy) {
     const auto [x, y, z] = levels_[0].place(block_sites_[block]);
     for (size_t up = 0; up < levels_.size(); ++up) {
       levels_[up].row[levels_[up].index(x >> up, y >> up, z >> up)] = -1;
@@ -117,12 +125,18 @@ void WiringBuilder::list_own_blocks(const Tiling &tiling, int64_t tile) {
   const auto origin = tiling.origin(tile), extent = tiling.extent(tile);
   Level &level = levels_[0];
   wiring_.blocks.clear();
+  const int length = (extent[2] + 1) / 2;
+  FlagList active;
   for (int x = 0; x < extent[0]; x += 2) {
     for (int y = 0; y < extent[1]; y += 2) {
-      int32_t site = level.index((x + margin_) / 2, (y + margin_) / 2, margin_ / 2);
-      for (int z = 0; z < extent[2]; z += 2, ++site) {
-        if (level.row_for(site) == 0) continue;
-        wiring_.blocks.push_back({origin[0] + x, origin[1] + y, origin[2] + z});
+      const int32_t first = level.index((x + margin_) / 2, (y + margin_) / 2, margin_ / 2);
+      const int32_t *const rows = &level.row[first];
+      uint8_t *const flags = active.flags(length);
+#pragma omp simd
+      for (int z = 0; z < length; ++z) flags[z] = rows[z] != 0;
+      for (const int z : active.places()) {
+        level.row_for(first + z);
+        wiring_.blocks.push_back({origin[0] + x, origin[1] + y, origin[2] + 2 * z});
       }
     }
   }

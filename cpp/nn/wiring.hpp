@@ -85,7 +85,7 @@ class WiringBuilder {
   int margin_;  // Cells before the tile's first, a whole number of the coarsest sites.
   std::vector<Level> levels_;
   std::vector<int32_t> block_at_;  // By site of level 0; block 0 is empty.
-  std::vector<int32_t> block_sites_;
+  Scratch<int32_t> block_sites_;
   std::vector<std::array<float, 8>> block_masses_;
   Wiring wiring_;
 };

@@ -27,24 +27,33 @@ void RegionGrid::cells_near(uint64_t region, const Position &centre, double radi
   constexpr int kSide = 1 << kCellBits;
   const Cell place = key_cell(region);
   const uint32_t half_cell = uint32_t(1) << (cell_shift_ - 1);
-  double gaps[3][kSide];  // Squared, from the centre to each layer of cells.
+  const double limit = (radius + 1) * (radius + 1);
+  // Along each axis, the layers of cells within reach, with their squared gaps to the centre.
+  struct Layer {
+    int place;
+    double gap;
+  } layers[3][kSide];
+  int counts[3] = {};
   for (int axis = 0; axis < 3; ++axis) {
     for (uint32_t i = 0; i < kSide; ++i) {
       const uint32_t middle = ((uint32_t(place[axis]) * kSide + i) << cell_shift_) + half_cell;
       const double gap =
           std::max(std::fabs(double(int32_t(middle - centre[axis]))) - half_cell, 0.0);
-      gaps[axis][i] = gap * gap;
+      layers[axis][counts[axis]] = {int(i), gap * gap};
+      counts[axis] += gap * gap <= limit;
     }
   }
-  const double limit = (radius + 1) * (radius + 1);
-  for (int x = 0; x < kSide; ++x) {
-    for (int y = 0; y < kSide && gaps[0][x] <= limit; ++y) {
-      for (int z = 0; z < kSide && gaps[0][x] + gaps[1][y] <= limit; ++z) {
-        if (gaps[0][x] + gaps[1][y] + gaps[2][z] <= limit)
-          cells.push_back((x * kSide + y) * kSide + z);
+  size_t size = cells.size();
+  cells.resize(size + counts[0] * counts[1] * counts[2]);
+  for (const Layer x : std::span(layers[0], counts[0])) {
+    for (const Layer y : std::span(layers[1], counts[1])) {
+      for (const Layer z : std::span(layers[2], counts[2])) {
+        cells[size] = (x.place * kSide + y.place) * kSide + z.place;
+        size += x.gap + y.gap + z.gap <= limit;
       }
     }
   }
+  cells.resize(size);
 }
 
 }  // namespace halofly

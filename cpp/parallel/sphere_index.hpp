@@ -8,10 +8,12 @@
 #include <algorithm>
 #include <unordered_map>
 #include <unordered_set>
+#include <utility>
 #include <vector>
 
 #include "parallel/team.hpp"
 #include "support/geometry.hpp"
+#include "support/selection.hpp"
 
 namespace halofly {
 
@@ -75,30 +77,62 @@ class SphereIndex {
     });
   }
 
-  // Calls `visit(point's index, sphere, squared distance)`, point after point.
+  SphereIndex(const SphereIndex &) = delete;  // It points into itself.
+
+  // Calls `visit(sphere, squared distance)` for those that hold the point.
   template <class Visit>
-  void for_spheres_at(std::span<const Position> points, Visit visit) const {
+  void for_spheres_at(const Position &point, Visit visit) const {
+    const auto entry = regions_.find(grid_.region(point));
+    if (entry == regions_.end()) return;
+    const Region &region = entry->second;
+    const int cell = grid_.cell(point);
+    for (int32_t i = region.starts[cell], end = region.starts[cell + 1]; i < end; ++i) {
+      const Sphere &sphere = *region.listed[i];
+      const double distance = squared(separation(point, sphere.position));
+      if (distance <= sphere.reach * sphere.reach) visit(sphere, distance);
+    }
+  }
+
+  struct Hit {
+    const Sphere *sphere;
+    size_t point;
+  };
+  // The same for many points, in no order. Whether a point has another sphere to try is hard to
+  // predict, so each round tries one for each point, and lists the points that have more.
+  Scratch<Hit> hits_of(std::span<const Position> points) const {
+    struct Trial {
+      const Sphere *const *next;
+      uint32_t left, point;
+    };
+    Scratch<Trial> trials(points.size());
+    size_t open = 0, tried = 0;
     uint64_t key = UINT64_MAX;
     const Region *region = nullptr;
-    for (size_t p = 0; p < points.size(); ++p) {
+    for (uint32_t p = 0; p < points.size(); ++p) {
       if (grid_.region(points[p]) != key) {
         const auto entry = regions_.find(key = grid_.region(points[p]));
         region = entry == regions_.end() ? nullptr : &entry->second;
       }
       if (!region) continue;
-      const int cell = grid_.cell(points[p]);
-      for (int32_t i = region->starts[cell], end = region->starts[cell + 1]; i < end; ++i) {
-        const Sphere &sphere = region->spheres[region->listed[i]];
-        const double distance = squared(separation(points[p], sphere.position));
-        if (distance <= sphere.reach * sphere.reach) visit(p, sphere, distance);
+      const int32_t *const starts = &region->starts[grid_.cell(points[p])];
+      const uint32_t count = starts[1] - starts[0];
+      trials[open] = {region->listed.data() + starts[0], count, p};
+      open += count > 0;
+      tried += count;
+    }
+    Scratch<Hit> hits(tried);
+    size_t found = 0;
+    for (size_t count; (count = std::exchange(open, 0)) > 0;) {
+      for (const auto [next, left, point] : std::span(trials).first(count)) {
+        const Sphere &sphere = **next;
+        hits[found] = {&sphere, point};
+        found += squared(separation(points[point], sphere.position)) <= sphere.reach * sphere.reach;
+        trials[open] = {next + 1, left - 1, point};
+        open += left > 1;
       }
     }
-  }
-
-  template <class Visit>
-  void for_spheres_at(const Position &point, Visit visit) const {
-    for_spheres_at(std::span(&point, 1),
-                   [&](size_t, const Sphere &sphere, double distance) { visit(sphere, distance); });
+    hits.resize(found);
+    return hits;
   }
 
  private:
@@ -108,7 +142,8 @@ class SphereIndex {
   };
   struct Region {
     std::vector<Sphere> spheres;
-    std::vector<int32_t> starts, listed;  // Each cell's run of spheres.
+    std::vector<int32_t> starts;  // Of each cell's run in `listed`.
+    std::vector<const Sphere *> listed;
   };
 
   // Spheres and requests for them meet at each region's home rank.
@@ -143,7 +178,7 @@ class SphereIndex {
       region.starts[cell + 1] += region.starts[cell];
     region.listed.resize(cells.size());
     for (size_t s = 0, i = 0; s < ends.size(); ++s) {
-      for (; i < ends[s]; ++i) region.listed[--region.starts[cells[i]]] = int32_t(s);
+      for (; i < ends[s]; ++i) region.listed[--region.starts[cells[i]]] = &region.spheres[s];
     }
   }
 

@@ -4,7 +4,10 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <numeric>
 #include <vector>
+
+#include "support/selection.hpp"
 
 namespace halofly {
 
@@ -25,15 +28,17 @@ void sort_by_keys(std::vector<Keyed<T>> &items, Compare comes_before) {
   } else {
     uint64_t differing = 0;
     for (const auto &item : items) differing |= item.key ^ items[0].key;
-    std::vector<Keyed<T>> sorted(items.size());
+    Scratch<Keyed<T>> room(items.size());
+    std::span<Keyed<T>> from(items), to(room);
     for (int shift = 0; shift < 64; shift += 8) {
       if ((differing >> shift & 255) == 0) continue;
-      std::array<uint32_t, 257> starts{};
-      for (const auto &item : items) ++starts[(item.key >> shift & 255) + 1];
-      for (int digit = 0; digit < 256; ++digit) starts[digit + 1] += starts[digit];
-      for (const auto &item : items) sorted[starts[item.key >> shift & 255]++] = item;
-      items.swap(sorted);
+      std::array<uint32_t, 256> starts{};
+      for (const auto &item : from) ++starts[item.key >> shift & 255];
+      std::exclusive_scan(starts.begin(), starts.end(), starts.begin(), 0u);
+      for (const auto &item : from) to[starts[item.key >> shift & 255]++] = item;
+      std::swap(from, to);
     }
+    if (from.data() != items.data()) std::ranges::copy(from, items.begin());
   }
   for (auto first = items.begin(), end = first; first != items.end(); first = end) {
     while (end != items.end() && end->key == first->key) ++end;

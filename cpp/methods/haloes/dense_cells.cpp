@@ -27,14 +27,19 @@ std::vector<DenseCells::WeightedCell> DenseCells::collect(const Step &step, cons
     const Tile &tile = density.tiles[t];
     const auto origin = density.tiling.origin(tile.index),
                extent = density.tiling.extent(tile.index);
+    const auto is_own = [&](TileCell cell, int axis) {
+      return unsigned(cell.along(axis) - ghost_width) < unsigned(extent[axis]);
+    };
     for (const auto &part : tile.parts) {
-      for (const TileCell &cell : part) {
-        if (cell.mass < floor) continue;
-        const int x = cell.along(0) - ghost_width, y = cell.along(1) - ghost_width,
-                  z = cell.along(2) - ghost_width;
-        if (std::min({x, y, z}) < 0 || x >= extent[0] || y >= extent[1] || z >= extent[2]) continue;
-        cells[t].push_back({{ticks[origin[0] + x], ticks[origin[1] + y], ticks[origin[2] + z]},
-                            float(cell.mass * unit)});
+      Scratch<TileCell> dense(part.begin(), part.end());
+      keep_if(dense, [&](TileCell cell) {
+        return (cell.mass >= floor) & is_own(cell, 0) & is_own(cell, 1) & is_own(cell, 2);
+      });
+      for (const TileCell cell : dense) {
+        const auto at = [&](int axis) {
+          return ticks[origin[axis] + cell.along(axis) - ghost_width];
+        };
+        cells[t].push_back({{at(0), at(1), at(2)}, float(cell.mass * unit)});
       }
     }
   });

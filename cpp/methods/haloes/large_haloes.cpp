@@ -21,6 +21,9 @@ constexpr int64_t kCoarsening = 4, kSmallestMesh = 4;
 // In cells of the finest mesh. From the first radius a halo is measured as a sphere, and from the
 // second that sphere is better than the network's basin.
 constexpr double kCheckedRadius = 3, kWideRadius = 4.5;
+// In units of the mean density. The least halo that is wanted of a coarser mesh holds the mean mass
+// of 44 of its blocks, and lies in 8 at most, so lighter blocks than this need no network.
+constexpr double kLeastCoarseBlock = 5;
 // A peak whose 27 cells are this much denser than a halo on average may be in a large one.
 constexpr double kLargePeakDensity = 1.2;
 // A halo accounts for a peak, or for a sphere, if it holds its centre and this share of its mass.
@@ -79,7 +82,8 @@ std::vector<Halo> search_pyramid(const Step &step, const MeshNetwork &network, i
   const double box_size = step.universe.box_size;
   std::vector<Halo> candidates;
   for (int64_t finer = finest_size; finer >= kCoarsening * kSmallestMesh;) {
-    const MeshLevel level = network.level(step, finer / kCoarsening, HALOFLY_CIC, 0);
+    MeshLevel level = network.level(step, finer / kCoarsening, HALOFLY_CIC, 0);
+    level.least_overdensity = kLeastCoarseBlock;
     TileFiller filler = network.filler(step, level);
     deposit_heavy_cells(step.team, cells.particles(), level.assignment,
                         1 / (level.mass_unit * step.universe.particle_mass()),

@@ -24,7 +24,8 @@ constexpr double kUsualResolution = 2;
 std::vector<Voxel> own_voxels(const Wiring &wiring, const std::vector<Marks> &marks, int64_t size,
                               float mask_floor, float vote_floor) {
   const auto &blocks = wiring.blocks;
-  std::vector<Voxel> voxels;
+  Scratch<Voxel> voxels(8 * blocks.size() + 1);
+  size_t count = 0;
   const auto run_end = [&](size_t first, size_t end, int axis) {
     size_t last = first;
     while (last < end && blocks[last][axis] == blocks[first][axis]) ++last;
@@ -37,9 +38,9 @@ std::vector<Voxel> own_voxels(const Wiring &wiring, const std::vector<Marks> &ma
         const Marks &said = marks[8 * block + slot];
         const float mass = *wiring.cell(block, slot);
         const int at[3] = {blocks[block][0] + x, blocks[block][1] + y, blocks[block][2] + z};
-        const bool marked = said.fraction * mass > mask_floor || said.heat > vote_floor;
-        if (!marked || std::max({at[0], at[1], at[2]}) >= size) continue;
-        voxels.push_back({{uint16_t(at[0]), uint16_t(at[1]), uint16_t(at[2])}, mass, said});
+        const bool marked = (said.fraction * mass > mask_floor) | (said.heat > vote_floor);
+        voxels[count] = {{uint16_t(at[0]), uint16_t(at[1]), uint16_t(at[2])}, mass, said};
+        count += marked & (std::max({at[0], at[1], at[2]}) < size);
       }
     }
   };
@@ -52,8 +53,7 @@ std::vector<Voxel> own_voxels(const Wiring &wiring, const std::vector<Marks> &ma
       }
     }
   }
-  voxels.shrink_to_fit();
-  return voxels;
+  return {voxels.begin(), voxels.begin() + count};
 }
 
 // Models of format 1 lack some entries.
@@ -137,8 +137,9 @@ MarkedTiles MeshNetwork::mark(const Step &step, const MeshLevel &level, TiledDen
                                           double(step.has_mesh_gravity()), double(level.assignment),
                                           step.universe.spacing() * std::cbrt(level.mass_unit)};
   const double mean_block_mass = 8 * level.mean_cell_mass();
+  const double overdensity = std::max(block_overdensity_, level.least_overdensity);
   const float block_floor =
-      float(std::max(block_floor_ / level.resolution, block_overdensity_ * mean_block_mass));
+      float(std::max(block_floor_ / level.resolution, overdensity * mean_block_mass));
   const float mask_floor = mask_floor_ * float(std::max(mean_block_mass, 1.0));
   std::vector<TileVoxels> marked(density.tiles.size());
   Parcels<Halo> peaks(density.tiles.size());

@@ -15,7 +15,8 @@ struct MeshLevel {
   // A mesh coarser than any that the network knows is shown to it as that of a simulation with
   // fewer and heavier particles. Masses on the level are in those, each worth this many real ones.
   double mass_unit;
-  double resolution;  // Cells per spacing of those particles.
+  double resolution;             // Cells per spacing of those particles.
+  double least_overdensity = 0;  // Of the blocks that are searched, if more than the model's own.
 
   double mean_cell_mass() const { return 1 / (resolution * resolution * resolution); }
   double halo_density() const { return kHaloOverdensity * mean_cell_mass(); }

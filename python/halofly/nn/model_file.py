@@ -1,7 +1,9 @@
 """Model files: TorchScript with metadata inside, and a checksum that the core verifies."""
 
+import inspect
 import io
 import os
+import textwrap
 import warnings
 import zipfile
 import zlib
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
     from torch import Tensor, nn
 
 _METADATA = "halofly.txt"
+# The source of the method that the core runs in place of `forward` on a CPU.
+_FUSED = "fused.py"
 _MARK = b"halofly-crc32:"
 _SEAL_BYTES = len(_MARK) + 8
 
@@ -56,9 +60,11 @@ def export_model(network: "nn.Module", metadata: Mapping[str, object], path: Pat
 
     entries = {"format": _core.MODEL_FORMAT, **metadata}
     lines = "".join(f"{key} {' '.join(str(value).split())}\n" for key, value in entries.items())
-    saved = io.BytesIO()
+    extras, saved = {_METADATA: lines}, io.BytesIO()
+    if fused := getattr(network, "fused", None):
+        extras[_FUSED] = textwrap.dedent(inspect.getsource(fused))
     with _without_deprecation_notice():
-        torch.jit.save(torch.jit.script(network).eval(), saved, {_METADATA: lines})
+        torch.jit.save(torch.jit.script(network).eval(), saved, extras)
     packed = io.BytesIO()
     with zipfile.ZipFile(saved) as source, zipfile.ZipFile(packed, "w") as archive:
         for entry in source.infolist():

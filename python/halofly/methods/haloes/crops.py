@@ -15,7 +15,7 @@ from halofly.methods.haloes.network import LAYERS
 # The network sees cells above CELL_FLOOR particles, in blocks above BLOCK_FLOOR / resolution. On a
 # coarse mesh nearly all would pass, so they must also be this much denser than the mean.
 CELL_FLOOR, CELL_OVERDENSITY = 0.5, 1.0
-BLOCK_FLOOR, BLOCK_OVERDENSITY = 6.0, 1.25
+BLOCK_FLOOR, BLOCK_OVERDENSITY = 10.0, 1.25
 # A crop's radius is the larger of these two, in particle spacings and in cells.
 CROP_SPACINGS, CROP_CELLS = 22.0, 28.0
 # Sites this many spacings, or cells, from the crop's edge lack their surroundings, and are not

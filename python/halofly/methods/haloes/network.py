@@ -12,6 +12,9 @@ from torch import Tensor, nn
 
 from halofly.nn.sparse_layers import FACES, Convolution, Dense, activate
 
+# The core's operators, under the name that the core gives them too.
+halofly = torch.ops.halofly
+
 # In the order of the tables that `forward` takes.
 LAYERS = "faces faces down faces faces up"
 WINDOW_CELLS = 64
@@ -69,8 +72,7 @@ class SparseUNet(nn.Module):
 
     def raw_outputs(self, windows: Tensor, tables: list[Tensor], run: list[float]) -> Tensor:
         """As `forward`, with the heat as a logit and the fraction unclipped."""
-        like = self.head.weight
-        context = torch.tensor(conditions(run), dtype=like.dtype, device=like.device)
+        like, context = self.head.weight, self.context(run)
         stem_bias = self.stem.bias + self.stem_conditions(context)
         stems: list[Tensor] = []
         batch = windows.size(0) if self.training else 512
@@ -94,9 +96,15 @@ class SparseUNet(nn.Module):
         outputs: list[Tensor] = []
         for skips in torch.cat([stem[:rows], fine[:rows], up], 1).split(batch):
             outputs.append(self.head(torch.addmm(mix_bias, skips, self.mix.weight.t()).relu_()))
-        offset = torch.tensor([0.0, 0.0, 0.0, 0.0, 0.0, math.log(scale)], device=like.device)
-        shift = (self.output_shift.float() + offset).repeat(8)
-        return (torch.cat(outputs).float() + shift).view(rows, 8, -1)
+        return (torch.cat(outputs).float() + self.shift(scale)).view(rows, 8, -1)
+
+    def context(self, run: list[float]) -> Tensor:
+        like = self.head.weight
+        return torch.tensor(conditions(run), dtype=like.dtype, device=like.device)
+
+    def shift(self, scale: float) -> Tensor:
+        offset = torch.tensor([0.0, 0.0, 0.0, 0.0, 0.0, math.log(scale)])
+        return (self.output_shift.float() + offset.to(self.output_shift.device)).repeat(8)
 
     def _saturate(self, mass: Tensor) -> Tensor:
         return mass.clamp_max(24.0).mul_(0.125).to(self.head.weight.dtype)
@@ -116,8 +124,49 @@ class SparseUNet(nn.Module):
         -------
         Shape (blocks, 8 cells, OUTPUTS).
         """
-        outputs = self.raw_outputs(windows, tables, run)
+        return self.finish(self.raw_outputs(windows, tables, run))
+
+    def finish(self, outputs: Tensor) -> Tensor:
         # A fraction above 1 makes up for a halo's mass in cells too light to be seen.
         outputs[:, :, 0].clamp_(0, 2)
         outputs[:, :, 1].copy_(outputs[:, :, 1].contiguous().sigmoid_())
         return outputs
+
+    @torch.jit.export
+    def panels(self, weight: Tensor) -> Tensor:
+        """A layer's weights as `halofly.gather_multiply` takes them."""
+        width = min(weight.size(0), 64)
+        return weight.view(-1, width, weight.size(1)).transpose(1, 2).contiguous()
+
+    def fused(self, windows: Tensor, tables: list[Tensor], run: list[float]) -> Tensor:
+        """As `forward`, with one operator for each layer. The core compiles this from its source,
+        so it may name only `self`, `torch` and `halofly`."""
+        context, scale = self.context(run), self.mass_scale(run[0])
+        mass = windows if scale == 1 else windows / scale
+        channels = [halofly.log1p(mass), mass.clamp_max(24.0)]
+        weights = torch.cat([self.stem.weight[:, :64], self.stem.weight[:, 64:] / 8], 1)
+        bias, rows = self.stem.bias + self.stem_conditions.weight @ context, len(windows)
+        stem = halofly.gather_multiply(channels, [], rows, self.panels(weights), bias)
+        weights, bias = self.panels(self.narrow.weight), self.narrow.bias
+        fine = halofly.gather_multiply([stem], [], rows, weights, bias)
+
+        weights, bias = self.panels(self.fine1.linear.weight), self.fine1.linear.bias
+        fine = halofly.gather_multiply([fine], [tables[0]], len(tables[0]), weights, bias, fine)
+        weights, bias = self.panels(self.fine2.linear.weight), self.fine2.linear.bias
+        fine = halofly.gather_multiply([fine], [tables[1]], len(tables[1]), weights, bias, fine)
+        weights, bias = self.panels(self.down.linear.weight), self.down.linear.bias
+        wide = halofly.gather_multiply([fine], [tables[2]], len(tables[2]), weights, bias)
+        weights, bias = self.panels(self.coarse1.linear.weight), self.coarse1.linear.bias
+        wide = halofly.gather_multiply([wide], [tables[3]], len(tables[3]), weights, bias, wide)
+        weights, bias = self.panels(self.coarse2.linear.weight), self.coarse2.linear.bias
+        wide = halofly.gather_multiply([wide], [tables[4]], len(tables[4]), weights, bias, wide)
+        weights, bias = self.panels(self.up.weight), self.up.bias
+        children = halofly.gather_multiply([wide], [], len(wide), weights, bias)
+
+        skips, rows = [stem, fine, children.view(8 * len(wide), -1)], len(tables[5])
+        weights = self.panels(self.mix.weight)
+        bias = self.mix.bias + self.mix_conditions.weight @ context
+        mixed = halofly.gather_multiply(skips, [tables[5]], rows, weights, bias)
+        weights, bias = self.panels(self.head.weight), self.head.bias + self.shift(scale)
+        outputs = halofly.gather_multiply([mixed], [], rows, weights, bias, None, False)
+        return self.finish(outputs.view(rows, 8, -1))

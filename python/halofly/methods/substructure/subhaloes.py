@@ -97,7 +97,7 @@ def _from_columns(
 def subhaloes_of(catalogue: Catalogue, method: str) -> Subhaloes:
     source = str(catalogue.path or "halofly")
     # Subhaloes hold stars too, but galaxies hold no dark matter.
-    if catalogue.method not in (method, "subhaloes"):
+    if catalogue.subhalo_kind not in (method, "subhaloes"):
         raise HaloflyError(f"{source} has no {method}; find them with --method {method}")
     return _from_columns(catalogue, catalogue.header, source, method)
 

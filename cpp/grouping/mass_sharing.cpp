@@ -1,0 +1,134 @@
+#include "grouping/mass_sharing.hpp"
+
+#include <cfloat>
+
+namespace halofly {
+namespace {
+
+using Chunk = MassSharing::Chunk;
+constexpr int kLanes = MassSharing::kLanes;
+typedef float Floats __attribute__((vector_size(4 * kLanes), aligned(4), may_alias));
+typedef int32_t Integers __attribute__((vector_size(4 * kLanes), aligned(4), may_alias));
+
+// Keeps the taper positive, so that a voxel in reach of any centre gives its mass away.
+constexpr float kLeastTaper = 1e-3f;
+// To look at all voxels of a smaller island costs less than to search it.
+constexpr size_t kFewVoxels = 160;
+
+// Writes the claimant's density at each chunk's voxels, and adds it to their totals.
+HALOFLY_VECTORISED void claim(const MassSharing::Voxels &voxels, int32_t mesh_size,
+                              const Claimant claimant, std::span<const Chunk> chunks,
+                              float *densities, float *totals) {
+  const int32_t *const cells[3] = {voxels.x.data(), voxels.y.data(), voxels.z.data()};
+  int32_t nearest[3];
+  float rest[3];
+  for (int axis = 0; axis < 3; ++axis) {
+    const double rounded = std::floor(claimant.centre[axis] + 0.5);
+    nearest[axis] = int32_t(wrap(int64_t(rounded), mesh_size));
+    rest[axis] = float(claimant.centre[axis] - rounded);
+  }
+  const float per_limit = 1 / (claimant.reach * claimant.reach);
+  for (const auto [first, end] : chunks) {
+    Floats distance = {};
+#pragma GCC unroll 3
+    for (int axis = 0; axis < 3; ++axis) {
+      Integers steps = *reinterpret_cast<const Integers *>(cells[axis] + first) - nearest[axis];
+      steps +=
+          (mesh_size & (steps + steps < -mesh_size)) - (mesh_size & (steps + steps > mesh_size));
+      const Floats along = __builtin_convertvector(steps, Floats) - rest[axis];
+      distance += along * along;
+    }
+    const Floats spread = claimant.core + distance, taper = 1 - distance * per_limit;
+    const Floats edge = taper > kLeastTaper ? taper : kLeastTaper;
+    const Integers counts = (taper > 0) & (Integers{0, 1, 2, 3, 4, 5, 6, 7} < end - first);
+    const Floats density = counts ? claimant.peak * edge * edge * edge / (spread * spread) : 0;
+    *reinterpret_cast<Floats *>(densities) = density;
+    *reinterpret_cast<Floats *>(totals + first) += density;
+    densities += kLanes;
+  }
+}
+
+HALOFLY_VECTORISED double collect(std::span<const Chunk> chunks, const float *densities,
+                                  const float *mass_per_density) {
+  Floats sums = {};
+  for (const Chunk chunk : chunks) {
+    sums += *reinterpret_cast<const Floats *>(densities) *
+            *reinterpret_cast<const Floats *>(mass_per_density + chunk.first);
+    densities += kLanes;
+  }
+  double sum = 0;
+  for (int lane = 0; lane < kLanes; ++lane) sum += sums[lane];
+  return sum;
+}
+
+}  // namespace
+
+MassSharing::MassSharing(const Island &island, int64_t mesh_size)
+    : mesh_size_(mesh_size), rows_(island.size()) {
+  for (auto *column : {&voxels_.x, &voxels_.y, &voxels_.z}) column->resize(island.size() + kLanes);
+  voxels_.member_mass.resize(island.size() + kLanes);
+  for (size_t v = 0; v < island.size(); ++v) {
+    const auto [x, y, z] = island[v].cell;
+    voxels_.x[v] = x, voxels_.y[v] = y, voxels_.z[v] = z;
+    voxels_.member_mass[v] = island[v].mass * island[v].marks.fraction;
+    rows_[v] = uint32_t(x) << 16 | y;
+  }
+}
+
+// A binary search with no branch on its comparisons. `y` may be one past the mesh.
+int32_t MassSharing::first_from_row(int64_t x, int64_t y) const {
+  const int64_t row = (x << 16) + y;
+  size_t first = 0;
+  for (size_t count = rows_.size(); count > 1; count -= count / 2) {
+    first += (count / 2) & -size_t(rows_[first + count / 2 - 1] < row);
+  }
+  return int32_t(first + (rows_[first] < row));
+}
+
+// In each plane, the rows within reach are one run of voxels, or two if they cross the box's edge.
+void MassSharing::list_chunks(const Claimant &claimant) {
+  const auto add_run = [&](int32_t first, int32_t end) {
+    for (; first < end; first += kLanes) chunks_.push_back({first, end});
+  };
+  if (rows_.size() <= kFewVoxels) return add_run(0, int32_t(rows_.size()));
+  const auto cells_along = [&](int axis) {
+    const int64_t first = int64_t(std::ceil(claimant.centre[axis] - claimant.reach));
+    const int64_t end = int64_t(std::floor(claimant.centre[axis] + claimant.reach)) + 1;
+    return std::pair(wrap(first, mesh_size_), std::min(end - first, mesh_size_));
+  };
+  const auto [first_x, planes] = cells_along(0);
+  const auto [y, rows] = cells_along(1);
+  for (int64_t plane = 0; plane < planes; ++plane) {
+    const int64_t x = wrap(first_x + plane, mesh_size_), beyond = y + rows - mesh_size_;
+    add_run(first_from_row(x, y), first_from_row(x, std::min(y + rows, mesh_size_)));
+    if (beyond > 0) add_run(first_from_row(x, 0), first_from_row(x, beyond));
+  }
+}
+
+std::vector<double> MassSharing::share(std::span<const Claimant> claimants) {
+  chunks_.clear();
+  std::vector<size_t> starts = {0};
+  for (const Claimant &claimant : claimants) {
+    list_chunks(claimant);
+    starts.push_back(chunks_.size());
+  }
+  const auto chunks_of = [&](size_t c) {
+    return std::span(chunks_).subspan(starts[c], starts[c + 1] - starts[c]);
+  };
+  Scratch<float> densities(kLanes * chunks_.size());
+  std::vector<float> totals(voxels_.member_mass.size());
+  for (size_t c = 0; c < claimants.size(); ++c) {
+    claim(voxels_, int32_t(mesh_size_), claimants[c], chunks_of(c),
+          densities.data() + kLanes * starts[c], totals.data());
+  }
+  for (size_t v = 0; v < totals.size(); ++v) {
+    totals[v] = totals[v] > 0 ? std::min(voxels_.member_mass[v] / totals[v], FLT_MAX) : 0;
+  }
+  std::vector<double> masses(claimants.size());
+  for (size_t c = 0; c < claimants.size(); ++c) {
+    masses[c] = collect(chunks_of(c), densities.data() + kLanes * starts[c], totals.data());
+  }
+  return masses;
+}
+
+}  // namespace halofly

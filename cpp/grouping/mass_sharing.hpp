@@ -1,0 +1,42 @@
+// Divides the member mass of an island's voxels among the centres that claim them, in proportion
+// to the density that each centre's profile has there.
+#pragma once
+
+#include "grouping/voxel_fof.hpp"
+
+namespace halofly {
+
+// At a squared distance d, its density is peak (1 - d / reach^2)^3 / (core + d)^2. In cells.
+struct Claimant {
+  Vector centre;
+  float peak, core, reach;
+};
+
+class MassSharing {
+ public:
+  MassSharing(const Island &island, int64_t mesh_size);
+
+  // The mass that each gets.
+  std::vector<double> share(std::span<const Claimant> claimants);
+
+  // Voxels are taken eight at a time, in every instruction set, so that all add in the same order.
+  static constexpr int kLanes = 8;
+  struct Chunk {
+    int32_t first, end;  // Of the voxels that count.
+  };
+  struct Voxels {
+    std::vector<int32_t> x, y, z;
+    std::vector<float> member_mass;
+  };
+
+ private:
+  void list_chunks(const Claimant &claimant);
+  int32_t first_from_row(int64_t x, int64_t y) const;
+
+  int64_t mesh_size_;
+  Voxels voxels_;               // Padded by one chunk.
+  std::vector<uint32_t> rows_;  // Each voxel's x and y.
+  std::vector<Chunk> chunks_;
+};
+
+}  // namespace halofly
