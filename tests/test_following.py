@@ -1,7 +1,5 @@
 """Subhaloes from history, on analytic haloes whose fates are scripted."""
 
-import dataclasses
-
 import halofly
 import numpy as np
 import pytest
@@ -155,7 +153,7 @@ def test_formation_time_and_accretion_rate_of_a_power_law():
             velocity = np.full_like(position, 1e4)
             halo = Nfw(int(6000 * time**2), scale_factor=time).sample(CENTRE)
             position[: len(halo[0])], velocity[: len(halo[0])] = halo
-            particles = dataclasses.replace(rest, position=position % 16, velocity=velocity)
+            particles = halofly.Particles(position % 16, velocity, id=IDS)
             last = finder.step(time, particles=particles)
     assert last["SubhaloBirthTime"][0] == approx(0.4)
     assert last["SubhaloFormationTime"][0] == approx(0.5**0.5, rel=0.01)
@@ -172,8 +170,10 @@ def test_formation_time_and_accretion_rate_of_a_power_law():
     ],
 )
 def test_following_names_what_the_particles_lack(change, message):
+    whole = flyby(0)
+    given = {"position": whole.position, "velocity": whole.velocity, "id": IDS} | change
     with pytest.raises(halofly.HaloflyError, match=message):
-        run_story(lambda step: dataclasses.replace(flyby(step), **change), [0, 1])
+        run_story(lambda _: halofly.Particles(**given), [0, 1])
 
 
 @pytest.mark.parametrize("settings", [{"mesh_only": True}, {"method": "lattice"}])

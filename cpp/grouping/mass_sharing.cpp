@@ -75,14 +75,16 @@ MassSharing::MassSharing(const Island &island, int64_t mesh_size)
   }
 }
 
-// A binary search with no branch on its comparisons. `y` may be one past the mesh.
-int32_t MassSharing::first_from_row(int64_t x, int64_t y) const {
-  const int64_t row = (x << 16) + y;
-  size_t first = 0;
-  for (size_t count = rows_.size(); count > 1; count -= count / 2) {
-    first += (count / 2) & -size_t(rows_[first + count / 2 - 1] < row);
-  }
-  return int32_t(first + (rows_[first] < row));
+// Binary searches in step with each other, and with no branch on their comparisons.
+void MassSharing::find_rows() {
+  firsts_.assign(wanted_rows_.size(), 0);
+  const auto advance = [&](uint32_t step) {
+    for (size_t s = 0; s < firsts_.size(); ++s) {
+      firsts_[s] += step & -uint32_t(rows_[firsts_[s] + step - 1] < wanted_rows_[s]);
+    }
+  };
+  for (uint32_t count = uint32_t(rows_.size()); count > 1; count -= count / 2) advance(count / 2);
+  advance(1);
 }
 
 // In each plane, the rows within reach are one run of voxels, or two if they cross the box's edge.
@@ -98,11 +100,15 @@ void MassSharing::list_chunks(const Claimant &claimant) {
   };
   const auto [first_x, planes] = cells_along(0);
   const auto [y, rows] = cells_along(1);
-  for (int64_t plane = 0; plane < planes; ++plane) {
-    const int64_t x = wrap(first_x + plane, mesh_size_), beyond = y + rows - mesh_size_;
-    add_run(first_from_row(x, y), first_from_row(x, std::min(y + rows, mesh_size_)));
-    if (beyond > 0) add_run(first_from_row(x, 0), first_from_row(x, beyond));
+  wanted_rows_.clear();
+  for (int64_t plane = 0, beyond = y + rows - mesh_size_; plane < planes; ++plane) {
+    const int64_t start = wrap(first_x + plane, mesh_size_) << 16;
+    wanted_rows_.push_back(start + y);
+    wanted_rows_.push_back(start + std::min(y + rows, mesh_size_));
+    if (beyond > 0) wanted_rows_.insert(wanted_rows_.end(), {start, start + beyond});
   }
+  find_rows();
+  for (size_t s = 0; s < firsts_.size(); s += 2) add_run(firsts_[s], firsts_[s + 1]);
 }
 
 std::vector<double> MassSharing::share(std::span<const Claimant> claimants) {

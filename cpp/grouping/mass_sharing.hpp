@@ -31,12 +31,14 @@ class MassSharing {
 
  private:
   void list_chunks(const Claimant &claimant);
-  int32_t first_from_row(int64_t x, int64_t y) const;
+  void find_rows();
 
   int64_t mesh_size_;
   Voxels voxels_;               // Padded by one chunk.
   std::vector<uint32_t> rows_;  // Each voxel's x and y.
   std::vector<Chunk> chunks_;
+  std::vector<int64_t> wanted_rows_;
+  std::vector<uint32_t> firsts_;  // For each of those, the first voxel in it or after it.
 };
 
 }  // namespace halofly

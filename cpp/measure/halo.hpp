@@ -98,7 +98,7 @@ std::vector<Parcels<Record>> send_for_members(Team team, const std::vector<Membe
       const size_t size = members[h].size();
       for (size_t m = size * share / shares, end = size * (share + 1) / shares; m < end; ++m) {
         const auto [rank, record] = address(h, m, members[h][m]);
-        parcels[rank].push_back(record);
+        parcels[rank].emplace_back() = record;
       }
     }
     sets[share] = std::move(parcels);

@@ -1,11 +1,15 @@
 #include "measure/neighbourhoods.hpp"
 
+#include <bit>
+
 #include "parallel/sphere_index.hpp"
 
 namespace halofly {
 namespace {
 
 constexpr int kLoadedAtOnce = 128;  // They stay in the L1 cache.
+
+static_assert(std::endian::native == std::endian::little, "bit fields must fill from the low end");
 
 struct NumberedSearch : Search {
   int64_t number;
@@ -38,7 +42,7 @@ std::vector<Neighbourhood> gather_neighbourhoods(Team team, const std::vector<Se
   }
   const Partition partition(team.ranks, team.ranks.reduced(number, Reduce::kMax) + 1, loads);
 
-  const RegionGrid grid(universe.particles_per_side());
+  const RegionGrid grid(universe.particles_per_side() / (getenv("G2") ? 2 : 1));
   const SphereIndex index(team, grid, numbered,
                           [&] { return occupied_regions(team.threads, grid, particles); });
   // Room for a bin's likely share spares it most of its growing.
@@ -65,7 +69,10 @@ std::vector<Neighbourhood> gather_neighbourhoods(Team team, const std::vector<Se
         auto &bin = bins[thread][search.number];
         if (bin.empty())
           bin.reserve(size_t(std::min(search.guessed_mass * room_per_mass, kMostRoom)));
-        bin.push_back({loaded[i], {rank, first_index + wanted.rows[i]}});
+        Neighbour &neighbour = bin.emplace_back();
+        static_cast<Particle &>(neighbour) = loaded[i];
+        // Bit fields that are set one by one stall the CPU.
+        neighbour.origin = std::bit_cast<ParticleAddress>((first_index + wanted.rows[i]) << 24 | rank);
       }
     }
   });

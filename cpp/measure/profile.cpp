@@ -3,6 +3,7 @@
 #include <bit>
 #include <tuple>
 
+#include "measure/phase_space_centre.hpp"
 #include "support/radix_sort.hpp"
 
 namespace halofly {
@@ -69,8 +70,10 @@ Profile make_profile(const Neighbourhood &neighbourhood, const Epoch &epoch, Hel
   const double first_radius =
       std::min(kFirstSphereRadii * sphere_radius(search.guessed_mass, epoch.mean200),
                kWidestFirstSphere * epoch.centring_scale);
-  const Position centre =
+  const Position densest =
       refine_centre(neighbourhood.particles, search.position, first_radius, epoch);
+  const Position centre = 
+      phase_space_centre(neighbourhood.particles, densest, search.guessed_mass, epoch);
   const double reach = search.reach - std::sqrt(squared(separation(centre, search.position)));
   return {centre, reach * epoch.length_per_tick,
           sort_by_radius(neighbourhood.particles, centre, reach, epoch, helpers)};

@@ -219,22 +219,25 @@ void measure_properties(std::span<const ProfileParticle> bound, size_t count, co
 
 Members list_members(std::span<const ProfileParticle> inside, const Halo &halo, Helpers helpers) {
   const auto core = most_bound(inside);
-  const auto member = [&, radius = halo.radius](const ProfileParticle &particle) {
-    const Neighbour &source = *particle.source;
-    return Member{source.id, source.origin, particle.mass, float(radius / particle.radius),
-                  source.type};
+  // Field by field, since the compiler would build a whole Member on the stack and stall on it.
+  const auto fill = [radius = float(halo.radius)](Member &member, const ProfileParticle &particle) {
+    member.id = particle.source->id;
+    member.origin = particle.source->origin;
+    member.mass = particle.mass;
+    member.claim = radius / particle.radius;
+    member.type = particle.source->type;
   };
   Members members(inside.size());
   auto by_place = core;
   std::ranges::sort(by_place);
-  for (size_t c = 0; c < core.size(); ++c) members[c] = member(inside[core[c]]);
+  for (size_t c = 0; c < core.size(); ++c) fill(members[c], inside[core[c]]);
   helpers.for_ranges(inside.size(), [&](size_t first, size_t end) {
     size_t passed = std::ranges::lower_bound(by_place, first) - by_place.begin();
     for (size_t i = first; i < end; ++i) {
       if (passed < core.size() && by_place[passed] == i) {
         ++passed;
       } else {
-        members[core.size() + i - passed] = member(inside[i]);
+        fill(members[core.size() + i - passed], inside[i]);
       }
     }
   });

@@ -1,6 +1,26 @@
 #include "parallel/sphere_index.hpp"
 
+#include "support/numbers.hpp"
+
 namespace halofly {
+namespace {
+
+HALOFLY_VECTORISED void locate_all(const uint32_t *ticks, size_t count, int shift, uint64_t *places) {
+  constexpr int kBits = RegionGrid::kCellBits, kMask = (1 << kBits) - 1;
+#pragma omp simd
+  for (size_t p = 0; p < count; ++p) {
+    const uint32_t x = ticks[3 * p] >> shift, y = ticks[3 * p + 1] >> shift, z = ticks[3 * p + 2] >> shift;
+    const uint32_t cell = (x & kMask) << 2 * kBits | (y & kMask) << kBits | (z & kMask);
+    const uint64_t region = uint64_t(x >> kBits) << 32 | ((y >> kBits) << 16 | z >> kBits);
+    places[p] = region << 3 * kBits | cell;
+  }
+}
+
+}  // namespace
+
+void RegionGrid::locate(std::span<const Position> points, uint64_t *places) const {
+  locate_all(reinterpret_cast<const uint32_t *>(points.data()), points.size(), cell_shift_, places);
+}
 
 std::vector<uint64_t> RegionGrid::regions_near(const Position &centre, double radius) const {
   const int shift = cell_shift_ + kCellBits;
@@ -11,6 +31,7 @@ std::vector<uint64_t> RegionGrid::regions_near(const Position &centre, double ra
     end[axis] = std::min(((centre[axis] + reach) >> shift) + 1, first[axis] + side);
   }
   std::vector<uint64_t> regions;
+  regions.reserve((end[0] - first[0]) * (end[1] - first[1]) * (end[2] - first[2]));
   for (int64_t x = first[0]; x < end[0]; ++x) {
     for (int64_t y = first[1]; y < end[1]; ++y) {
       for (int64_t z = first[2]; z < end[2]; ++z) {
@@ -34,8 +55,12 @@ void RegionGrid::cells_near(uint64_t region, const Position &centre, double radi
     double gap;
   } layers[3][kSide];
   int counts[3] = {};
+  const int64_t reach = int64_t(radius) + 1;
   for (int axis = 0; axis < 3; ++axis) {
-    for (uint32_t i = 0; i < kSide; ++i) {
+    const int64_t first = (centre[axis] - reach) >> cell_shift_;
+    const int64_t last = std::min((centre[axis] + reach) >> cell_shift_, first + kSide - 1);
+    for (int64_t layer = first; layer <= last; ++layer) {
+      const uint32_t i = layer & (kSide - 1);
       const uint32_t middle = ((uint32_t(place[axis]) * kSide + i) << cell_shift_) + half_cell;
       const double gap =
           std::max(std::fabs(double(int32_t(middle - centre[axis]))) - half_cell, 0.0);

@@ -40,6 +40,9 @@ class RegionGrid {
     return index;
   }
 
+  // For many points at once, `region * kCells + cell`.
+  void locate(std::span<const Position> points, uint64_t *places) const;
+
   // The regions that a sphere's bounding box meets, and then the cells of one of them.
   std::vector<uint64_t> regions_near(const Position &centre, double radius) const;
   void cells_near(uint64_t region, const Position &centre, double radius,
@@ -106,15 +109,17 @@ class SphereIndex {
     };
     Scratch<Trial> trials(points.size());
     size_t open = 0, tried = 0;
+    Scratch<uint64_t> places(points.size());
+    grid_.locate(points, places.data());
     uint64_t key = UINT64_MAX;
     const Region *region = nullptr;
     for (uint32_t p = 0; p < points.size(); ++p) {
-      if (grid_.region(points[p]) != key) {
-        const auto entry = regions_.find(key = grid_.region(points[p]));
+      if (places[p] / RegionGrid::kCells != key) {
+        const auto entry = regions_.find(key = places[p] / RegionGrid::kCells);
         region = entry == regions_.end() ? nullptr : &entry->second;
       }
       if (!region) continue;
-      const int32_t *const starts = &region->starts[grid_.cell(points[p])];
+      const int32_t *const starts = &region->starts[places[p] % RegionGrid::kCells];
       const uint32_t count = starts[1] - starts[0];
       trials[open] = {region->listed.data() + starts[0], count, p};
       open += count > 0;

@@ -170,7 +170,7 @@ void Timeline::warn_of_exports() {
   auto names = names_in_folder(folder_);
   std::ranges::sort(names);
   const auto found = std::ranges::find_if(names, [](const std::string &name) {
-    return name == "tree_0_0_0.dat" || name.starts_with("haloes_") ||
+    return name == "tree_0_0_0.dat" || name == "trees.hdf5" || name.starts_with("haloes_") ||
            (name.starts_with("out_") && name.ends_with(".list"));
   });
   if (found == names.end()) return;

@@ -79,6 +79,7 @@ MeshNetwork::MeshNetwork(Communicator &ranks, const ModelRequest &request)
   const Metadata &metadata = model_.metadata();
   layers_ = parse_layers(metadata.word("layers"));
   cell_floor_ = metadata.number("cell_floor");
+  cell_floor_slope_ = number_or_zero(metadata, "cell_floor_slope");
   cell_overdensity_ = number_or_zero(metadata, "cell_overdensity");
   block_floor_ = metadata.number("block_floor");
   block_overdensity_ = number_or_zero(metadata, "block_overdensity");
@@ -103,7 +104,8 @@ TileFiller MeshNetwork::filler(const Step &step, const MeshLevel &level) const {
 }
 
 float MeshNetwork::cell_floor(const MeshLevel &level) const {
-  return float(std::max(cell_floor_, cell_overdensity_ * level.mean_cell_mass()));
+  const double share = std::pow(std::min(kUsualResolution / level.resolution, 1.0), cell_floor_slope_);
+  return float(std::max(cell_floor_ * share, cell_overdensity_ * level.mean_cell_mass()));
 }
 
 double MeshNetwork::exclusion(const Step &step, const MeshSearch &search) const {

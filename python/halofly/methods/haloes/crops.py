@@ -13,8 +13,9 @@ from halofly.methods.haloes.boxes import LabelledBox
 from halofly.methods.haloes.network import LAYERS
 
 # The network sees cells above CELL_FLOOR particles, in blocks above BLOCK_FLOOR / resolution. On a
-# coarse mesh nearly all would pass, so they must also be this much denser than the mean.
-CELL_FLOOR, CELL_OVERDENSITY = 0.5, 1.0
+# coarse mesh nearly all would pass, so they must also be this much denser than the mean. On a mesh
+# finer than two cells per spacing, the cells' floor falls as the resolution to this power.
+CELL_FLOOR, CELL_OVERDENSITY, CELL_FLOOR_SLOPE = 1.0, 1.0, 1.0
 BLOCK_FLOOR, BLOCK_OVERDENSITY = 10.0, 1.25
 # A crop's radius is the larger of these two, in particle spacings and in cells.
 CROP_SPACINGS, CROP_CELLS = 22.0, 28.0
@@ -28,6 +29,11 @@ CORNERS = np.array(list(np.ndindex(2, 2, 2)))
 class MeshKind:
     resolution: float  # Cells per particle spacing.
     order: int  # Of the mass assignment, from 1 for NGP to 4 for PCS.
+
+    @property
+    def cell_floor(self) -> float:
+        floor = CELL_FLOOR * min(2 / self.resolution, 1) ** CELL_FLOOR_SLOPE
+        return float(max(floor, CELL_OVERDENSITY / self.resolution**3))
 
     @property
     def least_visible(self) -> float:
@@ -106,7 +112,7 @@ def make_crop(box: LabelledBox, scene: Scene, mesh: MeshKind, random: np.random.
         Particles(points / mesh_size, mass=scene.masses),
         mesh_size,
         LAYERS,
-        max(CELL_FLOOR, CELL_OVERDENSITY / resolution**3),
+        mesh.cell_floor,
         max(BLOCK_FLOOR / resolution, BLOCK_OVERDENSITY * 8 / resolution**3),
         mesh.order,
     )

@@ -80,6 +80,7 @@ class HaloTraining:
             "inputs": "log(1 + m) and min(m, 24) / 8, for a cell's mass m in particles, which "
             "count for less on a coarse mesh",
             "cell_floor": crops.CELL_FLOOR,
+            "cell_floor_slope": crops.CELL_FLOOR_SLOPE,
             "cell_overdensity": crops.CELL_OVERDENSITY,
             "block_overdensity": crops.BLOCK_OVERDENSITY,
             "block_floor": crops.BLOCK_FLOOR,
