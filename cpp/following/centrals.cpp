@@ -8,8 +8,8 @@
 namespace halofly {
 namespace {
 
-// A core this share of a halo's radius from its centre counts for half of its mass. A small
-// satellite that crosses the centre must not take the place of a central that lies a little off.
+// In telling which track lies at the centre, a core this share of a halo's radius from it counts
+// for half of its mass. So a small satellite that crosses the centre displaces no central.
 constexpr double kCentralRadii = 0.1;
 
 struct Candidate {
@@ -27,7 +27,11 @@ Followed revived(const Orphan &orphan) {
           .growth = Growth::resumed(orphan.life, orphan.end_time, orphan.mass)};
 }
 
-auto strength(const Candidate &candidate, const Halo &halo, const Epoch &epoch) {
+auto weight(const Candidate &candidate) {
+  return std::tuple(!candidate.is_orphan, candidate.track.mass, -candidate.track.id);
+}
+
+auto centrality(const Candidate &candidate, const Halo &halo, const Epoch &epoch) {
   const double unit = kCentralRadii * halo.radius / epoch.length_per_tick;
   const double distance = squared(separation(candidate.position, halo.position)) / (unit * unit);
   return std::tuple(!candidate.is_orphan, candidate.track.mass / (1 + distance * distance),
@@ -54,23 +58,27 @@ Centrals choose_centrals(Communicator &ranks, const std::vector<Halo> &haloes,
   }
   candidates = ranks.exchange(std::move(candidates));
 
-  std::vector<const Candidate *> best(haloes.size());
+  std::vector<const Candidate *> heaviest(haloes.size()), at_centre(haloes.size());
   for (const Candidate &candidate : candidates | std::views::join) {
     const int64_t h = candidate.halo_row - rows.first_row();
-    if (best[h] && strength(candidate, haloes[h], epoch) < strength(*best[h], haloes[h], epoch)) {
-      continue;
+    if (!heaviest[h] || weight(candidate) > weight(*heaviest[h])) heaviest[h] = &candidate;
+    if (!at_centre[h] ||
+        centrality(candidate, haloes[h], epoch) > centrality(*at_centre[h], haloes[h], epoch)) {
+      at_centre[h] = &candidate;
     }
-    best[h] = &candidate;
   }
-  Centrals centrals{
-      {}, std::vector<bool>(past.subhaloes.size()), std::vector<bool>(past.orphans.size())};
-  Parcels<Entry<bool>> chosen(ranks.size());
-  for (const Candidate *winner : best) {
+  Centrals centrals{{}, std::vector<Centrals::Role>(past.subhaloes.size())};
+  Parcels<Entry<Centrals::Role>> chosen(ranks.size());
+  for (size_t h = 0; h < haloes.size(); ++h) {
+    const Candidate *winner = heaviest[h] && heaviest[h]->is_orphan ? at_centre[h] : heaviest[h];
     centrals.tracks.push_back(winner ? winner->track : Followed());
-    if (winner) chosen[winner->place.rank].push_back({winner->place.list, winner->is_orphan});
+    if (!winner || winner->is_orphan) continue;
+    Centrals::Role role{winner == at_centre[h]};
+    if (!role.is_at_centre) role.displaced_in = {winner->halo_row, ranks.rank()};
+    chosen[winner->place.rank].push_back({winner->place.list, role});
   }
-  for (const auto &[index, is_orphan] : ranks.exchange_joined(std::move(chosen))) {
-    (is_orphan ? centrals.of_orphans : centrals.of_subhaloes)[index] = true;
+  for (const auto &[index, role] : ranks.exchange_joined(std::move(chosen))) {
+    centrals.roles[index] = role;
   }
   return centrals;
 }

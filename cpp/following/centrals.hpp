@@ -1,15 +1,23 @@
-// Gives each host halo the track whose core lies at its centre.
+// Gives each host halo the heaviest of the tracks whose cores it holds.
+//
+// In a merger, a lighter one may lie at the host halo's centre. The central is then *displaced*: it
+// is stripped about its own core, and does not grow, as if it were a satellite. Were the lighter one
+// to take its place, both masses would jump whenever the centre did.
 #pragma once
 
 #include "following/cores.hpp"
+#include "tracking/tracks.hpp"
 
 namespace halofly {
 
 struct Centrals {
   // For each of this rank's host haloes. One that no track has reached has the ID -1.
   std::vector<Followed> tracks;
-  // For each of this rank's past subhaloes and orphans, whether it is now a central.
-  std::vector<bool> of_subhaloes, of_orphans;
+  struct Role {
+    bool is_at_centre = false;
+    Place displaced_in = {};  // A host halo.
+  };
+  std::vector<Role> roles;  // For each of this rank's past subhaloes.
 };
 
 // Collective. `haloes` are sorted. An orphan comes back to life only in a halo with no other track.

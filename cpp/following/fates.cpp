@@ -62,8 +62,8 @@ std::vector<std::optional<double>> host_masses(Communicator &ranks, const std::v
   return look_up(ranks, masses, rows);
 }
 
-// In a merger of equals the host halo's centre may lie on the lighter, which is no infall of the
-// heavier. A track that was first seen as a satellite fell in at an unknown time.
+// A track does not fall into one whose peak mass was lower.
+// A track that was first seen as a satellite fell in at an unknown time.
 void record_infall(double scale_factor, const Halo &subhalo, const std::optional<Summary> &central,
                    Followed &track) {
   Biography &life = track.life;

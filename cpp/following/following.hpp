@@ -3,7 +3,7 @@
 //
 // 1. The cores of all tracks are fetched by their IDs. A core that coincides with a heavier one in
 //    phase space has sunk.
-// 2. Each host halo takes the track at its centre as its central, or starts a new one.
+// 2. Each host halo takes the heaviest track in it as its central, or starts a new one.
 // 3. All other tracks are satellites. Their remembered particles are fetched and unbound, and a
 //    satellite with too few left is disrupted.
 // 4. A central gets those members of its host halo that no satellite has.

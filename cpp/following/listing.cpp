@@ -18,16 +18,43 @@ auto listing_order(const Listed &one) {
                    std::pair(-one.halo.mass, one.track.id));
 }
 
+// Collective. They arrive in the order of their senders.
+ListedSubhaloes send_to(Communicator &ranks, const std::vector<int> &destinations, ListedSubhaloes listed) {
+  Parcels<Listed> parcels(ranks.size());
+  for (size_t s = 0; s < destinations.size(); ++s) parcels[destinations[s]].push_back(listed.rows[s]);
+  ListedSubhaloes arrived;
+  arrived.rows = ranks.exchange_joined(std::move(parcels));
+  arrived.members = send_lists(ranks, destinations, std::move(listed.members));
+  arrived.reserves = send_lists(ranks, destinations, std::move(listed.reserves));
+  return arrived;
+}
+
+// Collective. A displaced central is among `listed` already, and moves to its host halo's rank.
 void add_centrals(Communicator &ranks, const HaloList &haloes, const std::vector<Followed> &tracks,
                   ListedSubhaloes &listed) {
-  int64_t row = ranks.sum_before(haloes.haloes.size());
+  std::vector<int> destinations;
+  for (const Listed &one : listed.rows) {
+    destinations.push_back(one.displaced_in.row < 0 ? ranks.rank() : one.displaced_in.rank);
+  }
+  if (ranks.any(std::ranges::count(destinations, ranks.rank()) < std::ssize(destinations))) {
+    listed = send_to(ranks, destinations, std::move(listed));
+  }
+  const int64_t first_row = ranks.sum_before(haloes.haloes.size());
+  std::vector<std::optional<size_t>> displaced(tracks.size());
+  for (size_t s = 0; s < listed.rows.size(); ++s) {
+    if (const int64_t row = listed.rows[s].displaced_in.row; row >= 0) displaced[row - first_row] = s;
+  }
   for (size_t h = 0; h < tracks.size(); ++h) {
-    Listed &central = listed.rows.emplace_back(Listed{haloes.haloes[h], tracks[h], true});
-    central.halo.host_row = row++;
+    if (!displaced[h]) {
+      listed.rows.push_back({haloes.haloes[h], tracks[h], true});
+      for (Member &member : listed.members.emplace_back(haloes.members[h])) member.claim *= kYields;
+      listed.reserves.emplace_back();
+    }
+    Listed &central = listed.rows[displaced[h].value_or(listed.rows.size() - 1)];
+    central.is_central = true;
+    central.halo.host_row = first_row + int64_t(h);
     central.halo.length_by_type = {};
     central.halo.mass_by_type = {};
-    for (Member &member : listed.members.emplace_back(haloes.members[h])) member.claim *= kYields;
-    listed.reserves.emplace_back();
   }
 }
 
@@ -38,17 +65,13 @@ Listing sorted(Communicator &ranks, ListedSubhaloes listed) {
   const auto destinations =
       sorted_destinations(ranks, listed.rows, listing_order,
                           [](const Listed &one) { return kMembersPerRow + one.halo.length; });
-  Parcels<Listed> parcels(ranks.size());
-  for (size_t s = 0; s < destinations.size(); ++s)
-    parcels[destinations[s]].push_back(listed.rows[s]);
-  const auto rows = ranks.exchange_joined(std::move(parcels));
-  auto members = send_lists(ranks, destinations, std::move(listed.members));
-  auto reserves = send_lists(ranks, destinations, std::move(listed.reserves));
+  auto [rows, members, reserves] = send_to(ranks, destinations, std::move(listed));
   Listing listing;
   for (const size_t s : sorted_order(rows, listing_order)) {
     listing.list.haloes.push_back(rows[s].halo);
     listing.list.members.push_back(std::move(members[s]));
     listing.tracks.push_back(rows[s].track);
+    listing.is_displaced.push_back(rows[s].displaced_in.row >= 0);
     listing.reserves.push_back(std::move(reserves[s]));
   }
   return listing;
@@ -57,11 +80,9 @@ Listing sorted(Communicator &ranks, ListedSubhaloes listed) {
 // A member's claim tells its radius, so the particles need not be fetched again.
 void measure_central(const Members &members, const Epoch &epoch, Halo &central) {
   std::vector<ProfileParticle> by_radius(members.size());
-  central.mass = 0;
   for (size_t m = 0; m < members.size(); ++m) {
     by_radius[m].radius = float(central.radius * kYields / members[m].claim);
     by_radius[m].mass = members[m].mass;
-    central.mass += members[m].mass;
   }
   // Only the core is out of order.
   const auto rest = by_radius.begin() + std::min<size_t>(kCoreSize, by_radius.size());
@@ -86,7 +107,10 @@ Listing list_subhaloes(Team team, HaloList &haloes, const std::vector<Followed> 
   count_subhaloes(team.ranks, haloes.haloes, subhaloes);
   team.threads.for_ranges(subhaloes.size(), 16, [&](int64_t first, int64_t end, int) {
     for (int64_t s = first; s < end; ++s) {
-      if (is_central(subhaloes[s])) measure_central(members[s], epoch, subhaloes[s]);
+      if (!is_central(subhaloes[s])) continue;
+      subhaloes[s].mass = 0;
+      for (const Member &member : members[s]) subhaloes[s].mass += member.mass;
+      if (!listing.is_displaced[s]) measure_central(members[s], epoch, subhaloes[s]);
     }
   });
   return listing;

@@ -52,7 +52,7 @@ struct Stripped {
   std::vector<uint64_t> reserve;
 };
 
-Stripped strip(std::vector<Neighbour> particles, const Core &core, double most_mass,
+Stripped strip(std::vector<Neighbour> particles, const Core &core, double most_mass, double depth,
                const Epoch &epoch, int64_t least_members) {
   if (int64_t(particles.size()) < least_members) return {};
   OwnedBin<Neighbour> source;
@@ -65,7 +65,7 @@ Stripped strip(std::vector<Neighbour> particles, const Core &core, double most_m
   }
   const auto by_radius = sort_by_radius(source, centre, std::sqrt(farthest) + 1, epoch);
   std::vector<ProfileParticle> bound = by_radius;
-  keep_self_bound(bound, epoch, kSatelliteDepth);
+  keep_self_bound(bound, epoch, depth);
   limit_mass(bound, most_mass);
   Stripped result;
   Halo &halo = result.halo;
@@ -113,7 +113,7 @@ ListedSubhaloes strip_satellites(Team team, const ParticleDirectory &directory,
   Parcels<IdRequest> requests(team.ranks.size());
   std::vector<size_t> satellites;
   for (size_t s = 0; s < past.subhaloes.size(); ++s) {
-    if (centrals.of_subhaloes[s] || cores[s].size == 0) continue;
+    if (centrals.roles[s].is_at_centre || cores[s].size == 0) continue;
     const bool has_sunk = sinks[s].track_id >= 0;
     if (!has_sunk) satellites.push_back(s);
     const ListAddress to = has_sunk ? sinks[s].place : ListAddress{team.ranks.rank(), int32_t(s)};
@@ -130,13 +130,17 @@ ListedSubhaloes strip_satellites(Team team, const ParticleDirectory &directory,
   std::vector<Stripped> stripped(satellites.size());
   team.threads.for_each(satellites.size(), [&](int64_t i, int) {
     const size_t s = satellites[i];
-    stripped[i] = strip(std::move(sources[s]), cores[s], masses[s], epoch, least_members);
+    // One that has just been a central is still held by what lies around it.
+    const bool is_settled = past.subhaloes[s].life.is_inside && centrals.roles[s].displaced_in.row < 0;
+    const double depth = is_settled ? kSatelliteDepth : kDepth;
+    stripped[i] = strip(std::move(sources[s]), cores[s], masses[s], depth, epoch, least_members);
   });
 
   ListedSubhaloes listed;
   for (size_t i = 0; i < satellites.size(); ++i) {
     if (stripped[i].members.empty()) continue;
-    listed.rows.push_back({stripped[i].halo, past.subhaloes[satellites[i]], false});
+    const size_t s = satellites[i];
+    listed.rows.push_back({stripped[i].halo, past.subhaloes[s], false, centrals.roles[s].displaced_in});
     listed.members.push_back(std::move(stripped[i].members));
     listed.reserves.push_back(std::move(stripped[i].reserve));
   }

@@ -10,6 +10,7 @@ struct Listed {
   Halo halo;
   Followed track;
   bool is_central;
+  Place displaced_in = {};
 };
 
 struct ListedSubhaloes {
@@ -18,7 +19,7 @@ struct ListedSubhaloes {
   Parcels<uint64_t> reserves;
 };
 
-// Collective. Those of this rank's past subhaloes that are no centrals, have not sunk, and still
+// Collective. Those of this rank's past subhaloes that are at no centre, have not sunk, and still
 // have `least_members` bound particles. No two have a member in common.
 ListedSubhaloes strip_satellites(Team team, const ParticleDirectory &directory,
                                  const Following &past, const std::vector<Core> &cores,

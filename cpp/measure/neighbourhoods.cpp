@@ -7,6 +7,8 @@
 namespace halofly {
 namespace {
 
+// Smaller cells list fewer spheres that miss a particle, but their lists fall out of the cache.
+constexpr double kSpacingsPerCell = 2;
 constexpr int kLoadedAtOnce = 128;  // They stay in the L1 cache.
 
 static_assert(std::endian::native == std::endian::little, "bit fields must fill from the low end");
@@ -42,7 +44,7 @@ std::vector<Neighbourhood> gather_neighbourhoods(Team team, const std::vector<Se
   }
   const Partition partition(team.ranks, team.ranks.reduced(number, Reduce::kMax) + 1, loads);
 
-  const RegionGrid grid(universe.particles_per_side() / (getenv("G2") ? 2 : 1));
+  const RegionGrid grid(universe.particles_per_side() / kSpacingsPerCell);
   const SphereIndex index(team, grid, numbered,
                           [&] { return occupied_regions(team.threads, grid, particles); });
   // Room for a bin's likely share spares it most of its growing.

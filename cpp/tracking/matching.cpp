@@ -303,6 +303,7 @@ Matches match_tracks(Team team, const History &history, const CurrentHaloes &pre
                   std::vector<int64_t>(present.list.haloes.size(), -1)};
   const auto is_decided = present.has_ids ? match_by_ids(team, past, present, matches)
                                           : std::vector<bool>(past.tracks.size());
+  if (matches.has_ids && present.kind == kHaloes) mend_splits(team.ranks, past, present, matches);
   if (!matches.has_ids || team.ranks.any(std::ranges::count(is_decided, false) > 0)) {
     match_by_position(team, history, present, universe, is_decided, matches);
   }

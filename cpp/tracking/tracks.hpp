@@ -44,6 +44,10 @@ struct CurrentHaloes {
 Matches match_tracks(Team team, const History &history, const CurrentHaloes &present,
                      const Universe &universe);
 
+// Collective. A part of that, for host haloes that were matched by IDs. See splits.cpp.
+void mend_splits(Communicator &ranks, const TrackSet &past, const CurrentHaloes &present,
+                 Matches &matches);
+
 // Collective. The links of this step, and the tracks for the next.
 std::pair<Links, TrackSet> continue_tracks(Communicator &ranks, const TrackSet &past,
                                            const CurrentHaloes &present, const Matches &matches,
