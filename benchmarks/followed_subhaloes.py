@@ -45,11 +45,19 @@ def compare_with_subfind(ours: halofly.Catalogue, path: Path, snapshot: halofly.
             f"Of Subfind's {scores[f'reference_{cut}']} satellites of {cut} particles or more, we "
             f"find {scores[f'completeness_{cut}']:.3f}."
         )
+    # In a crowded core, the two masses may differ by more than a match allows.
+    wanted = true.is_satellite & true.at_least(LEAST_SATELLITE)
+    gaps, _ = cKDTree(found.position, boxsize=found.box_size).query(true.position[wanted])
+    print(
+        f"We have a subhalo in the place of {np.mean(gaps < true.radius[wanted]):.3f} of the first."
+    )
     inner = [
         one.is_satellite & one.at_least(LEAST_SATELLITE) & (one.host_distance < INNER_RADII)
         for one in (found, true)
     ]
-    shares = [bound_share(ours, row, snapshot) for row in np.flatnonzero(inner[0] & ~both.is_confirmed)]
+    shares = [
+        bound_share(ours, row, snapshot) for row in np.flatnonzero(inner[0] & ~both.is_confirmed)
+    ]
     print(f"Inside {INNER_RADII} R200 we have {inner[0].sum()}, and Subfind has {inner[1].sum()}.")
     print(f"The bound shares of those that it lacks: {np.sort(shares).round(2).tolist()}")
 
@@ -91,7 +99,9 @@ def main() -> None:
     print(halofly.evaluate(run / "out/halofly").summary)
     last = halofly.load(run / "out/halofly")
     with h5py.File(str(last.path)) as file:
-        state = sum(one.nbytes for name in file if name.startswith("Resume") for one in file[name].values())
+        state = sum(
+            one.nbytes for name in file if name.startswith("Resume") for one in file[name].values()
+        )
     print(f"The stored state has {state / last['SubhaloLen'].sum():.1f} bytes a bound particle.")
     if arguments.subfind:
         snapshot = halofly.read_snapshot(gadget4_run.last_snapshot(run))

@@ -61,7 +61,7 @@ def subfind(binary: Path, run: Path) -> Path:
     if not catalogue.exists():
         (folder / "out").mkdir(parents=True, exist_ok=True)
         shutil.copy(last_snapshot(run), folder / "out/snapshot_000.hdf5")
-        changes = {"DesLinkNgb": 20, "OutputListOn": 0}
+        changes = {"DesLinkNgb": 20, "OutputListOn": 0, "ICFormat": 3}
         _write_settings(folder / "param.txt", _parameters_of(last_snapshot(run)) | changes)
         _run(folder, binary.resolve(), "param.txt", 3, 0)
     return catalogue
@@ -73,7 +73,7 @@ def hbt_herons(binary: Path, run: Path) -> tuple[np.ndarray, float]:
     last = int(last_snapshot(run).stem[-3:])
     settings = {
         "SnapshotPath": "../out",
-        "HaloPath": "../out",
+        "HaloPath": ".",
         "SubhaloPath": "subhaloes",
         "SnapshotFileBase": "snapshot",
         # It cannot read a snapshot that has no FoF group.
@@ -85,9 +85,18 @@ def hbt_herons(binary: Path, run: Path) -> tuple[np.ndarray, float]:
         "GroupFileFormat": "gadget4hdf",
     }
     _write_settings(folder / "settings.txt", settings)
+    for path in run.glob("out/fof_tab_*.hdf5"):
+        _widen_to_six_types(Path(shutil.copy(path, folder)))
     seconds = _run(folder, binary.resolve(), "settings.txt")
     with h5py.File(folder / f"subhaloes/{last:03d}/SubSnap_{last:03d}.0.hdf5") as file:
         return file["Subhalos"][:], seconds
+
+
+def _widen_to_six_types(groups: Path) -> None:
+    """HBT-HERONS takes Gadget-4 to have been built with NTYPES=6."""
+    with h5py.File(groups, "r+") as file:
+        if (lengths := file.pop("Group/GroupLenType", None)) is not None:
+            file["Group/GroupLenType"] = np.pad(lengths, ((0, 0), (0, 6 - lengths.shape[1])))
 
 
 def _has_groups(run: Path, number: int) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 from halofly import _core
+from halofly.methods.haloes.crops import MeshKind
 from halofly.methods.haloes.network import SparseUNet
 from halofly.nn.model_file import export_model, read_metadata, read_weights, shipped_model
 from support.boxes import cloud_in_cell
@@ -20,17 +21,16 @@ def dense_outputs(mesh, resolution):
     """Shape (x, y, z, 6), and which cells are in active blocks."""
     weights, metadata = read_weights(shipped_model()), read_metadata(shipped_model())
     size = len(mesh)
-    least = max(float(metadata["cell_floor"]), float(metadata["cell_overdensity"]) / resolution**3)
-    mass = np.pad(np.where(mesh > least, mesh, 0), (PAD, PAD + -size % 4), "wrap")
+    kind = MeshKind(resolution, 2)
+    mass = np.pad(np.where(mesh > kind.cell_floor, mesh, 0), (PAD, PAD + -size % 4), "wrap")
     mass = torch.tensor(mass, dtype=torch.float32)[None, None]
-    floor = max(
-        float(metadata["block_floor"]) / resolution,
-        float(metadata["block_overdensity"]) * 8 / resolution**3,
+    blocks = 8 * functional.avg_pool3d(mass, 2)
+    fine_mask = blocks > kind.block_floor
+    coarse_mask = (
+        functional.max_pool3d(blocks, 2) > float(metadata["coarse_ratio"]) * kind.block_floor
     )
-    fine_mask = 8 * functional.avg_pool3d(mass, 2) > floor
-    scale = max(2 / resolution, 1) ** weights["mass_exponent"].item()
+    scale = max(1 / resolution, 1) ** 3
     mass /= scale
-    coarse_mask = functional.max_pool3d(fine_mask.float(), 2)
     octave = np.log2(resolution / 2)
     spacing = np.log(max(SPACING, 0.03) / 0.5) / 3
     context = torch.tensor([octave, octave**2, 0, 0, 0, 0, spacing], dtype=torch.float32)
@@ -62,7 +62,7 @@ def dense_outputs(mesh, resolution):
     kernel = weights["down.linear.weight"].view(-1, 2, 2, 2, fine.size(1)).permute(0, 4, 1, 2, 3)
     coarse = functional.conv3d(fine, kernel, weights["down.linear.bias"], 2).relu() * coarse_mask
     coarse = faces("coarse2", faces("coarse1", coarse, coarse_mask), coarse_mask)
-    skips = torch.cat([stem, fine, unfold(pointwise("up", coarse)).relu()], 1)
+    skips = torch.cat([stem, fine, unfold(pointwise("up", coarse) * coarse_mask).relu()], 1)
     mixed = pointwise("mix", skips, weights["mix_conditions.weight"] @ context).relu()
     outputs = unfold(pointwise("head", mixed))[0].permute(1, 2, 3, 0) + weights["output_shift"]
     outputs[..., 0].clamp_(0, 2)
@@ -77,7 +77,7 @@ def marks(mesh, precision):
     return _core.mark_mesh(_core.NO_MPI, halofly.Mesh(mesh), 64**3, settings)
 
 
-@pytest.mark.parametrize("size", [64, 77, 128])
+@pytest.mark.parametrize("size", [48, 77, 128, 144])
 def test_tiled_output_equals_the_whole_box(box, size):
     mesh = cloud_in_cell(box.particles[0].position / box.simulation.box_size, size)
     cells, outputs = marks(mesh, "float32")

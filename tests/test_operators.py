@@ -54,9 +54,18 @@ def test_a_layer_equals_a_gather_and_a_matrix_product(sources, rows, panels, vec
     right[0] = 0
     tables = [table for table in tables if table is not None]
     found = OURS.gather_multiply(
-        features, tables, rows, weights, bias, residual if has_residual else None, rectifies, portable
+        features,
+        tables,
+        rows,
+        weights,
+        bias,
+        residual if has_residual else None,
+        rectifies,
+        portable,
     )
-    torch.testing.assert_close(found.double(), right.relu() if rectifies else right, atol=2e-3, rtol=0)
+    torch.testing.assert_close(
+        found.double(), right.relu() if rectifies else right, atol=2e-3, rtol=0
+    )
 
 
 def test_the_logarithm():
@@ -99,7 +108,7 @@ def test_the_fused_method_equals_the_plain_one(box, size):
     network = SparseUNet().eval()
     network.load_state_dict(read_weights(shipped_model()))
     particles = halofly.Particles(box.particles[0].position / box.simulation.box_size, mass=1.0)
-    windows, tables, blocks = _core.wire_particles(particles, size, LAYERS, 0.5, 5.0, 2)
+    windows, tables, blocks = _core.wire_particles(particles, size, LAYERS, 0.5, 5.0, 40.0, 2)
     inputs = torch.tensor(windows), [torch.tensor(one) for one in tables], [size / 64, 1, 0, 2, 0.5]
     with torch.no_grad():
         fused, plain = (way(*inputs)[1 : len(blocks) + 1] for way in (network.fused, network))

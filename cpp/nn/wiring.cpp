@@ -67,8 +67,8 @@ WiringBuilder::WiringBuilder(std::vector<Layer> layers, int tile_side)
   wiring_.input.tables.resize(layers_.size());
 }
 
-const Wiring &WiringBuilder::wire(const Tiling &tiling, const Tile &tile, float block_floor) {
-  fill_blocks(tile, block_floor);
+const Wiring &WiringBuilder::wire(const Tiling &tiling, const Tile &tile, float block_floor, float coarse_floor) {
+  fill_blocks(tile, block_floor, coarse_floor);
   list_own_blocks(tiling, tile.index);
   // The last layer computes the tile's own blocks, and each earlier one all that has been read.
   int level = 0;
@@ -81,7 +81,7 @@ const Wiring &WiringBuilder::wire(const Tiling &tiling, const Tile &tile, float 
 }
 
 // Sorts the tile's cells into blocks, and marks the heavy blocks and their ancestors as active.
-void WiringBuilder::fill_blocks(const Tile &tile, float block_floor) {
+void WiringBuilder::fill_blocks(const Tile &tile, float block_floor, float coarse_floor) {
   for (const int32_t site : block_sites_) block_at_[site] = 0;
   std::fill_n(block_masses_.begin(), block_sites_.size(), std::array<float, 8>{});
   for (Level &level : levels_) {
@@ -108,13 +108,18 @@ void WiringBuilder::fill_blocks(const Tile &tile, float block_floor) {
   block_sites_.resize(count);
   Scratch<int32_t> heavy(count);
   std::iota(heavy.begin(), heavy.end(), 0);
-  keep_if(heavy, [&](int32_t block) {
-    const auto &masses = block_masses_[block];
-    return (block > 0) & (std::accumulate(masses.begin(), masses.end(), 0.0f) > block_floor);
-  });
+  const auto keep_above = [&](float floor) {
+    keep_if(heavy, [&](int32_t block) {
+      const auto &masses = block_masses_[block];
+      return (block > 0) & (std::accumulate(masses.begin(), masses.end(), 0.0f) > floor);
+    });
+  };
+  keep_above(block_floor);
+  for (const int32_t block : heavy) levels_[0].row[block_sites_[block]] = -1;
+  keep_above(coarse_floor);
   for (const int32_t block : heavy) {
     const auto [x, y, z] = levels_[0].place(block_sites_[block]);
-    for (size_t up = 0; up < levels_.size(); ++up) {
+    for (size_t up = 1; up < levels_.size(); ++up) {
       levels_[up].row[levels_[up].index(x >> up, y >> up, z >> up)] = -1;
     }
   }

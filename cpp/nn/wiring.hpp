@@ -2,7 +2,7 @@
 // reads whom. With the wiring, a convolution is a gather of rows and one matrix product.
 //
 // A site of level 0 is a block of 2 x 2 x 2 cells that holds enough mass, and a site of the next
-// level is 2 x 2 x 2 sites of which at least one is active. Each layer is a table with a row for
+// level is 2 x 2 x 2 sites with a heavy block among them. Each layer is a table with a row for
 // each site that it must compute, listing the rows that the site reads. Row 0 stands for every
 // inactive site and is always zero. Tables are built from the last layer back, so a ghost site is
 // computed only as deep into the network as the tile's own cells depend on it.
@@ -52,8 +52,9 @@ class WiringBuilder {
  public:
   WiringBuilder(std::vector<Layer> layers, int tile_side);
 
-  // Blocks that hold more than `block_floor` particles are active. Valid until the next call.
-  const Wiring &wire(const Tiling &tiling, const Tile &tile, float block_floor);
+  // Blocks that hold more than `block_floor` particles are active, and so are the coarser sites
+  // above those that hold more than `coarse_floor` too. Valid until the next call.
+  const Wiring &wire(const Tiling &tiling, const Tile &tile, float block_floor, float coarse_floor = 0);
 
  private:
   struct Level {
@@ -75,7 +76,7 @@ class WiringBuilder {
     }
   };
 
-  void fill_blocks(const Tile &tile, float block_floor);
+  void fill_blocks(const Tile &tile, float block_floor, float coarse_floor);
   void list_own_blocks(const Tiling &tiling, int64_t tile);
   void build_table(Layer layer, int level, NetworkInput::Table &table);
   void fill_windows();

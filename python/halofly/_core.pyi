@@ -154,6 +154,7 @@ def wire_particles(
     layers: str,
     cell_floor: float,
     block_floor: float,
+    coarse_floor: float,
     assignment: int,
     /,
 ) -> tuple[_Floats, list[_Rows], _Rows]: ...

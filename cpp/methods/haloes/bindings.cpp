@@ -11,7 +11,7 @@ namespace {
 // The network's input for particles in a unit box, with masses in particles, with the whole mesh as
 // one tile.
 py::tuple wire_particles(const py::object &given, int mesh_size, const std::string &layer_names,
-                         float cell_floor, float block_floor, int assignment) {
+                         float cell_floor, float block_floor, float coarse_floor, int assignment) {
   if (mesh_size < 4 || mesh_size > 512) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "a crop has 4 to 512 cells a side, not ", mesh_size);
   }
@@ -26,7 +26,7 @@ py::tuple wire_particles(const py::object &given, int mesh_size, const std::stri
     deposit_heavy_cells(team, particles, assignment, 1, cell_floor, filler);
     auto tiles = std::move(filler).deliver(team.ranks).tiles;
     tiles.resize(1);
-    wiring = WiringBuilder(layers, mesh_size).wire(tiling, tiles[0], block_floor);
+    wiring = WiringBuilder(layers, mesh_size).wire(tiling, tiles[0], block_floor, coarse_floor);
   });
   const py::array_t<int> blocks({wiring.blocks.size(), size_t(3)},
                                 reinterpret_cast<const int *>(wiring.blocks.data()));

@@ -9,8 +9,8 @@ namespace halofly {
 namespace {
 
 // Particles weed out false candidates but cannot bring back a missed one, so the rules are eased
-// by these factors.
-constexpr double kCandidateScore = 0.12;
+// to this score, and by these factors.
+constexpr double kCandidateScore = 0.05;
 constexpr double kCandidateReach = 0.7;
 constexpr double kCandidateExclusion = 0.7;
 // Under mesh gravity our haloes stand for FoF groups, which take in close neighbours.
@@ -79,7 +79,8 @@ MeshNetwork::MeshNetwork(Communicator &ranks, const ModelRequest &request)
   const Metadata &metadata = model_.metadata();
   layers_ = parse_layers(metadata.word("layers"));
   cell_floor_ = metadata.number("cell_floor");
-  cell_floor_slope_ = number_or_zero(metadata, "cell_floor_slope");
+  floor_slope_ = number_or_zero(metadata, "floor_slope");
+  coarse_ratio_ = number_or_zero(metadata, "coarse_ratio");
   cell_overdensity_ = number_or_zero(metadata, "cell_overdensity");
   block_floor_ = metadata.number("block_floor");
   block_overdensity_ = number_or_zero(metadata, "block_overdensity");
@@ -104,7 +105,8 @@ TileFiller MeshNetwork::filler(const Step &step, const MeshLevel &level) const {
 }
 
 float MeshNetwork::cell_floor(const MeshLevel &level) const {
-  const double share = std::pow(std::min(kUsualResolution / level.resolution, 1.0), cell_floor_slope_);
+  const double ratio = level.resolution / kUsualResolution;
+  const double share = std::pow(std::min(ratio, 1 / ratio), floor_slope_);
   return float(std::max(cell_floor_ * share, cell_overdensity_ * level.mean_cell_mass()));
 }
 
@@ -125,7 +127,7 @@ SplitRules MeshNetwork::split_rules(const Step &step, const MeshLevel &level,
       std::pow(std::max(kUsualResolution / level.resolution, 1.0), trusted_mass_slope_);
   if (!search.by_network) rules.trusted_mass = kPeakTrustedMass;
   if (search.candidates) {
-    rules.least_score *= kCandidateScore;
+    rules.least_score = kCandidateScore;
     rules.vote_reach *= kCandidateReach;
   }
   return rules;
@@ -140,8 +142,9 @@ MarkedTiles MeshNetwork::mark(const Step &step, const MeshLevel &level, TiledDen
                                           step.universe.spacing() * std::cbrt(level.mass_unit)};
   const double mean_block_mass = 8 * level.mean_cell_mass();
   const double overdensity = std::max(block_overdensity_, level.least_overdensity);
+  const double share = std::pow(std::min(level.resolution / kUsualResolution, 1.0), floor_slope_);
   const float block_floor =
-      float(std::max(block_floor_ / level.resolution, overdensity * mean_block_mass));
+      float(std::max(block_floor_ * share / level.resolution, overdensity * mean_block_mass));
   const float mask_floor = mask_floor_ * float(std::max(mean_block_mass, 1.0));
   std::vector<TileVoxels> marked(density.tiles.size());
   Parcels<Halo> peaks(density.tiles.size());
@@ -149,7 +152,7 @@ MarkedTiles MeshNetwork::mark(const Step &step, const MeshLevel &level, TiledDen
   step.team.threads.for_each(marked.size(), [&](int64_t t, int thread) {
     if (!builders[thread]) builders[thread].emplace(layers_, density.tiling.side());
     const Tile tile = std::move(density.tiles[t]);
-    const Wiring &wiring = builders[thread]->wire(density.tiling, tile, block_floor);
+    const Wiring &wiring = builders[thread]->wire(density.tiling, tile, block_floor, float(coarse_ratio_ * block_floor));
     marked[t].tile = tile.index;
     if (wiring.blocks.empty()) return;
     const auto marks =

@@ -14,11 +14,11 @@ from halofly.training.task import Export, Metadata, best_choices
 
 # The first value of each is where the search starts.
 CHOICES: dict[str, tuple[float, ...]] = {
-    "least_score": (0.4, 0.3, 0.35, 0.45, 0.5),
+    "least_score": (0.3, 0.2, 0.25, 0.35, 0.4, 0.5),
     "vote_reach": (0.9, 0.7, 1.1),
     "exclusion": (1.0, 0.9),
-    "trusted_mass": (30.0, 100.0),
-    "trusted_mass_slope": (3.0, 1.5, 4.5),
+    "trusted_mass": (30.0, 15.0, 100.0),
+    "trusted_mass_slope": (1.5, 0.0, 3.0),
 }
 FIXED: Metadata = {"vote_floor": 0.01, "mask_floor": 0.02}
 CIC = 2
@@ -29,6 +29,8 @@ MESHES = {
     MeshKind(2, CIC): (0.5, 25),
     MeshKind(3, CIC): (0.15, 25),
 }
+# An error of 0.01 dex in the masses counts as this many hundredths of the haloes lost.
+MASS_ERROR_WEIGHT = 0.3
 # A mesh's limit is the least of these sizes from which completeness and purity both reach
 # TRUSTED_SHARE. That is a mean over the boxes, and leaves room for 0.9 in the worst.
 LIMIT_RESOLUTIONS = (0.5, 0.7, 1, 1.4, 2)
@@ -49,7 +51,7 @@ def choose_thresholds(export: Export, parts: Sequence[HeldOut], quiet: bool) -> 
             weight
             * (
                 np.hypot(1 - result.completeness(least), 1 - result.purity(least))
-                + np.hypot(*result.mass_errors(least))
+                + MASS_ERROR_WEIGHT * np.hypot(*result.mass_errors(least))
             )
             for result, (weight, least) in zip(results, MESHES.values(), strict=True)
         )

@@ -18,6 +18,7 @@ def _scores_by_mesh(said: Recorded) -> str:
     return f"""\
 From the mesh alone, on the held-out parts, which also set the thresholds and the limits. Each row
 counts the haloes from its limit, in particles, and the mass errors are of those with 60 or more.
+On a coarse mesh, each halo is tried at several places and counted each time.
 
 | Assignment | Cells per spacing | Limit | {_SCORES} |
 |---|---|---|---|---|---|---|---|

@@ -12,11 +12,13 @@ from halofly.inputs import Particles
 from halofly.methods.haloes.boxes import LabelledBox
 from halofly.methods.haloes.network import LAYERS
 
-# The network sees cells above CELL_FLOOR particles, in blocks above BLOCK_FLOOR / resolution. On a
-# coarse mesh nearly all would pass, so they must also be this much denser than the mean. On a mesh
-# finer than two cells per spacing, the cells' floor falls as the resolution to this power.
-CELL_FLOOR, CELL_OVERDENSITY, CELL_FLOOR_SLOPE = 1.0, 1.0, 1.0
-BLOCK_FLOOR, BLOCK_OVERDENSITY = 10.0, 1.25
+# The network sees cells above CELL_FLOOR particles, in blocks above BLOCK_FLOOR / resolution. These
+# are as high as costs no accuracy at two cells per spacing, where speed matters most, and fall away
+# from there with FLOOR_SLOPE. On a coarse mesh the other two hold instead, in units of the mean.
+CELL_FLOOR, BLOCK_FLOOR, FLOOR_SLOPE = 1.0, 10.0, 1.0
+CELL_OVERDENSITY, BLOCK_OVERDENSITY = 0.5, 0.75
+# Only large haloes need the U-Net's coarse level, so it runs above blocks this much over the floor.
+COARSE_RATIO = 8.0
 # A crop's radius is the larger of these two, in particle spacings and in cells.
 CROP_SPACINGS, CROP_CELLS = 22.0, 28.0
 # Sites this many spacings, or cells, from the crop's edge lack their surroundings, and are not
@@ -32,8 +34,13 @@ class MeshKind:
 
     @property
     def cell_floor(self) -> float:
-        floor = CELL_FLOOR * min(2 / self.resolution, 1) ** CELL_FLOOR_SLOPE
+        floor = CELL_FLOOR * min(2 / self.resolution, self.resolution / 2) ** FLOOR_SLOPE
         return float(max(floor, CELL_OVERDENSITY / self.resolution**3))
+
+    @property
+    def block_floor(self) -> float:
+        floor = BLOCK_FLOOR * min(self.resolution / 2, 1) ** FLOOR_SLOPE / self.resolution
+        return float(max(floor, BLOCK_OVERDENSITY * 8 / self.resolution**3))
 
     @property
     def least_visible(self) -> float:
@@ -41,7 +48,7 @@ class MeshKind:
 
         It is about a sixth of the size from which the network finds nine in ten.
         """
-        return float(10 * max(1, (1.1 / self.resolution) ** 2.2))
+        return float(10 * max(1, (1 / self.resolution) ** 2.5))
 
 
 @dataclass(frozen=True)
@@ -113,7 +120,8 @@ def make_crop(box: LabelledBox, scene: Scene, mesh: MeshKind, random: np.random.
         mesh_size,
         LAYERS,
         mesh.cell_floor,
-        max(BLOCK_FLOOR / resolution, BLOCK_OVERDENSITY * 8 / resolution**3),
+        mesh.block_floor,
+        COARSE_RATIO * mesh.block_floor,
         mesh.order,
     )
     rows = len(tables[-1])

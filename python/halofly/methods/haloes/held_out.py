@@ -20,6 +20,7 @@ from halofly.scoring.matching import SCATTER_CUT, bias_and_scatter, match
 
 # Of a larger box, a sphere of this radius is scored, less its rim. In particle spacings.
 LARGEST_SIDE, SPHERE_RADIUS, RIM = 130, 48, 5
+MOST_SHIFTS = 6  # At half a cell per spacing.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -92,10 +93,16 @@ class HeldOut:
             in_slab & (self._is_whole | (np.linalg.norm(offsets, axis=1) < SPHERE_RADIUS - RIM))
         )
 
-    def _mesh(self, kind: MeshKind) -> Mesh:
+    def _shifts(self, kind: MeshKind) -> NDArray[Any]:
+        """Few haloes are large enough for a coarse mesh, so each is tried at several places on it."""
+        count = max(1, round(MOST_SHIFTS * (0.5 / kind.resolution) ** 2))
+        return np.random.default_rng(0).uniform(0, self._simulation.box_size, (count, 3))
+
+    def _mesh(self, kind: MeshKind, shift: NDArray[Any]) -> Mesh:
         size = max(4, round(kind.resolution * self._simulation.particle_count ** (1 / 3)))
         in_unit_box = Particles(
-            self._particles.position / self._simulation.box_size, mass=self._particles.mass
+            (self._particles.position + shift) / self._simulation.box_size,
+            mass=self._particles.mass,
         )
         cells = _core.deposit(in_unit_box, size, kind.order)
         return Mesh(cells, assignment=ASSIGNMENTS[kind.order - 1])
@@ -108,19 +115,21 @@ class HeldOut:
             list_incomplete=True,
             audit_every=0,
         )
-        results, reference = [], self._reference
         with finder, warnings.catch_warnings():
             warnings.simplefilter("ignore", HaloflyWarning)
-            for mesh in meshes:
-                found = from_catalogue(finder.step(reference.scale_factor, self._mesh(mesh)))
-                partner = match(found, reference)
-                wanted, offered = (self._is_scored(one.position) for one in (reference, found))
-                results.append(
-                    Matches(
-                        reference.size[wanted],
-                        np.append(found.size, 0)[partner][wanted],
-                        found.size[offered],
-                        np.isin(np.arange(len(found.size)), partner)[offered],
-                    )
-                )
-        return results
+            return [
+                Matches.joined([self._search(finder, mesh, one) for one in self._shifts(mesh)])
+                for mesh in meshes
+            ]
+
+    def _search(self, finder: Finder, kind: MeshKind, shift: NDArray[Any]) -> Matches:
+        reference, mesh = self._reference, self._mesh(kind, shift)
+        found = from_catalogue(finder.step(reference.scale_factor, mesh, shift=shift.tolist()))
+        partner = match(found, reference)
+        wanted, offered = (self._is_scored(one.position) for one in (reference, found))
+        return Matches(
+            reference.size[wanted],
+            np.append(found.size, 0)[partner][wanted],
+            found.size[offered],
+            np.isin(np.arange(len(found.size)), partner)[offered],
+        )

@@ -21,9 +21,9 @@ WINDOW_CELLS = 64
 # For each cell: member fraction, centre heat, offset to that centre, and that halo's log mass.
 OUTPUTS = 6
 CONDITIONS = 7
-# On a mesh coarser than two cells per spacing, masses are divided by this power of its coarseness,
-# so that the least haloes that it can show look alike on all.
-MASS_EXPONENT = 1.5
+# On a mesh coarser than one cell per spacing, masses are divided by this power of its coarseness.
+# Gravity is nearly free of scale, so all such meshes then look alike.
+MASS_EXPONENT = 3.0
 
 
 def conditions(run: list[float]) -> list[float]:
@@ -68,7 +68,7 @@ class SparseUNet(nn.Module):
 
     def mass_scale(self, resolution: float) -> float:
         """The particles that the network takes as one."""
-        return math.pow(max(2.0 / resolution, 1.0), float(self.mass_exponent))
+        return math.pow(max(1.0 / resolution, 1.0), float(self.mass_exponent))
 
     def raw_outputs(self, windows: Tensor, tables: list[Tensor], run: list[float]) -> Tensor:
         """As `forward`, with the heat as a logit and the fraction unclipped."""
@@ -89,9 +89,9 @@ class SparseUNet(nn.Module):
         coarse = activate(self.down(fine, tables[2]))
         coarse = activate(self.coarse1(coarse, tables[3]).add_(coarse[: tables[3].size(0)]))
         coarse = activate(self.coarse2(coarse, tables[4]).add_(coarse[: tables[4].size(0)]))
-        children = self.up(coarse)
+        children = activate(self.up(coarse))
         rows = tables[5].size(0)
-        up = children.view(8 * coarse.size(0), -1).index_select(0, tables[5].view(-1)).relu_()
+        up = children.view(8 * coarse.size(0), -1).index_select(0, tables[5].view(-1))
         mix_bias = self.mix.bias + self.mix_conditions(context)
         outputs: list[Tensor] = []
         for skips in torch.cat([stem[:rows], fine[:rows], up], 1).split(batch):

@@ -21,7 +21,7 @@ from halofly.training.task import Export, Metadata
 
 RESOLUTIONS = (0.5, 4.0)
 # The shares of examples at the resolutions that most host codes have. The rest lie anywhere.
-USUAL_RESOLUTIONS = {2.0: 0.32, 1.0: 0.1, 0.5: 0.1}
+USUAL_RESOLUTIONS = {2.0: 0.45, 1.0: 0.12, 0.5: 0.06}
 ASSIGNMENT_SHARES = (0.1, 0.55, 0.25, 0.1)  # NGP, CIC, TSC and PCS.
 PLANTED_SHARE = 0.12
 # A run with mesh gravity counts as one with this share of its haloes.
@@ -80,7 +80,8 @@ class HaloTraining:
             "inputs": "log(1 + m) and min(m, 24) / 8, for a cell's mass m in particles, which "
             "count for less on a coarse mesh",
             "cell_floor": crops.CELL_FLOOR,
-            "cell_floor_slope": crops.CELL_FLOOR_SLOPE,
+            "floor_slope": crops.FLOOR_SLOPE,
+            "coarse_ratio": crops.COARSE_RATIO,
             "cell_overdensity": crops.CELL_OVERDENSITY,
             "block_overdensity": crops.BLOCK_OVERDENSITY,
             "block_floor": crops.BLOCK_FLOOR,
