@@ -1,4 +1,4 @@
-"""Scores the method haloes over boxes, epochs and meshes, as a table and as a picture.
+"""Scores the default method over boxes, epochs and meshes, as a table and as a picture.
 
 The boxes are the test boxes in the folder that $HALOFLY_REFERENCE_DATA names.
 """
@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import h5py
 import halofly
@@ -38,9 +39,9 @@ class Input:
 
     label: str
     resolution: float  # Cells per particle spacing.
-    assignment: str = "cic"
+    assignment: Literal["ngp", "cic", "tsc", "pcs"] = "cic"
     has_particles: bool = False
-    centres: str = "network"
+    centres: Literal["network", "peaks"] = "network"
     least_size: int | None = LEAST_SIZE  # None takes the limit that the catalogue records.
 
 

@@ -33,7 +33,7 @@ def command_seconds(snapshot: Snapshot) -> dict[str, float]:
     """The best time, by its name."""
     with tempfile.TemporaryDirectory() as folder:
         _write_snapshot(path := Path(folder, "snapshot.hdf5"), snapshot)
-        command = [Path(sys.executable).with_name("halofly"), "find", path, "-o", folder]
+        command = [str(Path(sys.executable).with_name("halofly")), "find", str(path), "-o", folder]
         timer = timeit.Timer(
             lambda: subprocess.run([*command, "--overwrite"], check=True, capture_output=True)
         )

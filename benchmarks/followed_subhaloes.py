@@ -1,4 +1,4 @@
-"""Follows a real Gadget-4 run at every PM step, and prints the figures of docs/catalogues/following.md.
+"""Follows a real Gadget-4 run at every PM step, and prints the manual's figures on following.
 
 A run that the work folder already holds is scored as it is.
 """
@@ -56,7 +56,8 @@ def compare_with_subfind(ours: halofly.Catalogue, path: Path, snapshot: halofly.
         for one in (found, true)
     ]
     shares = [
-        bound_share(ours, row, snapshot) for row in np.flatnonzero(inner[0] & ~both.is_confirmed)
+        bound_share(ours, int(row), snapshot)
+        for row in np.flatnonzero(inner[0] & ~both.is_confirmed)
     ]
     print(f"Inside {INNER_RADII} R200 we have {inner[0].sum()}, and Subfind has {inner[1].sum()}.")
     print(f"The bound shares of those that it lacks: {np.sort(shares).round(2).tolist()}")

@@ -74,7 +74,7 @@ def hbt_herons(binary: Path, run: Path) -> tuple[np.ndarray, float]:
     settings = {
         "SnapshotPath": "../out",
         "HaloPath": ".",
-        "SubhaloPath": "subhaloes",
+        "SubhaloPath": "found",
         "SnapshotFileBase": "snapshot",
         # It cannot read a snapshot that has no FoF group.
         "MinSnapshotIndex": next(number for number in range(last) if _has_groups(run, number)),
@@ -88,7 +88,7 @@ def hbt_herons(binary: Path, run: Path) -> tuple[np.ndarray, float]:
     for path in run.glob("out/fof_tab_*.hdf5"):
         _widen_to_six_types(Path(shutil.copy(path, folder)))
     seconds = _run(folder, binary.resolve(), "settings.txt")
-    with h5py.File(folder / f"subhaloes/{last:03d}/SubSnap_{last:03d}.0.hdf5") as file:
+    with h5py.File(folder / f"found/{last:03d}/SubSnap_{last:03d}.0.hdf5") as file:
         return file["Subhalos"][:], seconds
 
 

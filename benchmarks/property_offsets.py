@@ -41,14 +41,12 @@ def offsets(catalogue: halofly.Catalogue, labels: Path) -> dict[str, tuple[float
         true = {name: column[:][is_host] for name, column in file["Halos"].items()}
     partner = match(from_catalogue(catalogue), read_reference(labels))
     pairs = (partner >= 0) & (true["Len"] >= LEAST_SIZE)
+    concentration = true["R200b"] / np.where(pairs, true["RsKlypin"], 1)
     compared = {
         "Vmax": (catalogue["GroupVmax"], true["Vmax"]),
         "c/a": (catalogue["GroupAxisRatios"][:, 1], true["CToA"]),
-        "Concentration": (catalogue["GroupConcentration"], true["R200b"] / true["RsKlypin"]),
-        "Concentration from Vmax": (
-            concentration_from_vmax(catalogue),
-            true["R200b"] / true["RsKlypin"],
-        ),
+        "Concentration": (catalogue["GroupConcentration"], concentration),
+        "Concentration from Vmax": (concentration_from_vmax(catalogue), concentration),
         "Spin": (catalogue["GroupSpin"], true["Spin"]),
         "Spin as Rockstar's": (spin_at_virial_radius(catalogue), true["Spin"]),
     }

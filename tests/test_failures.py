@@ -112,5 +112,5 @@ def test_a_file_that_we_did_not_write_stays(tmp_path):
 
 
 def test_an_untrained_resolution_warns(box):
-    with pytest.warns(halofly.HaloflyWarning, match="cells per particle spacing is 0.5"):
-        halofly.Finder(box.simulation, mesh=32).step(1, particles=box.particles)
+    with pytest.warns(halofly.HaloflyWarning, match="cells per particle spacing is 5"):
+        halofly.Finder(box.simulation, mesh=320).step(1, particles=box.particles)

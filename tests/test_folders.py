@@ -66,7 +66,12 @@ def as_release_1_0(*paths):
     for path in paths:
         with h5py.File(path, "r+") as file:
             del file["Halofly"].attrs["Identity"], file["Halofly"].attrs["PreviousIdentity"]
-            del file["ResumeTracks"].attrs["MayHoldGas"], file["ResumeTracks/ResumeInside"]
+            tracks = file["ResumeTracks"]
+            # It kept no track that had merged.
+            is_kept = tracks["ResumeInside"][:] < 0
+            del tracks.attrs["MayHoldGas"], tracks["ResumeInside"], tracks["ResumeLastSeen"]
+            for name in list(tracks):
+                tracks[name] = tracks.pop(name)[:][is_kept]
 
 
 def test_the_story_has_a_merger_a_gap_and_a_swap(at_once):

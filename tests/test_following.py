@@ -180,3 +180,24 @@ def test_following_names_what_the_particles_lack(change, message):
 def test_following_is_refused_where_it_cannot_work(settings):
     with pytest.raises(halofly.HaloflyError, match="turn"):
         halofly.Finder(SIMULATION, follow=True, **settings)
+
+
+def test_a_centre_that_jumps_to_the_lighter_of_two_costs_neither_its_track():
+    """The lighter is far more compact, so it takes the centre while the two are one halo."""
+    heavy, light = Nfw(900, 2), Nfw(500, 30)
+
+    def pair(step):
+        gap = (1.5, 1.5, 0.3, 1.5)[step]
+        position, velocity = scene(0).position, np.full((len(IDS), 3), 1e4)
+        position[:8000] = np.random.default_rng(0).uniform(0, 16, (8000, 3))
+        parts = heavy.sample([4, 4, 4]), light.sample([4 + gap, 4, 4], (0, 250, 0), seed=1)
+        count = sum(len(part[0]) for part in parts)
+        position[:count], velocity[:count] = map(np.concatenate, zip(*parts, strict=True))
+        return halofly.Particles(position, velocity, id=IDS)
+
+    first, _, merged, last = run_story(pair, range(4))
+    assert merged["GroupPos"][:, 0] == approx([4.3], abs=0.05)
+    assert merged["SubhaloPos"][:, 0] == approx([4, 4.3], abs=0.07)
+    for table in ("Group", "Subhalo"):
+        assert last[f"{table}TrackID"].tolist() == first[f"{table}TrackID"].tolist() == [0, 1]
+    assert merged["SubhaloTrackID"].tolist() == [0, 1]

@@ -18,6 +18,7 @@ from support.boxes import HYDRO, ICS, SNAPSHOT
 from support.compile import compile_host, library_prefix
 from support.interface import interface
 from support.launch import TESTS, run
+from support.orbits import moon, run_story, scene, victim
 
 pytestmark = pytest.mark.filterwarnings("ignore::halofly.HaloflyWarning")
 FROZEN = TESTS / "frozen"
@@ -203,3 +204,28 @@ def test_a_catalogue_of_format_2_opens_and_resumes(tmp_path):
     finder = halofly.Finder(box, method="subhaloes", output_dir=folder)
     found = finder.step(1.02, particles=halofly.Particles(**given))
     assert (found.header["Number"], found["SubhaloProgenitor"].tolist()) == (1, [0, 1])
+
+
+def test_a_model_of_format_2_finds_what_it_did():
+    found = halofly.find(SNAPSHOT, model=FROZEN / "models/haloes_format_2.pt", mesh_only=True)
+    assert found.total_rows == pytest.approx(490, rel=0.01)
+
+
+def test_a_followed_run_resumes_from_its_checkpoint(tmp_path, caplog):
+    shutil.copytree(FROZEN / "followed_run", folder := tmp_path / "out")
+    stored = halofly.load(folder)
+    assert (stored["SubhaloParent"].tolist(), stored.header["Norphans_Total"]) == ([-1, 0], 1)
+    with caplog.at_level("INFO", "halofly"):
+        (found,) = run_story(
+            lambda step: scene(step, victim, moon), [17], output_dir=folder, write_every=15
+        )
+    assert "resuming from the checkpoint at a = 0.96" in caplog.text
+    assert found["SubhaloTrackID"].tolist() == stored["SubhaloTrackID"].tolist()
+    assert found["SubhaloInfallTime"].tolist() == stored["SubhaloInfallTime"].tolist()
+    assert found["OrphanEndTime"].tolist() == stored["OrphanEndTime"].tolist()
+
+
+def test_a_model_of_format_1_warns_of_a_mesh_that_it_never_saw(box, mesh128):
+    finder = halofly.Finder(box.simulation, model=FROZEN / "models/haloes.pt")
+    with pytest.warns(halofly.HaloflyWarning, match="not cloud-in-cell"):
+        finder.step(1.0, halofly.Mesh(mesh128, assignment="tsc"))

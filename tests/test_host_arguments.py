@@ -102,7 +102,7 @@ def outcomes(tmp_path_factory):
         for line in (folder / f"outcomes.{rank}").read_text().splitlines():
             case, status, message = line.split("|", 2)
             outcomes.setdefault(case, set()).add((int(status), message))
-    assert set(outcomes) == {*WRONG_ARGUMENTS, *WRONG_DATA, *ALLOWED, "warning"}
+    assert set(outcomes) == {*WRONG_ARGUMENTS, *WRONG_DATA, *ALLOWED}
     return outcomes
 
 
@@ -116,8 +116,3 @@ def test_a_mistake_is_named_on_every_rank(outcomes, case):
 @pytest.mark.parametrize("case", ALLOWED)
 def test_what_the_header_allows_works_after_the_mistakes(outcomes, case):
     assert outcomes[case] == {(0, "")}
-
-
-@pytest.mark.parametrize("words", ["not cloud-in-cell", "cells per particle spacing is 0.5"])
-def test_input_unlike_the_training_data_warns(outcomes, words):
-    assert any(words in message for _, message in outcomes["warning"])

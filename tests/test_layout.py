@@ -21,10 +21,11 @@ PUBLIC_NAMES = {
 # These quote the word for the objects, in a message or as a key.
 PLAIN_NOUNS = {
     ("benchmarks/cases.py", "haloes"),
+    ("cpp/run/finder.cpp", "substructure"),
+    ("python/halofly/catalogue.py", "substructure"),
     ("python/halofly/scoring/checks.py", "haloes"),
     ("python/halofly/scoring/references.py", "haloes"),
 }
-KNOWN_MISS = ("scripts/retrain.sh", "haloes")
 
 
 def test_cpp_folders_include_only_those_before_them():
@@ -36,11 +37,7 @@ def test_python_modules_import_only_those_before_them():
 
 
 def test_a_method_is_named_only_in_its_own_files():
-    assert layout.named_methods(ROOT) - {KNOWN_MISS} == PUBLIC_NAMES | PLAIN_NOUNS
-
-
-def test_the_retraining_driver_names_no_method():
-    assert KNOWN_MISS not in layout.named_methods(ROOT)
+    assert layout.named_methods(ROOT) == PUBLIC_NAMES | PLAIN_NOUNS
 
 
 def test_the_search_knows_every_method():

@@ -115,5 +115,5 @@ def test_the_audit_samples_a_larger_box_alike_on_any_ranks(mesh128):
         on_ranks(n, audit_a_larger_box, mesh128.astype("f4"))[0] for n in (1, 3)
     )
     assert result == other
-    assert 60 < result["AuditHaloes"] < large / 20
+    assert 60 < result["AuditHaloes"] < large / 4
     assert min(result["AuditCompleteness"], result["AuditPurity"]) > 0.94

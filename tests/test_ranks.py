@@ -3,6 +3,7 @@
 import halofly
 import numpy as np
 import pytest
+from support.analytic import SIMULATION, Nfw, with_background
 from support.boxes import (
     SNAPSHOT,
     assert_same_columns,
@@ -106,3 +107,13 @@ def test_members_and_tracks_on_any_number_of_ranks(tracked_on_one_rank, ranks, t
     assert (tracked_on_one_rank["groups_001/Group/GroupProgenitor"] >= 0).mean() > 0.975
     assert (tracked_on_one_rank["groups_002/Group/GroupProgenitor"] >= 0).mean() > 0.92
     assert_same_columns(tracked(ranks, tmp_path), tracked_on_one_rank)
+
+
+def test_threads_that_share_one_giant_halo_give_the_same_bits():
+    particles = with_background(Nfw(100_000).sample([9, 9, 9]))
+    found = [
+        halofly.Finder(SIMULATION, threads=threads, member_ids=True).step(1.0, particles=particles)
+        for threads in (1, 3)
+    ]
+    assert found[0]["GroupLen"][0] == pytest.approx(100_000, rel=0.01)
+    assert_same_columns(*found)

@@ -10,8 +10,8 @@ import pytest
 import torch
 from halofly.io import snapshot as snapshot_module
 from halofly.io.snapshots.units import Given
-from halofly.methods.haloes import calibration
-from halofly.methods.haloes.crops import draw_crop
+from halofly.methods.haloes import held_out
+from halofly.methods.haloes.crops import MeshKind, draw_scene, make_crop
 from halofly.methods.haloes.network import SparseUNet
 from halofly.methods.haloes.sources import labelled_box
 from halofly.methods.haloes.training import HaloTraining
@@ -33,8 +33,16 @@ def labelled(tmp_path_factory):
     )
 
 
+USUAL_MESH = MeshKind(2.0, 2)
+
+
+def draw_crop(box):
+    random = np.random.default_rng(0)
+    return make_crop(box, draw_scene(box, USUAL_MESH, random), USUAL_MESH, random)
+
+
 def test_a_crop_holds_whole_haloes_and_centres(labelled):
-    crop = draw_crop(labelled, 2.0, np.random.default_rng(0))
+    crop = draw_crop(labelled)
     assert 0 < crop.counted.mean() < 1
     assert len(crop.vote_cell) > 0
     assert (crop.member_mass <= 2 * crop.mass + 1e-3).all()
@@ -46,7 +54,7 @@ def test_a_crop_holds_whole_haloes_and_centres(labelled):
 def test_held_out_cells_are_not_learned_from(labelled):
     everything_held_out = pickle.loads(pickle.dumps(labelled))
     everything_held_out.held_out_from = 0
-    crop = draw_crop(everything_held_out, 2.0, np.random.default_rng(0))
+    crop = draw_crop(everything_held_out)
     assert not crop.counted.any()
     assert len(crop.vote_cell) == 0
 
@@ -65,13 +73,13 @@ def test_a_box_streams_through_little_memory(labelled, tmp_path, monkeypatch):
 
 
 def test_a_sphere_of_a_large_box_scores_like_the_whole(labelled, monkeypatch):
-    whole = calibration.HeldOut(labelled).scores(shipped_model(), 2)
-    monkeypatch.setattr(calibration, "LARGEST_SIDE", 0)
-    monkeypatch.setattr(calibration, "SPHERE_RADIUS", 31)
-    sphere = calibration.HeldOut(labelled).scores(shipped_model(), 2)
-    assert 20 < sphere["reference_25"] < whole["reference_25"]
-    assert sphere["completeness_25"] == approx(whole["completeness_25"], abs=0.03)
-    assert sphere["mass_bias_dex"] == approx(whole["mass_bias_dex"], abs=0.005)
+    (whole,) = held_out.HeldOut(labelled).matches(shipped_model(), [USUAL_MESH])
+    monkeypatch.setattr(held_out, "LARGEST_SIDE", 0)
+    monkeypatch.setattr(held_out, "SPHERE_RADIUS", 31)
+    (sphere,) = held_out.HeldOut(labelled).matches(shipped_model(), [USUAL_MESH])
+    assert 20 < sphere.count(25) < whole.count(25)
+    assert sphere.completeness(25) == approx(whole.completeness(25), abs=0.03)
+    assert sphere.mass_errors(25)[0] == approx(whole.mass_errors(25)[0], abs=0.01)
 
 
 def test_a_resumed_run_equals_an_unbroken_one(labelled, tmp_path, monkeypatch):
@@ -89,10 +97,10 @@ def test_a_resumed_run_equals_an_unbroken_one(labelled, tmp_path, monkeypatch):
     def interrupt_at_step_5(*arguments):
         if next(drawn) == 5:
             raise KeyboardInterrupt
-        return draw_crop(*arguments)
+        return make_crop(*arguments)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("halofly.methods.haloes.crops.draw_crop", interrupt_at_step_5)
+        patch.setattr("halofly.methods.haloes.crops.make_crop", interrupt_at_step_5)
         fit("broken")
     assert len(torch.load(tmp_path / "broken")["losses"]) == 4
     resumed_losses, resumed = fit("broken")

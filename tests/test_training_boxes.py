@@ -86,7 +86,6 @@ def test_the_shipped_boxes_have_their_own_seeds_and_softenings(tmp_path):
     assert [box["SofteningComovingClass0"] for box in boxes] == pytest.approx(spacings / 25)
 
 
-@pytest.mark.xfail(strict=True, reason="the list's spacings are from 0.16 to 2 Mpc/h")
 def test_the_shipped_boxes_span_the_spacings_of_production_runs(tmp_path):
     boxes = [box.settings for box in read_box_list(LIST, tmp_path).gadget_boxes]
     spacings = [box["BoxSize"] / box["GridSize"] for box in boxes]

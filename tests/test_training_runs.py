@@ -92,7 +92,7 @@ def test_two_processes_learn_from_scratch_under_torchrun(tmp_path):
     metadata = read_metadata(tmp_path / "haloes.pt")
     assert metadata["processes"] == "2"
     assert "particle FoF and spherical overdensity" in metadata["training_data"]
-    assert float(metadata["held_out_2_completeness_25"]) > 0.7
+    assert float(metadata["held_out_cic_2"].split()[1]) > 0.7
     names = {path.name for path in tmp_path.iterdir()}
     assert names == {"checkpoint.pt", "haloes.pt", "haloes.md", "loss.png"}
 

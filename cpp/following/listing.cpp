@@ -19,9 +19,11 @@ auto listing_order(const Listed &one) {
 }
 
 // Collective. They arrive in the order of their senders.
-ListedSubhaloes send_to(Communicator &ranks, const std::vector<int> &destinations, ListedSubhaloes listed) {
+ListedSubhaloes send_to(Communicator &ranks, const std::vector<int> &destinations,
+                        ListedSubhaloes listed) {
   Parcels<Listed> parcels(ranks.size());
-  for (size_t s = 0; s < destinations.size(); ++s) parcels[destinations[s]].push_back(listed.rows[s]);
+  for (size_t s = 0; s < destinations.size(); ++s)
+    parcels[destinations[s]].push_back(listed.rows[s]);
   ListedSubhaloes arrived;
   arrived.rows = ranks.exchange_joined(std::move(parcels));
   arrived.members = send_lists(ranks, destinations, std::move(listed.members));
@@ -42,7 +44,8 @@ void add_centrals(Communicator &ranks, const HaloList &haloes, const std::vector
   const int64_t first_row = ranks.sum_before(haloes.haloes.size());
   std::vector<std::optional<size_t>> displaced(tracks.size());
   for (size_t s = 0; s < listed.rows.size(); ++s) {
-    if (const int64_t row = listed.rows[s].displaced_in.row; row >= 0) displaced[row - first_row] = s;
+    if (const int64_t row = listed.rows[s].displaced_in.row; row >= 0)
+      displaced[row - first_row] = s;
   }
   for (size_t h = 0; h < tracks.size(); ++h) {
     if (!displaced[h]) {

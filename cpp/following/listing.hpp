@@ -7,8 +7,8 @@ namespace halofly {
 
 struct Listing {
   HaloList list;
-  std::vector<Followed> tracks;  // For each row, as the last step left it.
-  Parcels<uint64_t> reserves;    // Likewise.
+  std::vector<Followed> tracks;    // For each row, as the last step left it.
+  Parcels<uint64_t> reserves;      // Likewise.
   std::vector<bool> is_displaced;  // Likewise.
   std::vector<int64_t> membership;
 };

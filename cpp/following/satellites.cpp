@@ -131,7 +131,8 @@ ListedSubhaloes strip_satellites(Team team, const ParticleDirectory &directory,
   team.threads.for_each(satellites.size(), [&](int64_t i, int) {
     const size_t s = satellites[i];
     // One that has just been a central is still held by what lies around it.
-    const bool is_settled = past.subhaloes[s].life.is_inside && centrals.roles[s].displaced_in.row < 0;
+    const bool is_settled =
+        past.subhaloes[s].life.is_inside && centrals.roles[s].displaced_in.row < 0;
     const double depth = is_settled ? kSatelliteDepth : kDepth;
     stripped[i] = strip(std::move(sources[s]), cores[s], masses[s], depth, epoch, least_members);
   });
@@ -140,7 +141,8 @@ ListedSubhaloes strip_satellites(Team team, const ParticleDirectory &directory,
   for (size_t i = 0; i < satellites.size(); ++i) {
     if (stripped[i].members.empty()) continue;
     const size_t s = satellites[i];
-    listed.rows.push_back({stripped[i].halo, past.subhaloes[s], false, centrals.roles[s].displaced_in});
+    listed.rows.push_back(
+        {stripped[i].halo, past.subhaloes[s], false, centrals.roles[s].displaced_in});
     listed.members.push_back(std::move(stripped[i].members));
     listed.reserves.push_back(std::move(stripped[i].reserve));
   }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "catalogue/descriptions.hpp"
 #include "io/hdf5.hpp"
 
 namespace halofly {
@@ -43,7 +44,7 @@ std::vector<char> empty_file_image() {
 // The data, and a generous allowance for HDF5's own records.
 int64_t bytes_needed(const Piece &piece) {
   constexpr int64_t kPerFile = 1 << 16, kPerObject = 1024;
-  int64_t bytes = kPerFile + piece.runs.size() * kPerObject + piece.words * sizeof(uint64_t);
+  int64_t bytes = kPerFile + 2 * piece.runs.size() * kPerObject + piece.words * sizeof(uint64_t);
   for (const Attribute &attribute : piece.catalogue.attributes) {
     const auto *words = std::get_if<std::string>(&attribute.value);
     bytes += kPerObject + (words ? words->size() : 0);
@@ -93,6 +94,9 @@ std::vector<int64_t> lay_out(const Piece &piece, hid_t file) {
     const Id dataset = H5Dcreate2(group, column.name.c_str(), hdf5::native_type(column.type), space,
                                   H5P_DEFAULT, creation, H5P_DEFAULT);
     write_attribute(dataset, "Units", column.units);
+    if (const std::string said = describe_column(column.name); !said.empty()) {
+      write_attribute(dataset, "Description", said);
+    }
     offsets.push_back(checked(int64_t(H5Dget_offset(dataset))));
   }
   return offsets;

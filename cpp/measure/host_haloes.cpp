@@ -16,6 +16,8 @@ constexpr double kSearchRadii = 1.15;
 constexpr double kSearchMargin = 2;
 constexpr double kWiderSearch = 1.5;  // The factor by which a repeated search grows.
 constexpr double kWidestSearch = kWidestRadius * kTicksPerBox;
+// Masses are summed in single precision, so 20 particles may weigh a hair under 20.
+constexpr double kRoundOff = 1 - 1e-4;
 
 struct Measured {
   Position position{};
@@ -25,8 +27,22 @@ struct Measured {
   bool needs_wider_search = false;
 };
 
+bool is_too_light(const Neighbourhood &neighbourhood, double least_mass) {
+  double heaviest = 0;
+  const size_t count = neighbourhood.particles.size();
+  for (const auto &part : neighbourhood.particles.parts) {
+    for (const Neighbour &particle : part) {
+      heaviest = std::max<double>(heaviest, particle.mass);
+      if (count * heaviest >= kRoundOff * least_mass) return false;
+    }
+  }
+  return true;
+}
+
 Measured measure(const Neighbourhood &neighbourhood, const Epoch &epoch, bool has_velocities,
                  double least_mass, Helpers helpers) {
+  // About half of all candidates are too light, and most of those show it by their count alone.
+  if (is_too_light(neighbourhood, least_mass)) return {};
   Profile profile = make_profile(neighbourhood, epoch, helpers);
   Measured result{profile.centre, neighbourhood.search, {}, {}};
   Halo &halo = result.halo;
@@ -43,8 +59,7 @@ Measured measure(const Neighbourhood &neighbourhood, const Epoch &epoch, bool ha
   result.needs_wider_search =
       widest > profile.complete_radius && result.search.reach < kWidestSearch;
   if (result.needs_wider_search) return result;
-  // Masses are summed in single precision, so 20 particles may weigh a hair under 20.
-  if (halo.mass * (1 + 1e-4) < least_mass) {
+  if (halo.mass < kRoundOff * least_mass) {
     halo.mass = 0;
     return result;
   }
@@ -105,8 +120,10 @@ HaloList measure_host_haloes(Team team, const std::vector<Halo> &candidates,
                              const ParticleView &particles, const Universe &universe,
                              const Epoch &epoch, double least_mass) {
   std::vector<Search> searches;
+  const double least_radius = sphere_radius(least_mass, epoch.mean200);
   for (const Halo &candidate : candidates) {
-    const double radius = kSearchRadii * candidate.radius + kSearchMargin * epoch.centring_scale;
+    const double radius = kSearchRadii * std::max(candidate.radius, least_radius) +
+                          kSearchMargin * epoch.centring_scale;
     searches.push_back({candidate.position, std::min(radius / epoch.length_per_tick, kWidestSearch),
                         candidate.score, candidate.mass});
   }

@@ -74,7 +74,8 @@ std::vector<Neighbourhood> gather_neighbourhoods(Team team, const std::vector<Se
         Neighbour &neighbour = bin.emplace_back();
         static_cast<Particle &>(neighbour) = loaded[i];
         // Bit fields that are set one by one stall the CPU.
-        neighbour.origin = std::bit_cast<ParticleAddress>((first_index + wanted.rows[i]) << 24 | rank);
+        neighbour.origin =
+            std::bit_cast<ParticleAddress>((first_index + wanted.rows[i]) << 24 | rank);
       }
     }
   });

@@ -5,11 +5,13 @@
 namespace halofly {
 namespace {
 
-// Coordinates are whole numbers up to the first, so that the sums of their squares over the second
-// fit in 32 bits, and are exact. A larger halo has a cusp, which shrinking spheres find better.
-constexpr int32_t kSteps = 511;
-constexpr size_t kMostParticles = 2000;
-constexpr double kStepsPerCircularSpeed = 100;
+// Coordinates are whole numbers up to this, so that each lane's sum of their squares fits in 32
+// bits, and is exact.
+constexpr int32_t kSteps = 2047;
+constexpr double kStepsPerCircularSpeed = 400;
+// A smaller halo has too few particles for nested sets. A larger one has a cusp, which shrinking
+// spheres find better.
+constexpr size_t kLeastParticles = 30, kMostParticles = 2000;
 // A particle's squared distance has a mean of 2, and about 70% lie within this. It and the weights
 // were chosen against Rockstar's masses on the training boxes.
 constexpr float kKeptDistance = 2.3f;
@@ -17,6 +19,7 @@ constexpr int32_t kLeastSet = 10;
 
 constexpr size_t kLanes = 8;
 typedef int32_t Integers __attribute__((vector_size(4 * kLanes), aligned(4), may_alias));
+typedef uint32_t Sums __attribute__((vector_size(4 * kLanes)));
 typedef float Floats __attribute__((vector_size(4 * kLanes)));
 struct Block {
   int32_t at[6][kLanes];
@@ -32,7 +35,7 @@ struct Set {
 // Drops the particles that lie far from `outer`, and describes the rest.
 HALOFLY_VECTORISED Set inner_set(std::span<Block> blocks, const Set outer) {
   const float per_place = 1 / outer.place_variance, per_speed = 1 / outer.speed_variance;
-  Integers sums[9] = {};
+  Sums sums[9] = {};
   for (Block &block : blocks) {
     const auto *const at = reinterpret_cast<const Integers *>(block.at);
     Floats gaps[2] = {};
@@ -45,17 +48,19 @@ HALOFLY_VECTORISED Set inner_set(std::span<Block> blocks, const Set outer) {
         per_place * gaps[0] + per_speed * gaps[1] < kKeptDistance;
 #pragma GCC unroll 6
     for (int axis = 0; axis < 6; ++axis) {
-      const Integers value = at[axis] & kept;
+      const Sums value = Sums(at[axis] & kept);
       sums[axis] += value;
       sums[6 + axis / 3] += value * value;
     }
-    sums[8] -= kept;
+    sums[8] -= Sums(kept);
   }
-  int32_t totals[9] = {};
+  int64_t totals[9] = {};
   for (int term = 0; term < 9; ++term) {
-    for (size_t lane = 0; lane < kLanes; ++lane) totals[term] += sums[term][lane];
+    for (size_t lane = 0; lane < kLanes; ++lane) {
+      totals[term] += term < 6 ? int64_t(int32_t(sums[term][lane])) : sums[term][lane];
+    }
   }
-  Set set{totals[8]};
+  Set set{int32_t(totals[8])};
   const double per_particle = 1.0 / std::max(set.size, 1);
   double variances[2] = {totals[6] * per_particle, totals[7] * per_particle};
   for (int axis = 0; axis < 6; ++axis) {
@@ -73,17 +78,18 @@ HALOFLY_VECTORISED Set inner_set(std::span<Block> blocks, const Set outer) {
 
 Position phase_space_centre(const OwnedBin<Neighbour> &particles, const Position &guess,
                             double mass, const Epoch &epoch) {
-  if (mass > kMostParticles * epoch.particle_mass) return guess;
+  if (mass > kMostParticles * epoch.particle_mass || particles.size() < kLeastParticles) return guess;
   const double length = sphere_radius(mass, epoch.mean200), radius = length / epoch.length_per_tick;
   Scratch<const Neighbour *> inside(particles.size() + 1);
   size_t count = 0;
   for (const auto &part : particles.parts) {
     for (const Neighbour &particle : part) {
       inside[count] = &particle;
-      count += particle.has_velocity & (squared(separation(particle.position, guess)) < radius * radius);
+      count +=
+          particle.has_velocity & (squared(separation(particle.position, guess)) < radius * radius);
     }
   }
-  if (count < kLeastSet || count > kMostParticles) return guess;
+  if (count < kLeastParticles || count > kMostParticles) return guess;
 
   const double per_tick = kSteps / radius;
   const float per_speed = float(kStepsPerCircularSpeed / std::sqrt(epoch.gravity * mass / length));
@@ -95,7 +101,8 @@ Position phase_space_centre(const OwnedBin<Neighbour> &particles, const Position
     const Vector offset = separation(inside[p]->position, guess);
     for (int axis = 0; axis < 3; ++axis) {
       block.at[axis][p % kLanes] = int32_t(offset[axis] * per_tick);
-      const float speed = std::min(std::max(inside[p]->velocity[axis] * per_speed, -kFastest), kFastest);
+      const float speed =
+          std::min(std::max(inside[p]->velocity[axis] * per_speed, -kFastest), kFastest);
       speed_sums[axis] += block.at[3 + axis][p % kLanes] = int32_t(speed);
     }
     block.is_kept[p % kLanes] = -1;
@@ -103,7 +110,8 @@ Position phase_space_centre(const OwnedBin<Neighbour> &particles, const Position
   for (int axis = 0; axis < 3; ++axis) {
     const int32_t bulk = int32_t(speed_sums[axis] / int64_t(count));
     for (Block &block : blocks) {
-      for (int32_t &speed : block.at[3 + axis]) speed = std::min(std::max(speed - bulk, -kSteps), kSteps);
+      for (int32_t &speed : block.at[3 + axis])
+        speed = std::min(std::max(speed - bulk, -kSteps), kSteps);
     }
   }
 
@@ -118,7 +126,8 @@ Position phase_space_centre(const OwnedBin<Neighbour> &particles, const Position
     set = inner_set(blocks, set);
   }
   Position centre = guess;
-  for (int axis = 0; axis < 3; ++axis) centre[axis] += uint32_t(std::llround(sum[axis] / total / per_tick));
+  for (int axis = 0; axis < 3; ++axis)
+    centre[axis] += uint32_t(std::llround(sum[axis] / total / per_tick));
   return centre;
 }
 

@@ -72,7 +72,7 @@ Profile make_profile(const Neighbourhood &neighbourhood, const Epoch &epoch, Hel
                kWidestFirstSphere * epoch.centring_scale);
   const Position densest =
       refine_centre(neighbourhood.particles, search.position, first_radius, epoch);
-  const Position centre = 
+  const Position centre =
       phase_space_centre(neighbourhood.particles, densest, search.guessed_mass, epoch);
   const double reach = search.reach - std::sqrt(squared(separation(centre, search.position)));
   return {centre, reach * epoch.length_per_tick,

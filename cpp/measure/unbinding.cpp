@@ -1,6 +1,5 @@
 #include "measure/unbinding.hpp"
 
-#include <optional>
 #include <ranges>
 
 #include "support/median.hpp"
@@ -20,8 +19,8 @@ constexpr double kCore = 0.1;
 constexpr double kLeastCore = 10, kLargestCore = 1000;
 
 // Of the innermost particles. A median is not led astray by a stream that passes through.
-Vector core_velocity(std::span<const ProfileParticle> halo) {
-  const size_t wanted = size_t(std::clamp(kCore * halo.size(), kLeastCore, kLargestCore));
+Vector core_velocity(std::span<const ProfileParticle> halo, double share = kCore) {
+  const size_t wanted = size_t(std::clamp(share * halo.size(), kLeastCore, kLargestCore));
   std::vector<float> values[3];
   for (auto &along : values) along.reserve(wanted);
   for (const ProfileParticle &particle : halo) {
@@ -62,29 +61,47 @@ void add_kinetic_energies(std::span<ProfileParticle> by_radius, const Epoch &epo
   });
 }
 
-// Of the particles that have a velocity, and for which `counts` holds. Absent if none does.
+struct Motion {
+  size_t count = 0;
+  Vector mean{};  // Of those that have a velocity.
+};
+
+// Of the particles for which `counts` holds.
 template <class Counts>
-std::optional<Vector> mean_velocity_of(std::span<const ProfileParticle> by_radius, Counts counts) {
+Motion motion_of(std::span<const ProfileParticle> by_radius, Counts counts) {
   double x = 0, y = 0, z = 0, mass = 0;
-  bool has_any = false;
+  size_t count = 0;
   for (const ProfileParticle &particle : by_radius) {
     const bool is_counted = counts(particle);
     const double weight = particle.mass * float(is_counted & particle.has_velocity);
-    has_any |= is_counted;
+    count += is_counted;
     mass += weight;
     x += weight * particle.velocity[0];
     y += weight * particle.velocity[1];
     z += weight * particle.velocity[2];
   }
-  if (!has_any) return {};
-  return mass > 0 ? Vector{x / mass, y / mass, z / mass} : Vector{};
+  return {count, mass > 0 ? Vector{x / mass, y / mass, z / mass} : Vector{}};
+}
+
+// The core's velocity is rough, so it only weeds out the fastest particles. If those are most, a
+// stream may fill the core, and the median of far more particles is tried too.
+Motion motion_of_slow(std::span<const ProfileParticle> halo, const Epoch &epoch) {
+  const auto within = [&](double share) {
+    const Frame core(core_velocity(halo, share), epoch);
+    return motion_of(halo, [core](const ProfileParticle &particle) {
+      return particle.energy + core.kinetic_energy(particle) < 0;
+    });
+  };
+  const Motion inner = within(kCore);
+  if (2 * inner.count >= halo.size()) return inner;
+  const Motion wider = within(1);
+  return 2 * wider.count >= halo.size() ? wider : inner;
 }
 
 }  // namespace
 
 Vector mean_velocity(std::span<const ProfileParticle> by_radius) {
-  return mean_velocity_of(by_radius, [](const ProfileParticle &) { return true; })
-      .value_or(Vector{});
+  return motion_of(by_radius, [](const ProfileParticle &) { return true; }).mean;
 }
 
 void unbind(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, bool has_velocities,
@@ -94,14 +111,10 @@ void unbind(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, bool ha
     if (halo.empty()) return by_radius.clear();
     set_potentials(by_radius, epoch, kPotentialRadii * halo.back().radius, kDepth);
     if (!has_velocities) return;
-    // The core's velocity is rough, so it only weeds out the fastest particles.
-    const auto is_slow = [core = Frame(pass == 0 ? core_velocity(halo) : Vector{}, epoch)](
-                             const ProfileParticle &particle) {
-      return particle.energy + core.kinetic_energy(particle) < 0;
-    };
-    const auto bulk = pass == 0 ? mean_velocity_of(halo, is_slow) : mean_velocity(halo);
-    if (!bulk) return by_radius.clear();
-    add_kinetic_energies(by_radius, epoch, *bulk, helpers);
+    const Motion motion =
+        pass == 0 ? motion_of_slow(halo, epoch) : Motion{halo.size(), mean_velocity(halo)};
+    if (motion.count == 0) return by_radius.clear();
+    add_kinetic_energies(by_radius, epoch, motion.mean, helpers);
     size_t unbound = 0;
     keep_if(by_radius, [&](const ProfileParticle &particle) {
       unbound += !(particle.energy < 0) & (&particle <= &halo.back());

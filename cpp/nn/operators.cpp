@@ -18,8 +18,7 @@ const T *packed_data(const at::Tensor &tensor, int dimensions, const char *name)
 }
 
 // A model is a user's file, so nothing that it passes may lead outside its tensors.
-LayerSource checked_source(const at::Tensor &features, const at::Tensor *table,
-                           int64_t rows) {
+LayerSource checked_source(const at::Tensor &features, const at::Tensor *table, int64_t rows) {
   LayerSource source{packed_data<float>(features, 2, "features"), int(features.size(1)), nullptr,
                      1};
   TORCH_CHECK(source.width % kChannelMultiple == 0, "features have ", source.width, " channels");
@@ -51,7 +50,8 @@ void run_gather_multiply(torch::jit::Stack &stack) {
   std::vector<LayerSource> sources;
   int64_t inputs = 0;
   for (size_t s = 0; s < features.size(); ++s) {
-    sources.push_back(checked_source(features[s], s < in_place ? nullptr : &tables[s - in_place], rows));
+    sources.push_back(
+        checked_source(features[s], s < in_place ? nullptr : &tables[s - in_place], rows));
     inputs += int64_t(sources[s].width) * sources[s].taps;
   }
   const SparseLayer layer{sources,
@@ -96,11 +96,10 @@ struct OperatorResolver : torch::jit::NativeResolver {
 void register_operators() {
   constexpr auto kAliases = c10::AliasAnalysisKind::FROM_SCHEMA;
   static const torch::jit::RegisterOperators operators({
-      torch::jit::Operator(
-          "halofly::gather_multiply(Tensor[] features, Tensor[] tables, int rows, "
-          "Tensor weights, Tensor bias, Tensor? residual=None, "
-          "bool rectifies=True, bool portable=False) -> Tensor",
-          run_gather_multiply, kAliases),
+      torch::jit::Operator("halofly::gather_multiply(Tensor[] features, Tensor[] tables, int rows, "
+                           "Tensor weights, Tensor bias, Tensor? residual=None, "
+                           "bool rectifies=True, bool portable=False) -> Tensor",
+                           run_gather_multiply, kAliases),
       torch::jit::Operator("halofly::log1p(Tensor values) -> Tensor", run_log1p, kAliases),
   });
 }

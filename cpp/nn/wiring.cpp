@@ -67,7 +67,8 @@ WiringBuilder::WiringBuilder(std::vector<Layer> layers, int tile_side)
   wiring_.input.tables.resize(layers_.size());
 }
 
-const Wiring &WiringBuilder::wire(const Tiling &tiling, const Tile &tile, float block_floor, float coarse_floor) {
+const Wiring &WiringBuilder::wire(const Tiling &tiling, const Tile &tile, float block_floor,
+                                  float coarse_floor) {
   fill_blocks(tile, block_floor, coarse_floor);
   list_own_blocks(tiling, tile.index);
   // The last layer computes the tile's own blocks, and each earlier one all that has been read.

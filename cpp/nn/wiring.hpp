@@ -54,7 +54,8 @@ class WiringBuilder {
 
   // Blocks that hold more than `block_floor` particles are active, and so are the coarser sites
   // above those that hold more than `coarse_floor` too. Valid until the next call.
-  const Wiring &wire(const Tiling &tiling, const Tile &tile, float block_floor, float coarse_floor = 0);
+  const Wiring &wire(const Tiling &tiling, const Tile &tile, float block_floor,
+                     float coarse_floor = 0);
 
  private:
   struct Level {

@@ -5,11 +5,13 @@
 namespace halofly {
 namespace {
 
-HALOFLY_VECTORISED void locate_all(const uint32_t *ticks, size_t count, int shift, uint64_t *places) {
+HALOFLY_VECTORISED void locate_all(const uint32_t *ticks, size_t count, int shift,
+                                   uint64_t *places) {
   constexpr int kBits = RegionGrid::kCellBits, kMask = (1 << kBits) - 1;
 #pragma omp simd
   for (size_t p = 0; p < count; ++p) {
-    const uint32_t x = ticks[3 * p] >> shift, y = ticks[3 * p + 1] >> shift, z = ticks[3 * p + 2] >> shift;
+    const uint32_t x = ticks[3 * p] >> shift, y = ticks[3 * p + 1] >> shift,
+                   z = ticks[3 * p + 2] >> shift;
     const uint32_t cell = (x & kMask) << 2 * kBits | (y & kMask) << kBits | (z & kMask);
     const uint64_t region = uint64_t(x >> kBits) << 32 | ((y >> kBits) << 16 | z >> kBits);
     places[p] = region << 3 * kBits | cell;

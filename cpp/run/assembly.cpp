@@ -18,7 +18,7 @@ void check_ids(const Step &step, Matches::Flaw flaw) {
     log.warn("ids", "some particle IDs are repeated; haloes are unaffected, but tracks ignore ",
              "those particles, and member lists are ambiguous");
   } else if (flaw == Matches::kMostRepeated) {
-    log.warn("most ids", "most particle IDs are zero or repeated, so haloes are tracked by ",
+    log.warn("most ids", "most particle IDs are repeated or zero, so haloes are tracked by ",
              "position, and member lists are ambiguous");
   } else if (flaw == Matches::kNoTracers) {
     log.warn("tracers", "no collisionless member has an ID, so haloes are tracked by position");

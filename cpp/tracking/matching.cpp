@@ -13,14 +13,12 @@
 // By position, a track takes the halo that is nearest in place and mass, among those that it could
 // have reached. Failing that, it has merged into a much larger halo that covers it. This
 // serves all tracks if most IDs are missing or repeated, and otherwise those whose own are.
-#include <atomic>
-#include <bit>
 #include <tuple>
 #include <unordered_map>
 #include <utility>
 
 #include "parallel/sphere_index.hpp"
-#include "tracking/tracks.hpp"
+#include "tracking/member_index.hpp"
 
 namespace halofly {
 namespace {
@@ -36,83 +34,6 @@ constexpr double kMostGrowth = 3;
 constexpr double kCentreError = 0.3, kFarthestTravel = 6;
 // A halo at half its reach costs as much as one whose mass differs by a factor of e.
 constexpr double kDistanceWeight = 4;
-
-// In place of a row, for an ID that several particles have.
-constexpr int64_t kRepeated = -2;
-
-struct MemberRow {
-  uint64_t id;
-  int64_t row;  // -1 for a member that is left out.
-};
-
-// Where each member's ID is now: hash tables small enough to fill within the cache.
-class MemberIndex {
- public:
-  MemberIndex(ThreadPool &threads, std::vector<Parcels<MemberRow>> sets) {
-    size_t count = 0;
-    for (const auto &parcels : sets) {
-      for (const auto &parcel : parcels) count += parcel.size();
-    }
-    tables_.resize(std::bit_ceil(count / kEntriesPerTable + 1));
-    std::vector<Parcels<Entry>> sorted(sets.size(), Parcels<Entry>(tables_.size()));
-    threads.for_each(sets.size(), [&](int64_t set, int) {
-      for (auto &entries : sorted[set])
-        entries.reserve(count * 5 / 4 / sets.size() / tables_.size());
-      for (size_t r = 0; r < sets[set].size(); ++r) {
-        for (const auto &[id, row] : std::exchange(sets[set][r], {})) {
-          if (row >= 0) sorted[set][table_of(id)].push_back({id, row, r + 1});
-        }
-      }
-    });
-    threads.for_each(tables_.size(), [&](int64_t t, int) {
-      int64_t size = 0, unique = 0;
-      for (const auto &of_set : sorted) size += of_set[t].size();
-      tables_[t].resize(size * 3 / 2 + 1);
-      for (auto &of_set : sorted) {
-        for (const Entry &entry : std::exchange(of_set[t], {})) {
-          Entry &slot = tables_[t][slot_of(tables_[t], entry.id)];
-          if (slot.rank_plus_one == 0) {
-            slot = entry;
-            ++unique;
-          } else if (slot.row != kRepeated) {
-            slot.row = kRepeated;
-            --unique;
-          }
-        }
-      }
-      std::atomic_ref(unique_count_) += unique;
-    });
-  }
-
-  int64_t unique_count() const { return unique_count_; }
-
-  Place find(uint64_t id) const {
-    const auto &table = tables_[table_of(id)];
-    const Entry &entry = table[slot_of(table, id)];
-    return entry.rank_plus_one == 0 ? Place() : Place{entry.row, int32_t(entry.rank_plus_one - 1)};
-  }
-
- private:
-  static constexpr size_t kEntriesPerTable = 1 << 14;
-  struct Entry {
-    uint64_t id = 0;
-    int64_t row : 40 = 0;
-    uint64_t rank_plus_one : 24 = 0;  // 0 in an empty slot.
-  };
-
-  // IDs came to this rank by their first hash, so these take a second.
-  static uint64_t hash(uint64_t id) { return hash64(~id); }
-  size_t table_of(uint64_t id) const { return hash(id) & (tables_.size() - 1); }
-  static size_t slot_of(const std::vector<Entry> &table, uint64_t id) {
-    size_t at = (hash(id) >> 32) * table.size() >> 32;
-    while (table[at].rank_plus_one != 0 && table[at].id != id)
-      at = at + 1 == table.size() ? 0 : at + 1;
-    return at;
-  }
-
-  Parcels<Entry> tables_;
-  int64_t unique_count_ = 0;
-};
 
 struct Vote {
   int64_t voter, choice;
@@ -151,21 +72,25 @@ void cast_vote(std::vector<Vote> &votes, const Vote &vote) {
 
 // Collective. Also says in `matches` whether the IDs are of any use.
 MemberIndex index_tracers(Team team, const TrackSet &past, const CurrentHaloes &present,
-                          Matches &matches) {
+                          const std::vector<uint64_t> &wanted, Matches &matches) {
   const auto &members = present.list.members;
   const auto is_indexed = [&](const Member &member) {
     return is_tracer(member) || (past.may_hold_gas && member.id != kNoId);
   };
-  MemberIndex index(
-      team.threads,
-      send_for_members<MemberRow>(team, members, [&](size_t h, size_t m, const Member &member) {
-        // Two copies show that an ID is repeated, and all copies of one could flood its rank.
-        const bool is_third =
-            m >= 2 && members[h][m - 1].id == member.id && members[h][m - 2].id == member.id;
-        if (is_third || !is_indexed(member)) return std::pair(team.ranks.rank(), MemberRow{0, -1});
-        return std::pair(home_rank(member.id, team.ranks),
-                         MemberRow{member.id, present.first_row + int64_t(h)});
-      }));
+  MemberIndex index(team.threads,
+                    send_for_members<MemberRow>(
+                        team, members,
+                        [&](size_t h, size_t m, const Member &member) {
+                          // Two copies show that an ID is repeated, and all copies of one could
+                          // flood its rank.
+                          const bool is_third = m >= 2 && members[h][m - 1].id == member.id &&
+                                                members[h][m - 2].id == member.id;
+                          if (is_third || !is_indexed(member))
+                            return std::pair(team.ranks.rank(), MemberRow{0, -1});
+                          return std::pair(home_rank(member.id, team.ranks),
+                                           MemberRow{member.id, present.first_row + int64_t(h)});
+                        }),
+                    wanted);
   int64_t counts[3] = {int64_t(members.size()), 0, index.unique_count()};
   auto &[haloes, tracers, unique] = counts;
   for (const Members &of_halo : members) tracers += std::ranges::count_if(of_halo, is_indexed);
@@ -182,10 +107,7 @@ MemberIndex index_tracers(Team team, const TrackSet &past, const CurrentHaloes &
 std::vector<bool> match_by_ids(Team team, const TrackSet &past, const CurrentHaloes &present,
                                Matches &matches) {
   Communicator &ranks = team.ranks;
-  const MemberIndex now = index_tracers(team, past, present, matches);
   std::vector<bool> is_decided(past.tracks.size());
-  if (!matches.has_ids) return is_decided;
-
   struct Query {
     uint64_t id;
     int64_t track;  // On the asking rank, or -1.
@@ -208,6 +130,13 @@ std::vector<bool> match_by_ids(Team team, const TrackSet &past, const CurrentHal
         {id, track == track_of_row.end() ? -1 : track->second, row});
   }
   queries = ranks.exchange(std::move(queries));
+  std::vector<uint64_t> wanted;
+  for (const auto &parcel : queries) {
+    for (const Query &query : parcel) wanted.push_back(query.id);
+  }
+  const MemberIndex now = index_tracers(team, past, present, wanted, matches);
+  if (!matches.has_ids) return std::vector<bool>(past.tracks.size());
+
   // A sample votes for the kSampleStride members that it stands for.
   Parcels<Vote> of_tracks(ranks.size()), of_haloes(ranks.size());
   for (int r = 0; r < ranks.size(); ++r) {

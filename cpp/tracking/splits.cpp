@@ -54,8 +54,11 @@ std::vector<Part> doubtful_parts(Communicator &ranks, const TrackSet &past,
   const auto add = [&](int64_t row, int64_t previous_row, int track_rank, int64_t track_index) {
     if (previous_row < 0) return;
     parts[home_rank(previous_row, ranks)].push_back(
-        {previous_row, present.list.haloes[row - present.first_row].mass, {row, ranks.rank()},
-         track_rank, track_index});
+        {previous_row,
+         present.list.haloes[row - present.first_row].mass,
+         {row, ranks.rank()},
+         track_rank,
+         track_index});
   };
   for (int r = 0; r < ranks.size(); ++r) {
     for (const auto &[row, index, id, previous_row, inside] : arrivals[r]) {

@@ -1,9 +1,10 @@
 """Whether this machine's PyTorch and MPI are those that the core was built with."""
 
 import importlib
-import importlib.metadata
 import re
+import sys
 import warnings
+from pathlib import Path
 
 _BUILD = importlib.import_module("halofly._build")
 BUILT_WITH_TORCH: str = _BUILD.TORCH
@@ -11,9 +12,17 @@ BUILT_WITH_MPI: str = _BUILD.MPI
 
 
 def installed_torch() -> str:
+    # The name of pip's record tells, and importlib.metadata takes a twentieth of a second to load.
+    for folder in sys.path:
+        if len(records := list(Path(folder).glob("torch-*.dist-info"))) == 1:
+            return records[0].stem.removeprefix("torch-")
+        if records:
+            break
+    from importlib import metadata
+
     try:
-        return importlib.metadata.version("torch")
-    except importlib.metadata.PackageNotFoundError:
+        return metadata.version("torch")
+    except metadata.PackageNotFoundError:
         return "none"
 
 

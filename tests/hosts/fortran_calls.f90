@@ -115,7 +115,7 @@ contains
     cells = 1
     call require(halofly_step(finder, frame) == HALOFLY_ERROR_ARGUMENT, "a step without input")
     call require(halofly_step(finder, frame, halofly_mesh_of(cells, 16, [0, 0, 0])) == 0, "a mesh")
-    call require(last_info == "0 haloes at a = 0.5", "the log")
+    call require(index(last_info, "0 haloes at a = 0.5") == 1, "the log")
     call random_number(position)
     halves%count = 256
     halves%position_scale = 4

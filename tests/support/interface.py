@@ -45,6 +45,8 @@ def flags(parser, command="halofly"):
                 facts += flags(subparser, f"{command} {name}")
         else:
             facts.append(f"{command}: argument {place} takes {action.nargs}")
+            if action.nargs == "?":  # It may still be given.
+                facts.append(f"{command}: argument {place} takes None")
     for action in parser._get_optional_actions():
         for flag in action.option_strings:
             facts.append(f"{command} {flag} takes {action.nargs}" + " always" * action.required)

@@ -152,7 +152,8 @@ MarkedTiles MeshNetwork::mark(const Step &step, const MeshLevel &level, TiledDen
   step.team.threads.for_each(marked.size(), [&](int64_t t, int thread) {
     if (!builders[thread]) builders[thread].emplace(layers_, density.tiling.side());
     const Tile tile = std::move(density.tiles[t]);
-    const Wiring &wiring = builders[thread]->wire(density.tiling, tile, block_floor, float(coarse_ratio_ * block_floor));
+    const Wiring &wiring = builders[thread]->wire(density.tiling, tile, block_floor,
+                                                  float(coarse_ratio_ * block_floor));
     marked[t].tile = tile.index;
     if (wiring.blocks.empty()) return;
     const auto marks =

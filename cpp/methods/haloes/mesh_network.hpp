@@ -68,7 +68,8 @@ class MeshNetwork {
 
   Model model_;
   std::vector<Layer> layers_;
-  double cell_floor_, floor_slope_, coarse_ratio_, cell_overdensity_, block_floor_, block_overdensity_;
+  double cell_floor_, floor_slope_, coarse_ratio_, cell_overdensity_, block_floor_,
+      block_overdensity_;
   double trusted_mass_slope_;
   float mask_floor_;
   SplitRules rules_;

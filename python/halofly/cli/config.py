@@ -5,7 +5,6 @@ import platform
 import re
 import subprocess
 import sys
-from importlib.metadata import version
 from pathlib import Path
 
 from halofly import __version__, _core
@@ -60,6 +59,8 @@ def run(arguments: argparse.Namespace) -> None:
     if asked:
         print(*asked)
         return
+    from importlib.metadata import version  # It loads slowly.
+
     formats = ("catalogue", "fields", "model", "fit", "dump")
     of_mpi4py = "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI as m; "
     of_mpi4py += "print(m.Get_library_version().partition(',')[0])"

@@ -94,7 +94,7 @@ class HeldOut:
         )
 
     def _shifts(self, kind: MeshKind) -> NDArray[Any]:
-        """Few haloes are large enough for a coarse mesh, so each is tried at several places on it."""
+        """Few haloes are large enough for a coarse mesh, so each is tried at several places."""
         count = max(1, round(MOST_SHIFTS * (0.5 / kind.resolution) ** 2))
         return np.random.default_rng(0).uniform(0, self._simulation.box_size, (count, 3))
 
