@@ -72,6 +72,7 @@ def as_release_1_0(*paths):
             del tracks.attrs["MayHoldGas"], tracks["ResumeInside"], tracks["ResumeLastSeen"]
             for name in list(tracks):
                 tracks[name] = tracks.pop(name)[:][is_kept]
+            tracks.attrs.modify("Count", is_kept.sum())
 
 
 def test_the_story_has_a_merger_a_gap_and_a_swap(at_once):

@@ -184,7 +184,7 @@ def test_following_is_refused_where_it_cannot_work(settings):
 
 def test_a_centre_that_jumps_to_the_lighter_of_two_costs_neither_its_track():
     """The lighter is far more compact, so it takes the centre while the two are one halo."""
-    heavy, light = Nfw(900, 2), Nfw(500, 30)
+    heavy, light = Nfw(700, 1), Nfw(600, 30)
 
     def pair(step):
         gap = (1.5, 1.5, 0.3, 1.5)[step]
