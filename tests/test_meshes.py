@@ -49,7 +49,11 @@ def test_a_mesh_that_is_declared_as_tsc(box):
 @pytest.mark.parametrize(("size", "highest_limit"), [(64, 60), (32, 400)])
 def test_a_coarse_mesh_is_complete_from_the_limit_that_it_records(box, size, highest_limit):
     catalogue = find(box, mesh_of(box, size))
-    limit, found, true = recorded_limit(catalogue), from_catalogue(catalogue), read_reference(ROCKSTAR)
+    limit, found, true = (
+        recorded_limit(catalogue),
+        from_catalogue(catalogue),
+        read_reference(ROCKSTAR),
+    )
     partner = match(found, true)
     is_real = np.isin(np.arange(len(found.size)), partner)
     assert limit <= highest_limit
@@ -87,7 +91,9 @@ def accuracy(reference_data):
     for label, snapshot, labels in benchmark["outputs"](reference_data):
         if np.sum(read_reference(labels).size >= 25) >= benchmark["ENOUGH_HALOES"]:
             rows[label] = {
-                one.label: benchmark["score"](benchmark["find"](snapshot, one, None), labels, one.least_size)
+                one.label: benchmark["score"](
+                    benchmark["find"](snapshot, one, None), labels, one.least_size
+                )
                 for one in inputs
             }
     assert len(rows) == 9
@@ -95,7 +101,9 @@ def accuracy(reference_data):
 
 
 def least(accuracy, names):
-    return min(min(row[one].completeness, row[one].purity) for row in accuracy.values() for one in names)
+    return min(
+        min(row[one].completeness, row[one].purity) for row in accuracy.values() for one in names
+    )
 
 
 WITH_PARTICLES = ("Particles", "Particles, mesh 0.5", "Particles, mesh 4")

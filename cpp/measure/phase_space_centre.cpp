@@ -78,7 +78,8 @@ HALOFLY_VECTORISED Set inner_set(std::span<Block> blocks, const Set outer) {
 
 Position phase_space_centre(const OwnedBin<Neighbour> &particles, const Position &guess,
                             double mass, const Epoch &epoch) {
-  if (mass > kMostParticles * epoch.particle_mass || particles.size() < kLeastParticles) return guess;
+  if (mass > kMostParticles * epoch.particle_mass || particles.size() < kLeastParticles)
+    return guess;
   const double length = sphere_radius(mass, epoch.mean200), radius = length / epoch.length_per_tick;
   Scratch<const Neighbour *> inside(particles.size() + 1);
   size_t count = 0;

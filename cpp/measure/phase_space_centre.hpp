@@ -11,8 +11,8 @@
 
 namespace halofly {
 
-// For a halo of about this mass around `guess`, which is returned if the halo is tiny, is large or has no
-// velocities. The result does not depend on the particles' order.
+// For a halo of about this mass around `guess`, which is returned if the halo is tiny, is large or
+// has no velocities. The result does not depend on the particles' order.
 Position phase_space_centre(const OwnedBin<Neighbour> &particles, const Position &guess,
                             double mass, const Epoch &epoch);
 
