@@ -10,7 +10,7 @@ import torch
 from halofly import _core
 from halofly.methods.haloes.network import LAYERS, SparseUNet
 from halofly.nn.model_file import read_weights, shipped_model
-from hypothesis import given, strategies
+from hypothesis import given, settings, strategies
 from support.launch import run
 
 OURS = torch.ops.halofly
@@ -22,21 +22,25 @@ def registered():
     halofly.Finder(halofly.Simulation(8.0, 16**3, 0.3, 0.7, 0.7)).close()
 
 
+@settings(max_examples=300)
 @given(
     sources=strategies.lists(
-        strategies.tuples(strategies.sampled_from([8, 24, 64]), strategies.integers(0, 7)),
+        strategies.tuples(strategies.sampled_from([8, 16, 32, 64]), strategies.integers(0, 7)),
         min_size=1,
         max_size=3,
     ),
     rows=strategies.integers(1, 70),
     panels=strategies.integers(1, 2),
     vectors=strategies.integers(1, 8),
-    flags=strategies.tuples(*[strategies.booleans()] * 3),
+    flags=strategies.tuples(*[strategies.booleans()] * 2),
+    bits=strategies.sampled_from([0, 256, 512]),
     shift=strategies.sampled_from([-9, -1, 0, 9]),
 )
-def test_a_layer_equals_a_gather_and_a_matrix_product(sources, rows, panels, vectors, flags, shift):
+def test_a_layer_equals_a_gather_and_a_matrix_product(
+    sources, rows, panels, vectors, flags, bits, shift
+):
     torch.manual_seed(rows)
-    has_residual, rectifies, portable = flags
+    has_residual, rectifies = flags
     sources.sort(key=lambda source: source[1] > 0)
     features = [(torch.randn(80, width) + shift).relu() for width, _ in sources]
     tables = [torch.randint(80, (rows, taps)).int() if taps else None for _, taps in sources]
@@ -61,7 +65,7 @@ def test_a_layer_equals_a_gather_and_a_matrix_product(sources, rows, panels, vec
         bias,
         residual if has_residual else None,
         rectifies,
-        portable,
+        bits,
     )
     torch.testing.assert_close(
         found.double(), right.relu() if rectifies else right, atol=2e-3, rtol=0

@@ -32,9 +32,9 @@ struct SparseLayer {
   int outputs() const { return panels * panel_width; }
 };
 
-// Row 0 stands for the inactive sites, and is set to zero. Uses AVX2 where the CPU has it, unless
-// `portable` is set.
-void gather_multiply(const SparseLayer &layer, int64_t rows, float *outputs, bool portable);
+// Row 0 stands for the inactive sites, and is set to zero. Uses the widest vectors that the CPU
+// has, up to `widest_bits`: 512 for AVX-512, 256 for AVX2, or less for portable code.
+void gather_multiply(const SparseLayer &layer, int64_t rows, float *outputs, int widest_bits);
 
 // For finite values of 0 or more. It is exact at 0, and otherwise good to about 1e-7.
 void log_one_plus(const float *values, int64_t count, float *results);

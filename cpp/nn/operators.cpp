@@ -42,9 +42,9 @@ void run_gather_multiply(torch::jit::Stack &stack) {
   std::vector<at::Tensor> features, tables;
   at::Tensor weights, bias;
   std::optional<at::Tensor> residual;
-  int64_t rows;
-  bool rectifies, portable;
-  torch::jit::pop(stack, features, tables, rows, weights, bias, residual, rectifies, portable);
+  int64_t rows, widest_bits;
+  bool rectifies;
+  torch::jit::pop(stack, features, tables, rows, weights, bias, residual, rectifies, widest_bits);
   TORCH_CHECK(tables.size() <= features.size(), "there are more tables than features");
   const size_t in_place = features.size() - tables.size();
   std::vector<LayerSource> sources;
@@ -69,7 +69,7 @@ void run_gather_multiply(torch::jit::Stack &stack) {
   TORCH_CHECK(!residual || (residual->size(0) >= rows && residual->size(1) == layer.outputs()),
               "the residual does not fit the outputs");
   at::Tensor outputs = at::empty({rows, layer.outputs()}, at::kFloat);
-  gather_multiply(layer, rows, outputs.mutable_data_ptr<float>(), portable);
+  gather_multiply(layer, rows, outputs.mutable_data_ptr<float>(), int(widest_bits));
   torch::jit::push(stack, std::move(outputs));
 }
 
@@ -98,7 +98,7 @@ void register_operators() {
   static const torch::jit::RegisterOperators operators({
       torch::jit::Operator("halofly::gather_multiply(Tensor[] features, Tensor[] tables, int rows, "
                            "Tensor weights, Tensor bias, Tensor? residual=None, "
-                           "bool rectifies=True, bool portable=False) -> Tensor",
+                           "bool rectifies=True, int widest_bits=512) -> Tensor",
                            run_gather_multiply, kAliases),
       torch::jit::Operator("halofly::log1p(Tensor values) -> Tensor", run_log1p, kAliases),
   });
