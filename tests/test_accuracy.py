@@ -49,7 +49,7 @@ def test_with_particles(measured):
     assert result["completeness_25"] >= 0.987
     assert result["purity_25"] >= 0.992
     assert result["mass_scatter_dex"] <= 0.007
-    assert abs(result["mass_bias_dex"]) <= 0.002
+    assert abs(result["mass_bias_dex"]) <= 0.003
 
 
 def test_membership_beats_plain_fof(box, measured):

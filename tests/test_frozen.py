@@ -65,14 +65,9 @@ def test_python_flags_and_settings_only_grow():
     frozen, present = json.loads((FROZEN / "interface.json").read_text()), interface()
     for kind in ("flags", "settings"):
         assert set(frozen[kind]) <= set(present[kind])
-    assert {one for one in present["flags"] if one.endswith(" always")} <= {
-        *frozen["flags"],
-        *(
-            one
-            for one in present["flags"]
-            if f"halofly {one.split()[1]} -h takes 0" not in frozen["flags"]
-        ),
-    }
+    for fact in set(present["flags"]) - set(frozen["flags"]):
+        is_new_command = f"{fact.split(' -')[0]} -h takes 0" not in frozen["flags"]
+        assert is_new_command or not fact.endswith(" always")
     for name, parameters in frozen["python"].items():
         now = present["python"][name]
         positional = [one for one in parameters if one.startswith("POSITIONAL")]

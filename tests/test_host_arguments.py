@@ -102,7 +102,7 @@ def outcomes(tmp_path_factory):
         for line in (folder / f"outcomes.{rank}").read_text().splitlines():
             case, status, message = line.split("|", 2)
             outcomes.setdefault(case, set()).add((int(status), message))
-    assert set(outcomes) == {*WRONG_ARGUMENTS, *WRONG_DATA, *ALLOWED}
+    assert set(outcomes) == {*WRONG_ARGUMENTS, *WRONG_DATA, *ALLOWED, "warning"}
     return outcomes
 
 
@@ -116,3 +116,8 @@ def test_a_mistake_is_named_on_every_rank(outcomes, case):
 @pytest.mark.parametrize("case", ALLOWED)
 def test_what_the_header_allows_works_after_the_mistakes(outcomes, case):
     assert outcomes[case] == {(0, "")}
+
+
+def test_the_only_warning_is_for_the_case_with_half_of_the_particles(outcomes):
+    ((_, message),) = outcomes["warning"]
+    assert "the particles hold 0.5 times the mass" in message

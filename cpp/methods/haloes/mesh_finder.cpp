@@ -6,9 +6,9 @@
 namespace halofly {
 namespace {
 
-// Cells per particle spacing. Our own deposit has the first. A host code's mesh is as good from
-// the second, if it is no smoother than CIC, and beyond the third few cells hold enough to be seen.
-constexpr double kOwnResolution = 2, kLeastGoodResolution = 1.9, kMostGoodResolution = 4.1;
+// Cells per particle spacing. Our own deposit has the first. A host code's CIC mesh is as good from
+// the second, and beyond the third it takes longer to search than ours takes to make and search.
+constexpr double kOwnResolution = 2, kLeastGoodResolution = 1.9, kMostGoodResolution = 2.6;
 // Particles that hold less of the box's mass than this cannot stand in for the mesh.
 constexpr double kLeastMassShare = 0.5;
 // Particles weed out false candidates but cannot bring back a missed one, so candidates may be
@@ -24,7 +24,7 @@ bool is_worth_searching(const Universe &universe, int64_t mesh_size, int assignm
   const double resolution = mesh_size / universe.particles_per_side();
   // A wider cloud blurs as a coarser mesh does, by the root of its variance.
   const double blur = std::sqrt(std::max(assignment, int(HALOFLY_CIC)) / double(HALOFLY_CIC));
-  return resolution >= kLeastGoodResolution * blur && resolution <= kMostGoodResolution;
+  return resolution >= kLeastGoodResolution * blur && resolution <= kMostGoodResolution * blur;
 }
 
 int searched_assignment(const Step &step) {
