@@ -66,7 +66,7 @@ INPUTS = (
 @dataclass(frozen=True)
 class Scores:
     least_size: float
-    haloes: int
+    count: int  # Of the reference haloes.
     completeness: float
     purity: float
     bias: float
@@ -116,7 +116,7 @@ Map = dict[str, dict[Input, Scores]]
 
 
 def print_table(results: Map) -> None:
-    rows = [row for row in results.values() if row[INPUTS[0]].haloes >= ENOUGH_HALOES]
+    rows = [row for row in results.values() if row[INPUTS[0]].count >= ENOUGH_HALOES]
     print("| Input | From | Completeness | Purity | Mass bias, dex | Mass scatter, dex |")
     print("|---" * 6 + "|")
     for given in INPUTS:
@@ -134,7 +134,7 @@ def draw(results: Map, path: Path) -> None:
     figure = Figure((11, 12), layout="constrained")
     panels = (("completeness", "RdYlBu", 0.8, 1), ("purity", "RdYlBu", 0.8, 1),
               ("scatter", "RdYlBu_r", 0, 0.06))  # fmt: skip
-    names = [f"{label} ({row[INPUTS[0]].haloes})" for label, row in results.items()]
+    names = [f"{label} ({row[INPUTS[0]].count})" for label, row in results.items()]
     for axes, (name, colours, low, high) in zip(
         figure.subplots(3, sharex=True), panels, strict=True
     ):

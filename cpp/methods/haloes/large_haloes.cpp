@@ -11,6 +11,7 @@
 
 #include "input/deposit.hpp"
 #include "measure/host_haloes.hpp"
+#include "methods/haloes/blurred_spheres.hpp"
 #include "parallel/sphere_index.hpp"
 
 namespace halofly {
@@ -31,6 +32,8 @@ constexpr double kLargePeakDensity = 1.2;
 constexpr double kShareOfPeak = 0.4, kShareOfSphere = 0.7;
 // In particles. Lighter peaks are often chance clumps, which the network is right to pass over.
 constexpr double kLeastPeak = 100;
+// In cells of a coarse mesh. A clump that seems this near to a heavy halo is most often inside it.
+constexpr double kCentreError = 0.3;
 
 struct Sphere {
   Position position;
@@ -133,6 +136,25 @@ void take_in(const Step &step, std::vector<Halo> &haloes, std::vector<Halo> sphe
   haloes.insert(haloes.end(), spheres.begin(), spheres.end());
 }
 
+// Collective. Weighs the heavy haloes that are too narrow for step 2, and drops what they then
+// hold.
+void weigh_narrow_haloes(const Step &step, const MeshLevel &level, const DenseCells &cells,
+                         std::vector<Halo> &haloes, double wide_radius, double exclusion) {
+  const auto is_chosen = [&](const Halo &halo) {
+    return halo.radius <= wide_radius && can_be_weighed(step, level, halo);
+  };
+  std::vector<Halo> chosen;
+  std::ranges::copy_if(haloes, std::back_inserter(chosen), is_chosen);
+  if (!step.team.ranks.any(!chosen.empty())) return;
+  std::erase_if(haloes, is_chosen);
+  chosen = weigh_blurred_spheres(step, level, cells, chosen);
+  haloes.insert(haloes.end(), chosen.begin(), chosen.end());
+  const double cell = step.universe.box_size / level.size;
+  drop_covered(step, haloes, chosen, exclusion,
+               kCentreError * cell / std::max(level.resolution, 1.0),
+               [](const Halo &halo, double mass) { return mass > halo.mass; });
+}
+
 }  // namespace
 
 std::vector<Halo> with_large_haloes(const Step &step, const MeshNetwork &network,
@@ -141,6 +163,10 @@ std::vector<Halo> with_large_haloes(const Step &step, const MeshNetwork &network
   const double cell = step.universe.box_size / finest.size;
   const double exclusion = network.exclusion(step, search);
   auto &[haloes, peaks] = found;
+  // Particles will weigh a candidate, and under mesh gravity a halo stands for a FoF group.
+  if (!search.candidates && !step.has_mesh_gravity()) {
+    weigh_narrow_haloes(step, finest, cells, haloes, kWideRadius * cell, exclusion);
+  }
   if (has_large_peak(step, peaks, cell)) {
     std::vector<Halo> candidates = search_pyramid(step, network, finest.size, cells, search);
     std::ranges::copy_if(haloes, std::back_inserter(candidates),
