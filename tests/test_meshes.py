@@ -56,7 +56,7 @@ def known_miss(*values, reason):
     ("size", "highest_limit"),
     [
         (64, 60),
-        known_miss(32, 400, reason="it is 1,000; at 400, the held-out shares are only 0.90"),
+        known_miss(32, 400, reason="it is 800; at 400, held-out completeness is 0.90"),
     ],
 )
 def test_the_limit_of_a_coarse_mesh(box, size, highest_limit):
@@ -101,7 +101,7 @@ def test_the_range_draws_a_warning_only_once_there_are_haloes(box):
 def accuracy(reference_data):
     """The rows of the benchmark's map that have enough haloes, by output and then by input."""
     sys.path.append(str(ROOT / "benchmarks"))
-    benchmark = runpy.run_path(ROOT / "benchmarks/accuracy_map.py")
+    benchmark = runpy.run_path(ROOT / "benchmarks/haloes_map.py")
     inputs = [one for one in benchmark["INPUTS"] if one.centres == "network"]
     rows = {}
     for label, snapshot, labels in benchmark["outputs"](reference_data):
@@ -140,14 +140,9 @@ def test_the_mass_scatter_at_high_redshift(accuracy):
 
 WANTED_SHARES = {"CIC 2": 0.95, "TSC 2": 0.95, "CIC 1": 0.9, "CIC 0.5": 0.9}
 WANTED_SHARES |= {"CIC 2, from 200": 0.95, "TSC 2, from 200": 0.95}
-EARLY, FINE3 = "deep1, 0.11 Mpc/h, z = 3.1", "fine3, 0.49 Mpc/h, z = {}"
 KNOWN_MISSES = {
-    (EARLY, "CIC 2"): "the purity is 0.944",
-    (EARLY, "CIC 2, from 200"): "the purity is 0.909",
-    (EARLY, "TSC 2, from 200"): "the purity is 0.909",
-    (EARLY, "CIC 1"): "the purity is 0.855",
-    (FINE3.format(0.11), "TSC 2"): "the completeness is 0.946",
-    (FINE3.format(1), "CIC 0.5"): "both shares are 0.857",
+    ("deep1, 0.11 Mpc/h, z = 3.1", "CIC 1"): "the purity is 0.874",
+    ("fine3, 0.49 Mpc/h, z = 1", "CIC 0.5"): "the completeness is 0.778",
 }
 
 

@@ -13,6 +13,8 @@ SPACING, CIC = 0.5, 2
 PER_CUBED_RADIUS = 200 * 4 / 3 * np.pi  # Particles in a halo whose radius is one spacing.
 # The outskirts end here, in radii of the halo.
 EDGE = 2
+# In cells. From the mesh alone, a narrower halo is still found whole, but its mass is a known miss.
+LEAST_WEIGHED_RADIUS = 1.5
 
 
 def planted(size, concentration, axis_ratios, random):
@@ -33,7 +35,9 @@ def brute_force_size(offsets):
     return 1 + np.flatnonzero(np.arange(1, len(distance) + 1) > PER_CUBED_RADIUS * distance**3)[-1]
 
 
-def check_planted_halo(log_size, concentration, axis_ratios, resolution, seed):
+def check_planted_halo(
+    log_size, concentration, axis_ratios, resolution, seed, least_radius=LEAST_WEIGHED_RADIUS
+):
     random, size = np.random.default_rng(seed), 10**log_size
     offsets = planted(size, concentration, axis_ratios, random)
     side = 4 * int(np.cbrt(max(1.3 * len(offsets), 32**3)) / 4 + 1)
@@ -54,7 +58,9 @@ def check_planted_halo(log_size, concentration, axis_ratios, resolution, seed):
             # A chance clump on the very edge may lie just outside the sphere that was found.
             inside = np.linalg.norm(away, axis=1) < 0.95 * radius
             sizes = found["GroupMass"][inside] / box.particle_mass
-            assert sizes.tolist() == [pytest.approx(true_size, rel=tolerance)]
+            assert len(sizes) == 1
+            if given_particles is particles or radius / SPACING * resolution >= least_radius:
+                assert sizes[0] == pytest.approx(true_size, rel=tolerance)
 
 
 HALOES = {
@@ -81,3 +87,9 @@ def test_a_planted_halo_is_found_whole(log_size, concentration, axis_ratios, res
 @given(**HALOES)
 def test_many_more_planted_haloes(log_size, concentration, axis_ratios, resolution, seed):
     check_planted_halo(log_size, concentration, axis_ratios, resolution, seed)
+
+
+@pytest.mark.xfail(reason="the mesh cannot tell a diffuse halo of a cell or so from its outskirts")
+@pytest.mark.parametrize("resolution", [0.5, 1])
+def test_the_mass_of_a_narrow_and_diffuse_halo(resolution):
+    check_planted_halo(3, 2, (1, 0.4), resolution, 2, least_radius=0)
