@@ -1,4 +1,4 @@
-"""Prints the tables of docs/methods/haloes.md. Some rows need $HALOFLY_REFERENCE_DATA."""
+"""Prints the single-box tables of docs/methods/haloes.md. Some rows need $HALOFLY_REFERENCE_DATA."""
 
 import argparse
 import dataclasses
@@ -50,8 +50,6 @@ def dark_matter_alone(snapshot: halofly.Snapshot) -> halofly.Snapshot:
 
 
 def other_boxes(data: Path, model: str | None) -> None:
-    at_one = halofly.read_snapshot(data / "fine3/snapshot_z1.hdf5")
-    both_ways("z = 1", at_one, read_reference(data / "fine3/rockstar_z1.hdf5"), model=model)
     hydro = halofly.read_snapshot(data / "hydro1/snapshot_z0.hdf5")
     subfind = read_reference(
         data / "hydro1/fof_subhalo_tab_z0.hdf5", hydro.simulation.particle_mass
@@ -82,9 +80,6 @@ def main() -> None:
     warnings.simplefilter("ignore", halofly.HaloflyWarning)
     snapshot, rockstar = halofly.read_snapshot(SNAPSHOT), read_reference(ROCKSTAR)
     both_ways("**Default**", snapshot, rockstar, model=model)
-    both_ways("bfloat16", snapshot, rockstar, model=model, precision="bfloat16")
-    for mesh in (64, 192, 256):
-        both_ways(f"{mesh}³ mesh", snapshot, rockstar, model=model, mesh=mesh)
     both_ways("No network: density peaks", snapshot, rockstar, centres="peaks")
     row("No network: particle FoF", fof_haloes(snapshot), rockstar)
     if data := os.environ.get("HALOFLY_REFERENCE_DATA"):

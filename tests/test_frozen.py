@@ -69,7 +69,11 @@ def test_python_flags_and_settings_only_grow():
         is_new_command = f"{fact.split(' -')[0]} -h takes 0" not in frozen["flags"]
         assert is_new_command or not fact.endswith(" always")
     for name, parameters in frozen["python"].items():
-        now = present["python"][name]
+        # A parameter that had no default may gain one.
+        now = [
+            bare if (bare := one.split(" = ")[0]) in parameters else one
+            for one in present["python"][name]
+        ]
         positional = [one for one in parameters if one.startswith("POSITIONAL")]
         assert now[: len(positional)] == positional, name
         assert set(parameters) <= set(now), name
