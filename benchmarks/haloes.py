@@ -1,4 +1,4 @@
-"""Prints the single-box tables of docs/methods/haloes.md. Some rows need $HALOFLY_REFERENCE_DATA."""
+"""Prints the test box's tables in docs/methods/haloes.md. Some need $HALOFLY_REFERENCE_DATA."""
 
 import argparse
 import dataclasses

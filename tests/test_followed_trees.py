@@ -122,7 +122,8 @@ def test_a_rerun_renews_gadget4_trees(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["tree_0_0_0.dat", "trees.hdf5"])
 def test_ytree_opens_both_formats(folder, trees, name):
-    tree = pytest.importorskip("ytree").load(str(folder / name))[0]
+    arbor = pytest.importorskip("ytree").load(str(folder / name))
+    tree = arbor[0]
     branch = trees.main_branch(trees.node())
     assert tree["prog", "redshift"] == approx(1 / trees["Time"][branch] - 1, abs=1e-5)
     assert len(list(tree["tree"])) == len(trees.tree(trees.node()))

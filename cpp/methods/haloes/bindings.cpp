@@ -83,7 +83,8 @@ py::tuple mark_mesh(int32_t communicator, const py::object &given, int64_t parti
     Timings timings;
     const Step step{team, universe, settings, 1, &mesh, nullptr, log, timings};
     auto [level, density] = finder.tile(step);
-    for (const TileVoxels &tile : finder.network().mark(step, level, density, true, true).voxels) {
+    for (const TileVoxels &tile :
+         finder.network().mark(step, level, density, {false, true}, true).voxels) {
       for (const Voxel &voxel : tile.voxels) {
         const auto values = std::bit_cast<std::array<float, 6>>(voxel.marks);
         cells.insert(cells.end(), voxel.cell.begin(), voxel.cell.end());

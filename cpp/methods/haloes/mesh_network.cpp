@@ -13,6 +13,8 @@ namespace {
 constexpr double kCandidateScore = 0.05;
 constexpr double kCandidateReach = 0.7;
 constexpr double kCandidateExclusion = 0.7;
+// A candidate's mass may be rough, so cells with fewer particles of a halo are left out of islands.
+constexpr float kCandidateMaskFloor = 1;
 // Under mesh gravity our haloes stand for FoF groups, which take in close neighbours.
 constexpr double kMeshGravityExclusion = 1.4;
 // A peak's own guess counts only the 27 cells around it.
@@ -134,7 +136,7 @@ SplitRules MeshNetwork::split_rules(const Step &step, const MeshLevel &level,
 }
 
 MarkedTiles MeshNetwork::mark(const Step &step, const MeshLevel &level, TiledDensity &density,
-                              bool by_network, bool keep_all) const {
+                              const MeshSearch &search, bool keep_all) const {
   // Largest first, so that threads finish together.
   std::ranges::stable_sort(density.tiles, std::greater(), &Tile::size);
   const std::vector<double> conditions = {level.resolution, step.scale_factor,
@@ -145,7 +147,9 @@ MarkedTiles MeshNetwork::mark(const Step &step, const MeshLevel &level, TiledDen
   const double share = std::pow(std::min(level.resolution / kUsualResolution, 1.0), floor_slope_);
   const float block_floor =
       float(std::max(block_floor_ * share / level.resolution, overdensity * mean_block_mass));
-  const float mask_floor = mask_floor_ * float(std::max(mean_block_mass, 1.0));
+  const bool is_rough = search.candidates && search.is_finest;
+  const float mask_floor =
+      std::max(mask_floor_, is_rough * kCandidateMaskFloor) * float(std::max(mean_block_mass, 1.0));
   std::vector<TileVoxels> marked(density.tiles.size());
   Parcels<Halo> peaks(density.tiles.size());
   std::vector<std::optional<WiringBuilder>> builders(step.team.threads.size());
@@ -156,9 +160,9 @@ MarkedTiles MeshNetwork::mark(const Step &step, const MeshLevel &level, TiledDen
                                                   float(coarse_ratio_ * block_floor));
     marked[t].tile = tile.index;
     if (wiring.blocks.empty()) return;
-    const auto marks =
-        by_network ? model_.network().run<Marks>(wiring.input, conditions, 8, wiring.blocks.size())
-                   : mark_peaks(wiring, level.resolution);
+    const auto marks = search.by_network ? model_.network().run<Marks>(wiring.input, conditions, 8,
+                                                                       wiring.blocks.size())
+                                         : mark_peaks(wiring, level.resolution);
     marked[t].voxels =
         own_voxels(wiring, marks, level.size, mask_floor, keep_all ? -1 : float(rules_.vote_floor));
     for (const Peak &peak : peaks_above(wiring, level.size, float(level.halo_density()))) {
@@ -173,7 +177,7 @@ MarkedTiles MeshNetwork::mark(const Step &step, const MeshLevel &level, TiledDen
 // that the cells vote for, and keeps the basins whose first vote came from one of its own cells.
 LevelHaloes MeshNetwork::search(const Step &step, const MeshLevel &level, TiledDensity density,
                                 const MeshSearch &search) const {
-  auto [voxels, peaks] = mark(step, level, density, search.by_network, false);
+  auto [voxels, peaks] = mark(step, level, density, search, false);
   step.timings.lap("network");
   const Tiling &tiling = density.tiling;
   auto pieces = find_pieces(step.team, tiling, density.partition, std::move(voxels),

@@ -60,8 +60,8 @@ class MeshNetwork {
   LevelHaloes search(const Step &step, const MeshLevel &level, TiledDensity density,
                      const MeshSearch &search) const;
   // The first stage of that. Cells that the network sees as empty are dropped unless `keep_all`.
-  MarkedTiles mark(const Step &step, const MeshLevel &level, TiledDensity &density, bool by_network,
-                   bool keep_all) const;
+  MarkedTiles mark(const Step &step, const MeshLevel &level, TiledDensity &density,
+                   const MeshSearch &search, bool keep_all) const;
 
  private:
   SplitRules split_rules(const Step &step, const MeshLevel &level, const MeshSearch &search) const;
