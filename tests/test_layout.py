@@ -134,3 +134,7 @@ def test_a_good_tree_passes(tmp_path, check):
 )
 def test_one_bad_file_is_found(tmp_path, check, name, text):
     assert [file for file, _ in check(plant(tmp_path, GOOD_TREE | {name: text}))] == [name]
+
+
+def test_no_two_cpp_types_share_a_name():
+    assert layout.types_defined_twice(ROOT) == {}

@@ -18,7 +18,7 @@ bool is_shared_out(const std::string &table) {
   return table == "Group" || table == "Subhalo" || table == "IDs" || table == "SubhaloIDs";
 }
 
-Value value_in(const Piece &piece, const Attribute &attribute) {
+Value value_in(const CataloguePiece &piece, const Attribute &attribute) {
   const std::string &name = attribute.name;
   if (name == "NumFiles" || name == "NTask") return piece.count;
   if (name == "FormatVersion" && piece.count > 1) return kCatalogueFormat;
@@ -42,7 +42,7 @@ std::vector<char> empty_file_image() {
 }
 
 // The data, and a generous allowance for HDF5's own records.
-int64_t bytes_needed(const Piece &piece) {
+int64_t bytes_needed(const CataloguePiece &piece) {
   constexpr int64_t kPerFile = 1 << 16, kPerObject = 1024;
   int64_t bytes = kPerFile + 2 * piece.runs.size() * kPerObject + piece.words * sizeof(uint64_t);
   for (const Attribute &attribute : piece.catalogue.attributes) {
@@ -74,7 +74,7 @@ void write_attribute(hid_t owner, const std::string &name, const Value &value) {
 }
 
 // Creates every dataset without filling it, and returns where each one's bytes begin.
-std::vector<int64_t> lay_out(const Piece &piece, hid_t file) {
+std::vector<int64_t> lay_out(const CataloguePiece &piece, hid_t file) {
   for (const Attribute &attribute : piece.catalogue.attributes) {
     write_attribute(Id(open_group(file, attribute.group)), attribute.name,
                     value_in(piece, attribute));
@@ -104,7 +104,7 @@ std::vector<int64_t> lay_out(const Piece &piece, hid_t file) {
 
 }  // namespace
 
-Piece::Piece(const Catalogue &whole, int64_t piece_index, int64_t piece_count)
+CataloguePiece::CataloguePiece(const Catalogue &whole, int64_t piece_index, int64_t piece_count)
     : catalogue(whole), index(piece_index), count(piece_count) {
   for (const Table &table : catalogue.tables) {
     const Rows rows = rows_of(table.name);
@@ -117,14 +117,14 @@ Piece::Piece(const Catalogue &whole, int64_t piece_index, int64_t piece_count)
 }
 
 // The first files take the odd rows, since readers learn the columns from the first.
-Piece::Rows Piece::rows_of(const std::string &table_name) const {
+CataloguePiece::Rows CataloguePiece::rows_of(const std::string &table_name) const {
   const int64_t total = catalogue.total_rows(table_name);
   if (!is_shared_out(table_name)) return {0, index == 0 ? total : 0};
   const int64_t each = total / count, odd = total % count;
   return {index * each + std::min(index, odd), each + (index < odd)};
 }
 
-PieceFile::PieceFile(const Piece &piece, const Path &path) : piece_(piece), file_(path) {
+PieceFile::PieceFile(const CataloguePiece &piece, const Path &path) : piece_(piece), file_(path) {
   const hdf5::Silence silence;
   // HDF5 cannot close a file whose disk is full, so it gets one whose space is already reserved.
   const auto image = empty_file_image();
@@ -143,7 +143,7 @@ PieceFile::PieceFile(const Piece &piece, const Path &path) : piece_(piece), file
 
 void PieceFile::write(int64_t first_word, std::span<const uint64_t> words) {
   for (size_t i = 0; i < piece_.runs.size(); ++i) {
-    const Piece::Run &run = piece_.runs[i];
+    const CataloguePiece::Run &run = piece_.runs[i];
     const int64_t first = std::max(first_word, run.first_word);
     const int64_t end = std::min<int64_t>(first_word + words.size(), run.first_word + run.words());
     if (first >= end) continue;

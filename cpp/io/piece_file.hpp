@@ -13,7 +13,7 @@ namespace halofly {
 
 // Which of an output's rows go in one of its files. The files' columns, one after another, make a
 // stream of words, which depends on nothing but the tables' sizes.
-struct Piece {
+struct CataloguePiece {
   struct Rows {
     int64_t first, count;
   };
@@ -26,7 +26,7 @@ struct Piece {
     int64_t words() const { return rows.count * column.width; }
   };
 
-  Piece(const Catalogue &whole, int64_t piece_index, int64_t piece_count);
+  CataloguePiece(const Catalogue &whole, int64_t piece_index, int64_t piece_count);
   Rows rows_of(const std::string &table_name) const;
 
   const Catalogue &catalogue;
@@ -38,7 +38,7 @@ struct Piece {
 class PieceFile {
  public:
   // Lays the file out under a hidden name. The piece must outlive this.
-  PieceFile(const Piece &piece, const Path &path);
+  PieceFile(const CataloguePiece &piece, const Path &path);
 
   // Writes part of the piece's stream.
   void write(int64_t first_word, std::span<const uint64_t> words);
@@ -47,7 +47,7 @@ class PieceFile {
   void withdraw() noexcept { file_.withdraw(); }
 
  private:
-  const Piece &piece_;
+  const CataloguePiece &piece_;
   PendingFile file_;
   std::vector<int64_t> offsets_;  // Of each run, in bytes.
 };

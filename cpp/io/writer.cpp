@@ -58,8 +58,9 @@ bool prepare_folder(const Path &first, int64_t file_count) {
 
 // Adds this rank's words within [first, end) of the piece's stream. Each stretch of them follows
 // its place in that window and its length.
-void pack_window(const Piece &piece, int64_t first, int64_t end, std::vector<uint64_t> &parcel) {
-  for (const Piece::Run &run : piece.runs) {
+void pack_window(const CataloguePiece &piece, int64_t first, int64_t end,
+                 std::vector<uint64_t> &parcel) {
+  for (const CataloguePiece::Run &run : piece.runs) {
     const std::vector<uint64_t> &own = run.column.words;
     const int64_t own_first =
         run.first_word + (run.table.first_row - run.rows.first) * run.column.width;
@@ -84,10 +85,10 @@ std::vector<uint64_t> unpack_window(const Parcels<uint64_t> &parcels, int64_t si
 
 // Writes up to one file a rank, with the writers spread evenly, and so over the nodes. Each round
 // brings every writer the next window of its stream, so that none ever holds a whole file.
-void write_together(Communicator &ranks, std::span<const Piece> pieces, const Path &first_path,
-                    std::deque<PieceFile> &own_files) {
+void write_together(Communicator &ranks, std::span<const CataloguePiece> pieces,
+                    const Path &first_path, std::deque<PieceFile> &own_files) {
   const auto writer_of = [&](size_t i) { return int(i * ranks.size() / pieces.size()); };
-  const Piece *own = nullptr;
+  const CataloguePiece *own = nullptr;
   int64_t longest = 0;
   for (size_t i = 0; i < pieces.size(); ++i) {
     if (writer_of(i) == ranks.rank()) own = &pieces[i];
@@ -129,7 +130,7 @@ void replace_several(Communicator &ranks, const Path &first_path, std::deque<Pie
 
 void write_catalogue(Communicator &ranks, const Catalogue &catalogue, const Path &path,
                      int64_t file_count) {
-  std::vector<Piece> pieces;
+  std::vector<CataloguePiece> pieces;
   for (int64_t index = 0; index < file_count; ++index) {
     pieces.emplace_back(catalogue, index, file_count);
   }

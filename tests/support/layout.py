@@ -157,3 +157,17 @@ def named_methods(root):
                 if not _may_use(owner, folder) and mention.search(text)
             }
     return faults
+
+
+def types_defined_twice(root):
+    """The C++ types with external linkage that two files define, which the linker would mix up."""
+    places = {}
+    for path in (root / "cpp").glob("**/*.[ch]pp"):
+        text = re.sub(
+            r"^namespace \{$.*?^\}  // namespace$", "", path.read_text(), flags=re.M | re.S
+        )
+        for name in re.findall(
+            r"^(?:struct|class|enum class) (\w+)(?: final)? (?:\{|:)", text, re.M
+        ):
+            places.setdefault(name, set()).add(path.relative_to(root).as_posix())
+    return {name: files for name, files in places.items() if len(files) > 1}
