@@ -156,6 +156,7 @@ def test_shifts_and_sample_offsets_are_undone(found, reference, layout, given):
     expected, positions = reference("corner", given), found(layout, given)["GroupPos"]
     _, ways = nearest(expected["GroupPos"][expected["GroupLen"] >= 100], positions)
     assert np.mean(np.linalg.norm(ways, axis=1) < 1) > 0.98
+    _, ways = nearest(expected["GroupPos"], positions)  # All of them, for a steady median.
     assert np.abs(np.median(ways, axis=0)).max() < 0.02
     assert positions.min() >= 0 and positions.max() < SIDE
 

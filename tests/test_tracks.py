@@ -186,5 +186,10 @@ def test_find_tracks_across_snapshots_in_order_of_time(reference_data, tmp_path)
     run(HALOFLY, "find", *paths, "-o", tmp_path)
     last = halofly.load(tmp_path)
     assert (last.header["Number"], last.header["Redshift"]) == (2, pytest.approx(0, abs=1e-9))
-    assert (last["GroupProgenitor"][last["GroupLen"] >= 60] >= 0).all()
+    # One halo was inside a far larger one in the earlier snapshots, and has just come out.
+    is_new = (last["GroupProgenitor"] < 0) & (last["GroupLen"] >= 60)
+    assert is_new.sum() <= 1
+    for position in last["GroupPos"][is_new]:
+        radii = np.linalg.norm(last["GroupPos"] - position, axis=1) / last["Group_R_Mean200"]
+        assert last["GroupLen"][radii < 1.5].max() > 1000
     assert (tmp_path / "tree_0_0_0.dat").read_text().count("#tree") >= last.total_rows
