@@ -31,11 +31,10 @@ HALOFLY_AVX2 void pack(const SparseLayer &layer, int64_t first, int count, Packe
   size_t size = 0;
   for (int r = 0; r < count; ++r) {
     __m256i input = _mm256_setzero_si256();
-    for (const auto [features, width, table, taps] : layer.sources) {
-      for (int tap = 0; tap < taps; ++tap) {
-        const float *read =
-            features + (table ? table[(first + r) * taps + tap] : first + r) * width;
-        for (const float *const end = read + width; read < end; read += kLanes) {
+    for (const LayerSource source : layer.sources) {
+      for (int tap = 0; tap < source.taps; ++tap) {
+        const float *read = source.read(first + r, tap);
+        for (const float *const end = read + source.width; read < end; read += kLanes) {
           const __m256 value = _mm256_loadu_ps(read);
           const unsigned mask =
               _mm256_movemask_ps(_mm256_cmp_ps(value, _mm256_setzero_ps(), _CMP_NEQ_UQ));

@@ -26,11 +26,10 @@ HALOFLY_AVX512 void pack(const SparseLayer &layer, int64_t first, int count, Pac
   size_t size = 0;
   for (int r = 0; r < count; ++r) {
     __m512i places = first_places;
-    for (const auto [features, width, table, taps] : layer.sources) {
-      for (int tap = 0; tap < taps; ++tap) {
-        const float *read =
-            features + (table ? table[(first + r) * taps + tap] : first + r) * width;
-        for (const float *const end = read + width; read < end; read += kLanes) {
+    for (const LayerSource source : layer.sources) {
+      for (int tap = 0; tap < source.taps; ++tap) {
+        const float *read = source.read(first + r, tap);
+        for (const float *const end = read + source.width; read < end; read += kLanes) {
           const __m512 value = _mm512_loadu_ps(read);
           const __mmask16 mask = _mm512_cmp_ps_mask(value, _mm512_setzero_ps(), _CMP_NEQ_UQ);
           _mm512_storeu_ps(values + size, _mm512_mask_compress_ps(value, mask, value));

@@ -19,9 +19,9 @@ void multiply_portably(const SparseLayer &layer, int64_t row, float *outputs) {
   int input = 0;
   for (const LayerSource &source : layer.sources) {
     for (int tap = 0; tap < source.taps; ++tap) {
-      const int64_t read = source.table ? source.table[row * source.taps + tap] : row;
+      const float *read = source.read(row, tap);
       for (int channel = 0; channel < source.width; ++channel, ++input) {
-        const float value = source.features[read * source.width + channel];
+        const float value = read[channel];
         for (int panel = 0; value != 0 && panel < layer.panels; ++panel) {
           const float *weights = layer.weights + (panel * layer.inputs + input) * width;
 #pragma omp simd

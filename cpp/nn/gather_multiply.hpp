@@ -18,6 +18,10 @@ struct LayerSource {
   int width;
   const int32_t *table;  // `taps` rows of features for each output row. If null, its own row.
   int taps;
+
+  const float *read(int64_t row, int tap) const {
+    return features + (table ? table[row * taps + tap] : row) * width;
+  }
 };
 
 struct SparseLayer {
