@@ -52,6 +52,12 @@ def test_with_particles(measured):
     assert abs(result["mass_bias_dex"]) <= 0.003
 
 
+@pytest.mark.xfail(reason="it is 0.0024 dex")
+def test_the_mass_bias_with_particles_is_as_low_as_in_release_1(measured):
+    result = scores(from_catalogue(measured), read_reference(ROCKSTAR))
+    assert abs(result["mass_bias_dex"]) <= 0.002
+
+
 def test_membership_beats_plain_fof(box, measured):
     rockstar, fof = read_reference(ROCKSTAR), fof_haloes(box)
     true = np.append(rockstar.size >= 25, False)[rockstar.membership[SHUFFLE]]
