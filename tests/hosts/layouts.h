@@ -6,7 +6,7 @@
 
 enum { RANKS = 4, MOST_ARRAYS = 2, MOST_BLOCKS = 16 };
 
-/* In Mpc/h, 1e10 Msun/h and peculiar km/s. tests/test_host_layouts.py writes these two. */
+/* In Mpc/h, 1e10 Msun/h and peculiar km/s. tests/api/test_host_layouts.py writes these two. */
 typedef struct {
   int64_t particle_count, mesh_size;
   double side, omega_matter, hubble, scale_factor, particle_mass;

@@ -1,6 +1,7 @@
 """Runs test code and commands under a real mpirun."""
 
 import importlib
+import inspect
 import os
 import pickle
 import subprocess
@@ -35,7 +36,8 @@ def on_ranks(ranks, function, *arguments, env=None, launcher=None):
     with tempfile.TemporaryDirectory() as folder:
         job = Path(folder, "job")
         job.write_bytes(pickle.dumps((function.__module__, function.__name__, arguments)))
-        env = {"PYTHONPATH": str(TESTS)} | (env or {})
+        own_folder = Path(inspect.getfile(function)).parent
+        env = {"PYTHONPATH": f"{TESTS}{os.pathsep}{own_folder}"} | (env or {})
         program = (*(launcher or [sys.executable]), "-m", "mpi4py", "-m", __name__, job)
         run(*program, ranks=None if launcher else ranks, env=env, timeout=max(300, 15 * ranks))
         return pickle.loads(job.read_bytes())

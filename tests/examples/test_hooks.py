@@ -10,7 +10,7 @@ from support.compile import library_prefix
 from support.launch import run
 from support.real_hosts import contents
 
-STAND_INS = Path(__file__).parent / "hosts" / "stand_ins"
+STAND_INS = Path(__file__).parents[1] / "hosts" / "stand_ins"
 EXAMPLES = ROOT / "examples"
 STRICT = ("-fsyntax-only", "-Wall", "-Wextra", "-Werror")
 

@@ -36,4 +36,5 @@ def test_the_hosts_are_clean(prefix, name, tmp_path):
     pytest_command = (sys.executable, "-m", "pytest", "-q", f"--basetemp={tmp_path}")
     # Of the frozen tests, only the host, which runs every method, uses this library.
     chosen = ("-k", "frozen_host") if name == "frozen" else ()
-    run(*pytest_command, *chosen, TESTS / f"test_{name}.py", env=env, timeout=1800)
+    (path,) = TESTS.rglob(f"test_{name}.py")
+    run(*pytest_command, *chosen, path, env=env, timeout=1800)
