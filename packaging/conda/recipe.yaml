@@ -1,7 +1,7 @@
 # For rattler-build, with the packages of conda-forge. docs/installing.md says what is tried.
 package:
   name: halofly
-  version: 1.0.0
+  version: 1.1.0
 
 source:
   path: ../..
