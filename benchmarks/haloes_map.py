@@ -6,10 +6,10 @@ The boxes are the test boxes in the folder that $HALOFLY_REFERENCE_DATA names.
 import argparse
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import h5py
 import halofly
@@ -20,11 +20,13 @@ from halofly.scoring.haloes import from_catalogue
 from halofly.scoring.matching import SCATTER_CUT, bias_and_scatter, match
 from halofly.scoring.references import read_reference
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 from property_offsets import print_property_offsets
 
 OUTPUTS = {
     "deep1": ("z7", "z3", "z1", "z0"),
     "fine3": ("z1", "a090", "a095", "z0"),
+    "large1": ("z0",),
     "outside/abacus": ("z0",),
     "wide1": ("z1", "z0"),
 }
@@ -66,11 +68,35 @@ INPUTS = (
 @dataclass(frozen=True)
 class Scores:
     least_size: float
-    count: int  # Of the reference haloes.
-    completeness: float
-    purity: float
-    bias: float
-    scatter: float
+    is_found: NDArray[Any]  # For each reference halo.
+    is_real: NDArray[Any]  # For each of ours.
+    errors: NDArray[Any]  # Of the masses, in dex.
+
+    @property
+    def count(self) -> int:
+        return len(self.is_found)
+
+    @property
+    def completeness(self) -> float:
+        return float(self.is_found.mean()) if self.count else np.nan
+
+    @property
+    def purity(self) -> float:
+        return float(self.is_real.mean()) if len(self.is_real) else np.nan
+
+    @property
+    def bias(self) -> float:
+        return bias_and_scatter(self.errors)[0] if len(self.errors) else np.nan
+
+    @property
+    def scatter(self) -> float:
+        return bias_and_scatter(self.errors)[1] if len(self.errors) else np.nan
+
+
+def pooled(parts: Sequence[Scores]) -> Scores:
+    """As if all the haloes were those of one box."""
+    columns = zip(*((one.is_found, one.is_real, one.errors) for one in parts), strict=True)
+    return Scores(parts[0].least_size, *map(np.concatenate, columns))
 
 
 def find(snapshot: halofly.Snapshot, given: Input, model: str | None) -> halofly.Catalogue:
@@ -94,13 +120,7 @@ def score(catalogue: halofly.Catalogue, labels: Path, least_size: float | None) 
     wanted, listed = reference.size >= least, np.flatnonzero(size >= least - 0.5)
     pairs = (partner >= 0) & (reference.size >= max(least, SCATTER_CUT))
     errors = np.log10(size[partner[pairs]] / reference.size[pairs])
-    return Scores(
-        least,
-        int(wanted.sum()),
-        float(np.mean(partner[wanted] >= 0)) if wanted.any() else np.nan,
-        float(np.mean(np.isin(listed, partner))) if len(listed) else np.nan,
-        *(bias_and_scatter(errors) if len(errors) else (np.nan, np.nan)),
-    )
+    return Scores(least, partner[wanted] >= 0, np.isin(listed, partner), errors)
 
 
 def outputs(data: Path) -> Iterator[tuple[str, halofly.Snapshot, Path]]:

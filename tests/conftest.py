@@ -32,6 +32,7 @@ settings.load_profile("quick")
 LONGEST_FILES = {
     "test_installation.py",
     "test_sanitizers.py",
+    "test_goals.py",
     "test_training_runs.py",
     "test_training.py",
     "test_tutorial.py",

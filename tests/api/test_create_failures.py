@@ -2,6 +2,7 @@
 
 import pytest
 from halofly import Status
+from support.known_misses import known_miss
 from support.scripted import create, play
 
 THREADED = create(OutputDir="out", Threads=2)
@@ -42,15 +43,19 @@ def test_each_of_the_first_and_last_allocations(tmp_path, victim, mishap):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(
-    strict=True, reason="LibTorch crashes once its first set-up has run out of memory"
+@known_miss(
+    "LibTorch crashes once its first set-up has run out of memory",
+    bound=test_each_of_the_first_and_last_allocations,
 )
 def test_each_allocation_of_libtorchs_first_set_up(tmp_path):
     refuse_in_turn(tmp_path, THREADED, 0, "refuse-one", range(1000))
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="LibTorch aborts if memory runs out as it freezes a model")
+@known_miss(
+    "LibTorch aborts if memory runs out as it freezes a model",
+    bound=test_the_first_allocations_and_a_sample_of_the_rest,
+)
 def test_each_allocation_of_a_stretch_of_libtorchs_freezing(tmp_path):
     first = 2 * allocations(tmp_path, NETWORK, 0) // 3
     refuse_in_turn(tmp_path, NETWORK, 0, "refuse-one", range(first, first + 300))

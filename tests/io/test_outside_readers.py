@@ -7,6 +7,7 @@ import pytest
 from halofly.methods.substructure.mock_clusters import write_mock_clusters
 from pytest import approx, importorskip
 from support import dialects
+from support.known_misses import known_miss
 from support.launch import HALOFLY, run
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
@@ -49,26 +50,24 @@ def test_yt(result):
         )
 
 
-@pytest.mark.parametrize("result", ["haloes"], indirect=True)
-@pytest.mark.parametrize(
-    "units",
-    [
-        {"length": (1, "Mpccm/h"), "velocity": (1, "km/s")},
-        pytest.param(
-            None,
-            marks=pytest.mark.xfail(
-                strict=True,
-                raises=AssertionError,
-                reason="yt reads no unit from the file, and multiplies velocities by sqrt(a)",
-            ),
-        ),
-    ],
-)
-def test_yts_velocities(result, units):
-    *_, catalogue = result
+def check_yts_units(catalogue, units):
     data = importorskip("yt").load(str(catalogue.path), unit_base=units).all_data()
     assert data["Group", "particle_position"].to_value("Mpccm/h") == approx(catalogue["GroupPos"])
     assert data["Group", "particle_velocity"].to_value("km/s") == approx(catalogue["GroupVel"])
+
+
+@pytest.mark.parametrize("result", ["haloes"], indirect=True)
+def test_yt_when_it_is_told_the_units(result):
+    check_yts_units(result[-1], {"length": (1, "Mpccm/h"), "velocity": (1, "km/s")})
+
+
+@pytest.mark.parametrize("result", ["haloes"], indirect=True)
+@known_miss(
+    "yt reads no unit from the file, and multiplies velocities by sqrt(a)",
+    bound=test_yt_when_it_is_told_the_units,
+)
+def test_yt_with_no_units(result):
+    check_yts_units(result[-1], None)
 
 
 def test_illustris_python(result):

@@ -1,7 +1,10 @@
 """Fits with made-up parameters, and particles to paint with them."""
 
+import h5py
 from halofly.methods.painting.fit_file import OBSERVABLES, Fit, write_fit
 
+from support.boxes import EXAMPLE, HYDRO, HYDRO_ICS
+from support.launch import run
 from support.linear import gaussian_field, lattice_particles
 
 LAYERS = [0.01, 0.7, 1.1, 6.5, -0.6, -0.007, 0.4, 2.0, 9.0, 0.5]
@@ -15,3 +18,14 @@ def write_fits(folder, side):
         metadata = {"cell": 8 / side, "spacing": 0.5, "redshift": 0, "training_data": "none"}
         write_fit(Fit(observable, factors, metadata), folder / name)
     return [folder / name for name in OBSERVABLES]
+
+
+def pm_snapshot(folder, steps):
+    """The hydrodynamical test box, run to its time by the PM example.
+
+    The ten steps of Dai & Seljak (2021) run on to z = 0, so five of them reach this time.
+    """
+    with h5py.File(HYDRO) as file:
+        time = float(file["Header"].attrs["Time"])
+    run(EXAMPLE, "--ics", HYDRO_ICS, "--steps", steps, "--end", time, "--output", folder)
+    return folder / "snapshot_000.hdf5"

@@ -1,8 +1,8 @@
-"""Cases that are held at the wanted value, and are known to miss it."""
+"""Marks a test that holds the wanted value, and is known to miss it."""
 
 import pytest
 
 
-def known_miss(reason, *values):
-    mark = pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)
-    return pytest.param(*values, marks=mark)
+def known_miss(reason, *, bound, raises=AssertionError):
+    """`bound` is the test that holds what is reached today, so that the miss cannot grow unseen."""
+    return pytest.mark.xfail(reason=f"{reason}; see {bound.__name__}", raises=raises, strict=True)

@@ -9,9 +9,13 @@ def substructure_scores(found, reference, method):
     return SubstructureComparison(found, reference, method).scores()
 
 
-def find_and_score(snapshot, reference, method, **settings):
+def find_shuffled(snapshot, method, **settings):
     finder = halofly.Finder(snapshot.simulation, method=method, **settings)
-    found = finder.step(snapshot.scale_factor, particles=list(map(shuffled, snapshot.particles)))
+    return finder.step(snapshot.scale_factor, particles=list(map(shuffled, snapshot.particles)))
+
+
+def find_and_score(snapshot, reference, method, **settings):
+    found = find_shuffled(snapshot, method, **settings)
     return substructure_scores(
         subhaloes_of(found, method), read_subhaloes(reference, method), method
     )

@@ -20,6 +20,7 @@ from halofly.scoring.references import read_reference
 from halofly.training.rockstar import label_snapshot, parents
 from scipy.spatial import cKDTree
 from support.boxes import ROCKSTAR, ROOT, SNAPSHOT
+from support.known_misses import known_miss
 from training_boxes import gadget, pm_example, stream
 from training_boxes.box_list import Box, BoxError, read_box_list
 
@@ -191,12 +192,21 @@ def test_haloes_agree_with_the_stored_labels(relabelled):
     assert np.median(errors) == pytest.approx(0, abs=1e-3) and errors.std() < 0.015
 
 
-@pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="0.966 of the members are in the same host halo")
-def test_members_agree_with_the_stored_labels(relabelled):
+def share_in_the_same_host(relabelled):
     ours, theirs, _, match = relabelled
     members = theirs.membership >= 0
-    assert (ours.membership[members] == match[theirs.membership[members]]).mean() > 0.97
+    return (ours.membership[members] == match[theirs.membership[members]]).mean()
+
+
+@pytest.mark.slow
+def test_most_members_agree_with_the_stored_labels(relabelled):
+    assert share_in_the_same_host(relabelled) > 0.955
+
+
+@pytest.mark.slow
+@known_miss("the share is 0.966", bound=test_most_members_agree_with_the_stored_labels)
+def test_members_agree_with_the_stored_labels(relabelled):
+    assert share_in_the_same_host(relabelled) > 0.97
 
 
 @pytest.mark.slow

@@ -92,21 +92,26 @@ def test_the_lattice_mask_is_learned(train):
     assert mask_accuracy(found) > 0.89
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "least",
-    [
-        {"dice": 0.73},
-        known_miss(
-            "one box of 32^3 particles is too little for the patches, of which it finds 0.37",
-            {"patch_completeness_60": 0.54, "halo_correlation": 0.88},
-        ),
-    ],
-)
-def test_protohaloes_are_learned(train, least):
+@pytest.fixture
+def learned_protohaloes(train):
     found = halofly.find(ICS, method="protohaloes", model=train("protohaloes", 150), site_mask=True)
-    scores = halofly.evaluate(found, ROCKSTAR, snapshot=SNAPSHOT)
-    assert all(scores[key] > value for key, value in least.items()), scores
+    return halofly.evaluate(found, ROCKSTAR, snapshot=SNAPSHOT)
+
+
+@pytest.mark.slow
+def test_protohaloes_are_learned(learned_protohaloes):
+    assert learned_protohaloes["dice"] > 0.73
+    assert learned_protohaloes["patch_completeness_60"] > 0.3
+
+
+@pytest.mark.slow
+@known_miss(
+    "one box of 32^3 particles is too little for the patches, of which it finds 0.37",
+    bound=test_protohaloes_are_learned,
+)
+def test_the_patches_of_protohaloes_are_learned(learned_protohaloes):
+    assert learned_protohaloes["patch_completeness_60"] > 0.54
+    assert learned_protohaloes["halo_correlation"] > 0.88
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ from halofly import _core
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
+from support.known_misses import known_miss
 
 pytestmark = pytest.mark.filterwarnings("ignore::halofly.HaloflyWarning")
 SPACING, CIC = 0.5, 2
@@ -35,9 +36,8 @@ def brute_force_size(offsets):
     return 1 + np.flatnonzero(np.arange(1, len(distance) + 1) > PER_CUBED_RADIUS * distance**3)[-1]
 
 
-def check_planted_halo(
-    log_size, concentration, axis_ratios, resolution, seed, least_radius=LEAST_WEIGHED_RADIUS
-):
+def find_planted_halo(log_size, concentration, axis_ratios, resolution, seed):
+    """Its radius in cells, then what is found in it with particles and without, in its masses."""
     random, size = np.random.default_rng(seed), 10**log_size
     offsets = planted(size, concentration, axis_ratios, random)
     side = 4 * int(np.cbrt(max(1.3 * len(offsets), 32**3)) / 4 + 1)
@@ -50,17 +50,23 @@ def check_planted_halo(
     centre = random.uniform(0, box.box_size, 3)
     position = (offsets * SPACING + centre) % box.box_size
     mesh = _core.deposit(halofly.Particles(position / box.box_size), round(resolution * side), CIC)
-    particles = halofly.Particles(position)
+    shares = []
     with halofly.Finder(box) as finder:
-        for given_particles, tolerance in ((particles, 0.03), ((), 0.15)):
-            found = finder.step(1.0, mesh, given_particles)
+        for particles in (halofly.Particles(position), ()):
+            found = finder.step(1.0, mesh, particles)
             away = (found["GroupPos"] - centre + box.box_size / 2) % box.box_size - box.box_size / 2
             # A chance clump on the very edge may lie just outside the sphere that was found.
             inside = np.linalg.norm(away, axis=1) < 0.95 * radius
-            sizes = found["GroupMass"][inside] / box.particle_mass
-            assert len(sizes) == 1
-            if given_particles is particles or radius / SPACING * resolution >= least_radius:
-                assert sizes[0] == pytest.approx(true_size, rel=tolerance)
+            shares.append((found["GroupMass"][inside] / box.particle_mass / true_size).tolist())
+    return radius / SPACING * resolution, *shares
+
+
+def check_planted_halo(*halo):
+    cells, with_particles, from_mesh = find_planted_halo(*halo)
+    assert with_particles == pytest.approx([1], abs=0.03)
+    assert len(from_mesh) == 1
+    if cells >= LEAST_WEIGHED_RADIUS:
+        assert from_mesh == pytest.approx([1], abs=0.15)
 
 
 HALOES = {
@@ -92,17 +98,28 @@ def test_many_more_planted_haloes(log_size, concentration, axis_ratios, resoluti
     check_planted_halo(log_size, concentration, axis_ratios, resolution, seed)
 
 
-@pytest.mark.xfail(reason="the mesh cannot tell a diffuse halo of a cell or so from its outskirts")
-@pytest.mark.parametrize("resolution", [0.5, 1])
-def test_the_mass_of_a_narrow_and_diffuse_halo(resolution):
-    check_planted_halo(3, 2, (1, 0.4), resolution, 2, least_radius=0)
+# Each with the most pieces that the mesh alone gives of it, and the error in their summed mass.
+DIFFUSE = {
+    (3, 2, (1, 0.4), 0.5, 2): (1, 0.37),
+    (3, 2, (1, 0.4), 1, 2): (1, 0.31),
+    (3.59375, 2, (0.5, 1), 0.5, 0): (2, 0.26),
+    (3, 2, (0.5, 0.5), 1.5, 410): (1, 0.22),
+}
 
 
-@pytest.mark.xfail(reason="from the mesh alone, a diffuse halo of a cell or so may be split")
-def test_a_narrow_and_diffuse_halo_is_whole():
-    check_planted_halo(3.59375, 2, (0.5, 1), 0.5, 0)
+@pytest.mark.parametrize("halo", DIFFUSE, ids=str)
+def test_a_narrow_and_diffuse_halo_is_roughly_right(halo):
+    _, with_particles, from_mesh = find_planted_halo(*halo)
+    pieces, error = DIFFUSE[halo]
+    assert with_particles == pytest.approx([1], abs=0.03)
+    assert len(from_mesh) <= pieces
+    assert sum(from_mesh) == pytest.approx(1, abs=error)
 
 
-@pytest.mark.xfail(reason="from the mesh alone, it is 19% too light")
-def test_the_mass_of_a_diffuse_halo_of_under_two_cells():
-    check_planted_halo(3, 2, (0.5, 0.5), 1.5, 410)
+@known_miss(
+    "the mesh cannot tell a diffuse halo of under two cells from its outskirts",
+    bound=test_a_narrow_and_diffuse_halo_is_roughly_right,
+)
+@pytest.mark.parametrize("halo", DIFFUSE, ids=str)
+def test_a_narrow_and_diffuse_halo_is_whole_and_weighed(halo):
+    assert find_planted_halo(*halo)[2] == pytest.approx([1], abs=0.15)

@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 from scipy.ndimage import convolve1d, map_coordinates
 from support.boxes import ROCKSTAR, ROOT, SNAPSHOT
 from support.linear import START, gaussian_field, lattice_particles, simulation
-from support.sites import mask_accuracy
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the model was trained on")
 RECIPE = ROOT / "benchmarks/recipes/lattice.pt"
@@ -27,15 +26,6 @@ def find(box, particles=None, shift=(0, 0, 0), **settings):
 @pytest.fixture(scope="module")
 def found(box):
     return find(box, site_mask=True)
-
-
-def test_haloes_and_members_match_rockstar(found):
-    ours = evaluate(found, ROCKSTAR, snapshot=SNAPSHOT)
-    assert ours["completeness_25"] >= 0.995
-    assert ours["purity_25"] >= 0.99
-    assert min(ours["completeness_60"], ours["purity_60"]) >= 0.994
-    assert ours["membership_accuracy"] > 0.988
-    assert mask_accuracy(found) > 0.965
 
 
 def test_the_recipe_keeps_its_scores(box):

@@ -78,14 +78,20 @@ def infall(distance, centre=(0.05, 31.9, 0.0)):
     return with_background(satellite, Nfw(8000).sample(centre))
 
 
-ON_THE_MODELS_GRID = known_miss("it is off by 0.00303", 0)
-
-
-@pytest.mark.parametrize("resolution", [11, ON_THE_MODELS_GRID])
-def test_a_satellites_centre_across_the_boundary(resolution):
+def centre_error(resolution):
     finder = halofly.Finder(SIMULATION, method="subhaloes", fine_resolution=resolution)
     centre = finder.step(1, particles=infall(-0.5))["SubhaloPos"][1]
-    assert np.abs(nearest_image(centre - [31.55, 31.9, 0], 32)).max() < 0.003
+    return np.abs(nearest_image(centre - [31.55, 31.9, 0], 32)).max()
+
+
+@pytest.mark.parametrize(("resolution", "most"), [(11, 0.003), (0, 0.0035)])
+def test_a_satellites_centre_across_the_boundary(resolution, most):
+    assert centre_error(resolution) < most
+
+
+@known_miss("it is off by 0.00303", bound=test_a_satellites_centre_across_the_boundary)
+def test_the_centre_is_as_good_on_the_models_grid():
+    assert centre_error(0) < 0.003
 
 
 def test_a_satellite_is_told_from_its_host_across_the_boundary():

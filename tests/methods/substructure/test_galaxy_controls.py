@@ -1,14 +1,11 @@
-"""The shipped models for galaxies and subhaloes, on boxes that they never saw.
-
-Each bound is the measured figure less one or two objects, which covers other CPUs and precisions.
-"""
+"""The shipped model for galaxies against its controls, on boxes that it never saw."""
 
 import halofly
 import numpy as np
 import pytest
 from halofly.methods.substructure.control import star_fof_galaxies
 from halofly.methods.substructure.subhaloes import read_subhaloes
-from support.boxes import HYDRO, HYDRO_SUBFIND, ROOT, SUBFIND
+from support.boxes import HYDRO, HYDRO_SUBFIND, ROOT
 from support.substructure import find_and_score, substructure_scores
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the model was trained on")
@@ -39,8 +36,6 @@ def test_real_galaxies_are_within_one_of_the_control():
 def test_synthetic_clusters_beat_the_recipe_and_the_control(clusters):
     snapshot = halofly.read_snapshot(clusters[0])
     ours = find_and_score(snapshot, clusters[1], "galaxies")
-    assert ours["completeness_20"] >= 0.933
-    assert ours["purity_20"] >= 0.976
     recipe = find_and_score(
         snapshot, clusters[1], "galaxies", model=ROOT / "benchmarks/recipes/galaxies.pt"
     )
@@ -49,21 +44,3 @@ def test_synthetic_clusters_beat_the_recipe_and_the_control(clusters):
         # The recipe finds only the plainest galaxies, and so may have no false one at all.
         gain = ours["completeness_20"] - other["completeness_20"]
         assert other["purity_20"] - ours["purity_20"] < gain / 2
-
-
-@pytest.fixture(scope="module")
-def ours(box):
-    return find_and_score(box, SUBFIND, "subhaloes")
-
-
-def test_subhaloes_match_subfind(ours):
-    assert (ours["reference_32"], ours["reference_100"]) == (57, 18)
-    assert ours["completeness_32"] > 54.5 / 57
-    assert ours["completeness_100"] > 16.5 / 18
-    assert min(ours["purity_32"], ours["purity_100"]) >= 0.985
-    assert abs(ours["mass_bias_dex"]) < 0.04
-
-
-@pytest.mark.xfail(reason="it is 0.088 dex, for 18 satellites")
-def test_the_satellites_masses_scatter_as_little_as_in_release_1(ours):
-    assert ours["mass_scatter_dex"] < 0.075
