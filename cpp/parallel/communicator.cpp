@@ -6,6 +6,7 @@
 #include <new>
 
 #include "parallel/mpi_library.hpp"
+#include "parallel/round_shape.hpp"
 #include "parallel/sparse_exchange.hpp"
 
 namespace halofly {
@@ -39,6 +40,7 @@ bool mpi_is_running() {
 struct RollCall {
   int64_t ranks_from_failed;  // From the lowest that failed to the last.
   int64_t has_survivor;
+  uint64_t shape;
   std::array<uint64_t, 24> sums;
   std::array<double, 16> real_sums;
   std::array<int64_t, 54> maxima;
@@ -58,6 +60,7 @@ void merge_roll_calls(void *from, void *into, int *count, MPI_Datatype *) {
     RollCall &all = static_cast<RollCall *>(into)[i];
     all.ranks_from_failed = std::max(all.ranks_from_failed, other.ranks_from_failed);
     all.has_survivor |= other.has_survivor;
+    if (all.shape != other.shape) all.shape = kMixedShapes;
     std::ranges::transform(all.sums, other.sums, all.sums.begin(), std::plus());
     std::ranges::transform(all.real_sums, other.real_sums, all.real_sums.begin(), std::plus());
     std::ranges::transform(all.maxima, other.maxima, all.maxima.begin(), std::ranges::max);
@@ -204,13 +207,16 @@ void Communicator::run_round(Cargo &cargo, const Error *failure) {
   if (size_ == 1) return;
   const int64_t start = thread_cpu_nanoseconds();
   const auto [comm, roll_call_type, merge] = handle();
-  SparseExchange exchange(comm, cargo.exchanges, {message_limit_, most_received_bytes_}, traffic_);
+  const uint64_t shape = shape_of(cargo);
+  SparseExchange exchange(comm, cargo.exchanges, shape, {message_limit_, most_received_bytes_},
+                          traffic_);
   ++traffic_.rounds;
   wait_until([&] { return exchange.take_in_letters(), exchange.are_letters_received(); });
 
-  RollCall roll{failure ? size_ - rank_ : 0, !failure, {}, {}, {}};
+  RollCall roll{failure ? size_ - rank_ : 0, !failure, shape, {}, {}, {}};
+  roll.maxima.fill(INT64_MIN);
   roll.for_reductions(cargo, [](auto &room, auto &values, MPI_Datatype, MPI_Op) {
-    if (values.size() <= room.size()) std::ranges::copy(values, room.begin());
+    std::copy_n(values.begin(), std::min(values.size(), room.size()), room.begin());
   });
   MPI_Request request;
   check_mpi(MPI_Iallreduce(MPI_IN_PLACE, &roll, 1, roll_call_type, merge, comm, &request));
@@ -219,6 +225,11 @@ void Communicator::run_round(Cargo &cargo, const Error *failure) {
 
   if (roll.ranks_from_failed > 0) {
     share_failure(comm, failure, size_ - int(roll.ranks_from_failed), roll.has_survivor);
+  }
+  if (roll.shape == kMixedShapes) {
+    std::copy_n(roll.maxima.begin(), std::min(roll.maxima.size(), cargo.maxima.size()),
+                cargo.maxima.begin());
+    throw MixedShapes();
   }
   finish_collectives(comm, roll, cargo);
   traffic_.cpu_nanoseconds += thread_cpu_nanoseconds() - start;

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "parallel/communicator.hpp"
+#include "parallel/round_shape.hpp"
 
 namespace halofly {
 namespace {
@@ -25,6 +26,19 @@ T unordered(int64_t code) {
     return T(ordered(T(code)));
   }
 }
+
+// Of values that travel as pairs of their maximum and their minimum.
+struct SamenessCheck {
+  const std::vector<int64_t> &maxima;
+  size_t first, count;
+  const char *complaint;
+
+  void operator()() const {
+    for (size_t i = first; i < first + 2 * count; i += 2) {
+      if (maxima[i] != ~maxima[i + 1]) throw Error(HALOFLY_ERROR_ARGUMENT, complaint);
+    }
+  }
+};
 
 }  // namespace
 
@@ -78,18 +92,22 @@ void Round::count_arrivals(std::vector<int64_t> by_receiver, RowRun &rows) {
 }
 
 void Round::require_same(std::span<const double> values, const char *complaint) {
-  then([this, complaint, first = cargo_.maxima.size(), count = values.size()] {
-    for (size_t i = first; i < first + 2 * count; i += 2) {
-      if (cargo_.maxima[i] != ~cargo_.maxima[i + 1]) throw Error(HALOFLY_ERROR_ARGUMENT, complaint);
-    }
-  });
+  then(SamenessCheck{cargo_.maxima, cargo_.maxima.size(), values.size(), complaint});
   for (const double value : values) {
     cargo_.maxima.insert(cargo_.maxima.end(), {ordered(value), ~ordered(value)});
   }
 }
 
 void Round::run() {
-  ranks_.carry(cargo_);
+  try {
+    ranks_.carry(cargo_);
+  } catch (const MixedShapes &) {
+    // Arguments that differ may be the cause, such as a mesh that only some ranks were given.
+    for (const auto &work : afterwards_) {
+      if (work.target<SamenessCheck>()) work();
+    }
+    throw;
+  }
   cargo_.exchanges.clear();
   for (const auto &work : std::exchange(afterwards_, {})) work();
   cargo_ = {};

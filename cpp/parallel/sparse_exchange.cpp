@@ -9,9 +9,10 @@
 namespace halofly {
 namespace {
 
-// A letter is the number of parcels, their sizes, and then the bytes of those that it encloses.
+// A letter is a head, the parcels' sizes, and then the bytes of those that it encloses.
+enum Head { kShapeWord, kCountWord, kHeadWords };
 constexpr size_t kMostParcels = 255, kMostEnclosedBytes = 1 << 14, kLargestPiece = 1 << 20;
-constexpr size_t kLetterWords = 1 + kMostParcels + kMostEnclosedBytes / sizeof(int64_t);
+constexpr size_t kLetterWords = kHeadWords + kMostParcels + kMostEnclosedBytes / sizeof(int64_t);
 // A rank can be one round ahead of another, so the letters of even and odd rounds differ in tag.
 constexpr int kPieceTag = 2;
 
@@ -30,15 +31,16 @@ void SparseExchange::for_parcels(std::span<const int64_t> sizes, Enclosed enclos
       apart(p);
       continue;
     }
-    enclosed(p, (1 + sizes.size()) * sizeof(int64_t) + used);
+    enclosed(p, (kHeadWords + sizes.size()) * sizeof(int64_t) + used);
     used += sizes[p];
   }
 }
 
-SparseExchange::SparseExchange(MPI_Comm comm, std::span<Cargo::Exchange> exchanges,
+SparseExchange::SparseExchange(MPI_Comm comm, std::span<Cargo::Exchange> exchanges, uint64_t shape,
                                MessageLimits limits, Traffic &traffic)
     : comm_(comm),
       exchanges_(exchanges),
+      shape_(int64_t(shape)),
       piece_bytes_(std::min(limits.message_bytes, kLargestPiece)),
       enclosed_bytes_(std::min(limits.message_bytes, kMostEnclosedBytes)),
       most_received_bytes_(limits.received_bytes),
@@ -55,7 +57,7 @@ SparseExchange::SparseExchange(MPI_Comm comm, std::span<Cargo::Exchange> exchang
   for (const auto &[rank, parcels] : partners) {
     std::vector<int64_t> sizes;
     for (const auto &parcel : parcels) sizes.push_back(int64_t(parcel.size()));
-    auto &letter = letters_.emplace_back(1, int64_t(count));
+    auto &letter = letters_.emplace_back(std::vector{shape_, int64_t(count)});
     letter.insert(letter.end(), sizes.begin(), sizes.end());
     for_parcels(
         sizes,
@@ -123,10 +125,10 @@ std::vector<std::byte *> SparseExchange::make_room(int sender, std::span<const i
 }
 
 void SparseExchange::open_letter(int sender, const int64_t *letter) {
-  const std::span sizes(letter + 1, letter[0]);
+  const std::span sizes(letter + kHeadWords, letter[kCountWord]);
   std::vector<std::byte *> places;
   try {
-    if (!failure_ && sizes.size() == exchanges_.size()) places = make_room(sender, sizes);
+    if (!failure_ && letter[kShapeWord] == shape_) places = make_room(sender, sizes);
   } catch (...) {
     failure_ = std::current_exception();
   }

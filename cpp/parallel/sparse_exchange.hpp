@@ -21,9 +21,10 @@ struct MessageLimits {
 class SparseExchange {
  public:
   // Sends the letters, or throws before it has sent any. With no `exchanges`, as on a rank that has
-  // failed, it allocates nothing and throws away what arrives.
-  SparseExchange(MPI_Comm comm, std::span<Cargo::Exchange> exchanges, MessageLimits limits,
-                 Traffic &traffic);
+  // failed, it allocates nothing and throws away what arrives. So it does with the parcels of a
+  // round of another `shape`, which the roll call then reports.
+  SparseExchange(MPI_Comm comm, std::span<Cargo::Exchange> exchanges, uint64_t shape,
+                 MessageLimits limits, Traffic &traffic);
 
   void take_in_letters();
   bool are_letters_received();
@@ -40,6 +41,7 @@ class SparseExchange {
 
   MPI_Comm comm_;
   std::span<Cargo::Exchange> exchanges_;
+  int64_t shape_;
   size_t piece_bytes_, enclosed_bytes_;
   double most_received_bytes_, received_bytes_ = 0;
   int letter_tag_;
