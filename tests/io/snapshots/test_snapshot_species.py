@@ -125,6 +125,59 @@ class TestNeutrinos:
         assert census(halofly.read_snapshot(stem)) == [(1, 3000), (3, 10)]
 
 
+class TestSwift:
+    def test_sinks_are_no_dark_matter(self, small, tmp_path):
+        stem = dialects.swift(plus(plus(small, 3, 100, 0.01), 5, 2, 0.02), tmp_path / "snap")
+        snapshot = halofly.read_snapshot(stem)
+        assert census(snapshot) == [(0, 60), (1, 2940), (5, 102)]
+        assert snapshot.particles[2].mass == approx([0.01] * 100 + [0.02] * 2)
+        assert "type 3, which is sinks" in snapshot.description
+
+    def test_sinks_make_no_zoom(self, clump, tmp_path):
+        plain = halofly.find(dialects.swift(clump, tmp_path / "plain"))
+        found = halofly.find(dialects.swift(plus(clump, 3, 100, 1e-3), tmp_path / "sinks"))
+        assert found.header["ParticleMass"] == plain.header["ParticleMass"]
+        assert found["GroupLenType"][:, [3, 5]].tolist() == [[0, 100]]
+        assert found["GroupMass"] == approx(plain["GroupMass"], rel=0.01)
+
+    @staticmethod
+    def without(box, kind, how, folder):
+        """The header as SWIFT's single_io.c writes it."""
+        stem, is_kind = dialects.swift(box, folder / "snap"), np.arange(7) == kind
+        header = {"CanHaveTypes": np.array(box.counts(7)) > 0}
+        if how == "select_output":
+            header["NumPart_ThisFile"] = np.where(is_kind, 0, box.counts(7))
+            with h5py.File(f"{stem}.hdf5", "r+") as file:
+                del file[f"PartType{kind}"]
+        else:
+            header |= {"OutputType": "SubSampled", "SubSampleFractions": np.where(is_kind, 0.1, 1)}
+        return restate(stem, Header=header)
+
+    @pytest.mark.filterwarnings("error::halofly.HaloflyWarning")
+    @pytest.mark.parametrize("how", ["select_output", "subsample"])
+    def test_neutrinos_need_not_be_whole(self, small, tmp_path, how):
+        stem = self.without(plus(small, 6, 10, 0.1), 6, how, tmp_path)
+        assert census(halofly.read_snapshot(stem)) == [(0, 60), (1, 2940)]
+
+    def test_nor_a_type_that_the_run_cannot_have(self, small_dark, tmp_path):
+        stem = self.without(small_dark, 0, "subsample", tmp_path)
+        assert census(halofly.read_snapshot(stem)) == [(1, 3000)]
+
+    @pytest.mark.parametrize("how", ["select_output", "subsample"])
+    @pytest.mark.parametrize("kind", [3, 5])
+    def test_missing_sinks_and_black_holes_get_a_warning(self, small, tmp_path, kind, how):
+        stem = self.without(plus(small, kind, 10, 0.1), kind, how, tmp_path)
+        with pytest.warns(halofly.HaloflyWarning, match=rf"\(type {kind}\), so haloes lack"):
+            assert census(halofly.read_snapshot(stem))[:2] == [(0, 60), (1, 2940)]
+
+    @pytest.mark.parametrize("how", ["select_output", "subsample"])
+    @pytest.mark.parametrize("kind", [0, 1, 2, 4])
+    def test_other_types_must_be_whole(self, small, tmp_path, kind, how):
+        box = plus(plus(small, 2, 10, 100.0), 4, 10, 0.1)
+        message = refusal(self.without(box, kind, how, tmp_path))
+        assert f"(type {kind}); write all of them, by SWIFT's Snapshots:{how}" in message
+
+
 @pytest.fixture(scope="module")
 def small_dark(box):
     (own,) = box.particles

@@ -1,5 +1,6 @@
 """The HDF5 snapshots of Gadget, Arepo, GIZMO and SWIFT."""
 
+import dataclasses
 from collections import ChainMap
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ from halofly.io.snapshots.layout import (
     unreadable,
 )
 from halofly.io.snapshots.pieces import all_pieces
-from halofly.io.snapshots.species import TrueTypes, wind_is_gas
+from halofly.io.snapshots.species import BLACK_HOLES, TrueTypes, wind_is_gas
 
 _DATASETS = {
     "position": ("Coordinates", "IntCoordinates", "IntegerCoordinates"),
@@ -34,7 +35,6 @@ _DATASETS_OF_TYPE: dict[int, dict[str, tuple[str, ...]]] = {
     STARS: {"true_type": ("GFM_StellarFormationTime",)},
 }
 _METADATA = ("Header", "Parameters", "Units", "Cosmology", "RuntimePars")
-_SWIFT_NEUTRINOS = 6
 # The finder knows six types, and further ones join the last that holds dark matter.
 _TYPES, _OTHER_MATTER = 6, 3
 
@@ -114,7 +114,39 @@ def _run(path: Path, file: h5py.File, kind: int, count: int) -> Run | None:
     for column in {"position", "mass"} - columns.keys():
         missing = f"PartType{kind}/{_DATASETS[column][0]}"
         raise unreadable(path, f"{missing} is missing, though the header counts {count} particles")
-    return Run(kind if kind < _TYPES else _OTHER_MATTER, count, columns)
+    return Run(kind, count, columns)
+
+
+def _add_run(layout: Layout, path: Path, file: h5py.File, kind: int, count: int) -> None:
+    """Under the type by which the finder knows such particles."""
+    is_swift = layout.dialect == "SWIFT"
+    if is_swift and kind == swift_parameters.NEUTRINOS:
+        layout.notes.append(f"left out type {kind}, which is neutrinos")
+    elif not (run := _run(path, file, kind, count)):
+        layout.notes.append(f"left out type {kind}, which is tracers")
+    elif is_swift and kind == swift_parameters.SINKS:
+        # Like black holes, they are baryons that are neither gas nor stars. Type 3 would be dark.
+        layout.runs.append(dataclasses.replace(run, type=BLACK_HOLES))
+        layout.notes.append(f"counted type {kind}, which is sinks, with the black holes as type 5")
+    elif kind >= _TYPES:
+        layout.runs.append(dataclasses.replace(run, type=_OTHER_MATTER))
+        layout.notes.append(f"counted type {kind} as type {_OTHER_MATTER}")
+    else:
+        layout.runs.append(run)
+
+
+def _check_totals(layout: Layout, header: dict[str, Any], counted: list[int]) -> None:
+    lows = np.ravel(header.get("NumPart_Total", counted)).tolist()
+    highs = np.ravel(header.get("NumPart_Total_HighWord", [0] * len(lows))).tolist()
+    for kind, (count, low, high) in enumerate(zip(counted, lows, highs, strict=False)):
+        # Low words may be signed, and some files give the full count beside its high word.
+        total = low if low >= 2**32 else low % 2**32 + (high << 32)
+        if layout.dialect == "SWIFT" and count == 0 < total:
+            # SWIFT's totals are those of the run, also for a type whose output is switched off.
+            swift_parameters.judge_incomplete(layout, kind, "leaves out", "Snapshots:select_output")
+        elif count != total:
+            problem = f"it holds {count} particles of type {kind}, not {total} as its header says"
+            raise unreadable(layout.path, f"{problem}; a piece is wrong or missing")
 
 
 def _settle_thermal_energy(layout: Layout, header: dict[str, Any]) -> None:
@@ -157,22 +189,8 @@ def read_layout(path: Path) -> Layout:
                 raise unreadable(piece, f"it is from another time than {path.name}")
             for kind, count in enumerate(file["Header"].attrs["NumPart_ThisFile"].tolist()):
                 counted[kind] += count
-                if not count:
-                    continue
-                if layout.dialect == "SWIFT" and kind == _SWIFT_NEUTRINOS:
-                    layout.notes.append(f"left out type {kind}, which is neutrinos")
-                elif run := _run(piece, file, kind, count):
-                    layout.runs.append(run)
-                    layout.notes += [f"counted type {kind} as type {run.type}"] * (kind >= _TYPES)
-                else:
-                    layout.notes.append(f"left out type {kind}, which is tracers")
+                if count:
+                    _add_run(layout, piece, file, kind, count)
     _settle_thermal_energy(layout, header)
-    lows = np.ravel(header.get("NumPart_Total", counted)).tolist()
-    highs = np.ravel(header.get("NumPart_Total_HighWord", [0] * len(lows))).tolist()
-    for kind, (count, low, high) in enumerate(zip(counted, lows, highs, strict=False)):
-        # Low words may be signed, and some files give the full count beside its high word.
-        total = low if low >= 2**32 else low % 2**32 + (high << 32)
-        if count != total:
-            problem = f"it holds {count} particles of type {kind}, not {total} as its header says"
-            raise unreadable(path, f"{problem}; a piece is wrong or missing")
+    _check_totals(layout, header, counted)
     return layout

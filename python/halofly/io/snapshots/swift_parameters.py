@@ -5,6 +5,7 @@ import numpy as np
 
 from halofly.io.snapshots.gadget_parameters import Attributes, read_box, set_units
 from halofly.io.snapshots.layout import Layout, peculiar_velocity, positive, scalar, unreadable
+from halofly.io.snapshots.species import BLACK_HOLES
 
 LENGTH_UNIT = "Unit length in cgs (U_L)"
 _BOLTZMANN_EV_PER_K = 8.617333e-5
@@ -21,10 +22,30 @@ _SOFTENINGS = {
     ),
 }
 _PARTIAL_OUTPUTS = {
-    "SubSampled": "a random sample of the particles",
     "LineOfSight": "lines of sight",
     "FOF": "a group catalogue",
 }
+SINKS, NEUTRINOS = 3, 6
+_SPECIES = ("gas", "dark matter", "background particles", "sinks", "stars", "black holes")
+
+
+def judge_incomplete(layout: Layout, kind: int, lack: str, parameter: str) -> None:
+    """For a type that was written in part or not at all. Some hardly count in a halo's mass."""
+    if kind == NEUTRINOS:
+        return
+    problem = f"{lack} the {_SPECIES[kind]} (type {kind})"
+    if kind not in (SINKS, BLACK_HOLES):
+        raise unreadable(layout.path, f"it {problem}; write all of them, by SWIFT's {parameter}")
+    layout.warnings.append(f"{layout.path} {problem}, so haloes lack their mass")
+
+
+def _judge_samples(layout: Layout, attributes: Attributes) -> None:
+    if "SubSampled" not in str(attributes.get("OutputType", "")):
+        return
+    fractions = np.ravel(attributes.get("SubSampleFractions", [0] * NEUTRINOS))
+    in_the_run = np.ravel(attributes.get("CanHaveTypes", np.ones(len(fractions)))) != 0
+    for kind in np.flatnonzero((fractions < 1) & in_the_run).tolist():
+        judge_incomplete(layout, kind, "holds only a random sample of", "Snapshots:subsample")
 
 
 def _read_background(layout: Layout, attributes: Attributes) -> None:
@@ -62,6 +83,7 @@ def read_parameters(layout: Layout, attributes: Attributes, file: h5py.File) -> 
     for name, held in _PARTIAL_OUTPUTS.items():
         if name in str(attributes.get("OutputType", "")):
             raise unreadable(layout.path, f"it holds {held}; name a snapshot of the full volume")
+    _judge_samples(layout, attributes)
     if (dimensions := scalar(attributes.get("Dimension", 3))) != 3:
         raise unreadable(layout.path, f"it has {dimensions:g} dimensions, and halofly needs 3")
     if np.ravel(attributes.get("InitialConditions:periodic", 1))[0] in (b"0", "0"):
