@@ -32,7 +32,7 @@ def _projection(arguments: argparse.Namespace) -> "Figure":
     from halofly.reports.pictures import Slab
     from halofly.reports.plots import projection
     from halofly.scoring.checks import check_snapshot
-    from halofly.scoring.haloes import from_catalogue
+    from halofly.scoring.haloes import from_catalogue, in_one_box
     from halofly.scoring.matter import Matter
     from halofly.scoring.recognise import load_if_ours
     from halofly.scoring.references import read_reference
@@ -48,10 +48,12 @@ def _projection(arguments: argparse.Namespace) -> "Figure":
     ours = load_if_ours(arguments.catalogue)
     haloes = from_catalogue(ours) if ours else read_reference(arguments.catalogue, particle_mass)
     subhaloes = finding_method(ours.method).subhaloes_in(ours) if ours else None
+    (haloes,) = in_one_box([haloes], snapshot)
     if snapshot:
         check_snapshot(haloes, snapshot, Matter(snapshot))
-    centre = haloes.box_size / 2 if arguments.centre is None else arguments.centre
-    slab = Slab("xyz".index(arguments.axis), centre, arguments.thickness)
+    axis = "xyz".index(arguments.axis)
+    centre = haloes.sides[axis] / 2 if arguments.centre is None else arguments.centre
+    slab = Slab(axis, centre, arguments.thickness)
     return projection(haloes, snapshot, slab, arguments.min_particles, subhaloes)
 
 

@@ -20,7 +20,7 @@ _MASSES = "SubhaloMassType"  # A mock has none.
 
 
 def gadget_setting(path: Path, file: h5py.File) -> tuple[dict[str, float], Layout, list[Path]]:
-    """A catalogue's BoxSize in Mpc/h, Time and Omega0, its units, and its pieces."""
+    """A catalogue's sides in Mpc/h, Time and Omega0, its units, and its pieces."""
     units = hdf5.described_run(path, file)
     box_size, time, omega = (units.values[n] for n in ("box_size", "scale_factor", "omega_matter"))
     if not (box_size and time and omega):
@@ -31,7 +31,11 @@ def gadget_setting(path: Path, file: h5py.File) -> tuple[dict[str, float], Layou
     units.length_unit = hubble * (units.length_unit or (1e-3 if box_size > 5000 else 1))
     units.mass_unit, units.units_have_h = hubble * (units.mass_unit or 1), True
     pieces = all_pieces(path, int(scalar(file["Header"].attrs.get("NumFiles")) or 1))
-    return {"BoxSize": box_size * units.length_unit, "Time": time, "Omega0": omega}, units, pieces
+    header = {"BoxSize": box_size * units.length_unit, "Time": time, "Omega0": omega}
+    for axis, share in zip("XYZ", units.box_shape, strict=True):
+        if min(units.box_shape) < 1:
+            header[f"BoxSize{axis}"] = share * header["BoxSize"]
+    return header, units, pieces
 
 
 def origin_of(file: h5py.File) -> str:

@@ -10,7 +10,10 @@ from numpy.typing import NDArray
 from halofly.catalogue import Catalogue
 from halofly.inputs import CRITICAL_DENSITY
 from halofly.io.headers import Header
+from halofly.periodic import unequal_sides
 
+# Other finders' headers have a place for one side only.
+SIDES_NOTE = "#Sides in Mpc/h: "
 # The circular velocity of an NFW profile peaks at this many scale radii.
 NFW_PEAK_RADII = 2.1626
 # Rockstar's columns after Spin, in its order.
@@ -46,7 +49,8 @@ def provenance(catalogue: Catalogue) -> str:
         for line in header["Settings"].splitlines()
     )
     made = "#halofly {Version}, format {FormatVersion}, model {ModelChecksum}".format_map(header)
-    return "\n".join([made, *settings, ""])
+    shape = [SIDES_NOTE + " ".join(map(str, sides))] if (sides := unequal_sides(header)) else []
+    return "\n".join([made, *shape, *settings, ""])
 
 
 def rockstar_subhalo_columns(catalogue: Catalogue) -> dict[str, NDArray[Any]]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from halofly.catalogue import Catalogue
 from halofly.io.text_lists import rockstar_columns, rockstar_subhalo_columns
+from halofly.periodic import nearest_image, wrap
 
 Columns = dict[str, NDArray[Any]]
 Indices = NDArray[np.int64]
@@ -80,7 +81,7 @@ def levels_skipped(nodes: Columns) -> Indices:
     return np.where(descendant >= 0, level[descendant] - level - 1, 0)
 
 
-def with_phantoms(nodes: Columns, scales: NDArray[Any], box_size: float) -> Columns:
+def with_phantoms(nodes: Columns, scales: NDArray[Any], sides: NDArray[Any]) -> Columns:
     """Adds a node, with the row -1, for each catalogue in which a halo was missed."""
     skipped = levels_skipped(nodes)
     source = np.repeat(np.arange(len(skipped)), skipped)
@@ -96,9 +97,9 @@ def with_phantoms(nodes: Columns, scales: NDArray[Any], box_size: float) -> Colu
     growth = share * (nodes["track"][source] == nodes["track"][target])
     for name in ("Mvir", "Rvir", "Rs", "Vmax", "Vrms", "VX", "VY", "VZ"):
         phantoms[name] += growth * (nodes[name][target] - phantoms[name])
-    for name in "XYZ":
-        move = (nodes[name][target] - phantoms[name] + box_size / 2) % box_size - box_size / 2
-        phantoms[name] = (phantoms[name] + share * move) % box_size
+    for name, side in zip("XYZ", sides, strict=True):
+        move = nearest_image(nodes[name][target] - phantoms[name], side)
+        phantoms[name] = wrap(phantoms[name] + share * move, side)
     phantoms["level"] = level
     phantoms["row"] = phantoms["parent"] = phantoms["central"] = np.full(len(source), -1)
     phantoms["descendant"] = np.where(step == skipped[source], target, ids + 1)

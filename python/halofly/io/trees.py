@@ -21,6 +21,7 @@ from halofly.io.tree_nodes import (
     nodes_of,
     with_phantoms,
 )
+from halofly.periodic import sides_of
 
 TREE_FILE = "tree_0_0_0.dat"
 PHANTOM_NOTE = "#Gaps are filled with phantoms.\n"
@@ -127,7 +128,7 @@ def write_trees(catalogues: Sequence[Catalogue], file: TextIO, notes: str, phant
     header, nodes = catalogues[-1].header, nodes_of(catalogues)
     if phantoms:
         scales = np.array([catalogue.header["Time"] for catalogue in catalogues])
-        nodes = with_phantoms(nodes, scales, header["BoxSize"])
+        nodes = with_phantoms(nodes, scales, sides_of(header))
     elif gaps := np.count_nonzero(levels_skipped(nodes)):
         logging.getLogger("halofly.cli").info(
             f"{gaps} links skip a catalogue; consistent-trees' own reader needs --phantoms for them"

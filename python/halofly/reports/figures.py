@@ -135,11 +135,11 @@ def clustering(both: Comparison) -> Figure | str:
     if min(one.at_least(LEAST).sum() for one in lists) < 2:
         return f"This needs two haloes of {LEAST} particles or more in each list."
     cut = max(np.sort(one.size)[:-MOST_CLUSTERED].max(initial=LEAST) for one in lists)
-    reach = min(both.reference.box_size / 3, 30)
+    reach = min(both.reference.sides.min() / 3, 30)
     edges = np.geomspace(reach / 25, reach, 11)
     figure, (left, right) = panels(2, 3.3)
     (true, error), (ours, _) = (
-        one_plus_correlation(one.position[one.at_least(cut)], one.box_size, edges) for one in lists
+        one_plus_correlation(one.position[one.at_least(cut)], one.sides, edges) for one in lists
     )
     distance, spread = middles(edges), ratio(error, true)
     left.fill_between(distance, true - error, true + error, color=REFERENCE, alpha=0.13, lw=0)
@@ -208,7 +208,7 @@ def _draw_surroundings(axes: Axes, both: Comparison, haloes: Haloes, row: int) -
     shade = np.log10(gaussian_filter(image, 1.1) + 0.03)
     axes.imshow(shade, cmap="bone", origin="lower", extent=(-reach, reach, -reach, reach))
     for others, colour, dashes in ((both.reference, "#56b4e9", "-"), (both.found, "#ffa23e", "--")):
-        offset = nearest_image(others.position - centre, others.box_size)
+        offset = nearest_image(others.position - centre, others.sides)
         near = np.abs(offset).max(1) < reach + others.radius
         draw_circles(
             axes,

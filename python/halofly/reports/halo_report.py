@@ -2,6 +2,7 @@
 
 from html import escape
 
+from halofly.periodic import describe_sides
 from halofly.reports import figures
 from halofly.reports.page import page, section, table
 from halofly.reports.plots import redshift_label
@@ -88,7 +89,7 @@ def facts_of(both: Comparison) -> dict[str, str]:
     return {
         "Catalogue": f"{escape(found.source)} ({_census(found)})",
         "Reference": f"{escape(reference.source)} ({_census(reference)})",
-        "Box": f"{found.box_size:.6g} Mpc/h at {redshift_label(found.scale_factor)}, "
+        "Box": f"{describe_sides(found.sides)} Mpc/h at {redshift_label(found.scale_factor)}, "
         f"with {1e10 * found.particle_mass:.3g} M☉/h a particle",
     }
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError
 from halofly.io.snapshot import Snapshot
-from halofly.periodic import nearest_image, wrap
+from halofly.periodic import nearest_image, sides_of, wrap
 from halofly.reports.pictures import WHOLE_BOX, Slab, draw_density, draw_haloes, frame_box
 from halofly.scoring.haloes import Haloes
 from halofly.scoring.object_list import ObjectList
@@ -58,28 +58,28 @@ def projection(
     axes = figure.subplots()
     if snapshot:
         draw_density(axes, snapshot, slab=slab)
-    frame_box(axes, haloes.box_size, slab)
+    frame_box(axes, haloes.sides, slab)
     draw_haloes(axes, haloes, "#ffa23e" if snapshot else COLOURS[0], least_size, slab)
     if subhaloes:
-        position = wrap(subhaloes.position, haloes.box_size)
-        across, up = position[slab.holds(position, haloes.box_size)][:, slab.plane].T
+        position = wrap(subhaloes.position, haloes.sides)
+        across, up = position[slab.holds(position, haloes.sides)][:, slab.plane].T
         axes.plot(across, up, ".", color="#ff4d6d", markersize=2.5, markeredgewidth=0)
-    count = (haloes.at_least(least_size) & slab.holds(haloes.position, haloes.box_size)).sum()
+    count = (haloes.at_least(least_size) & slab.holds(haloes.position, haloes.sides)).sum()
     title = f"{count} haloes at {redshift_label(haloes.scale_factor)}"
-    if slab.thickness < haloes.box_size:
+    if slab.thickness < haloes.sides[slab.axis]:
         title += f", within {slab.thickness / 2:g} Mpc/h of {'xyz'[slab.axis]} = {slab.centre:.4g}"
     axes.set_title(title)
     return figure
 
 
 def mass_function(lists: Sequence[Haloes], labels: Sequence[str]) -> Figure:
-    masses, box_sizes = [one.solar_masses for one in lists], [one.box_size for one in lists]
-    return binned_mass_function(masses, box_sizes, mass_edges(lists), labels, MASS_LABEL)
+    masses, volumes = [one.solar_masses for one in lists], [one.sides.prod() for one in lists]
+    return binned_mass_function(masses, volumes, mass_edges(lists), labels, MASS_LABEL)
 
 
 def binned_mass_function(
     lists: Sequence[NDArray[Any]],
-    box_sizes: Sequence[float],
+    volumes: Sequence[float],
     edges: NDArray[Any],
     labels: Sequence[str],
     mass_label: str,
@@ -90,7 +90,7 @@ def binned_mass_function(
         figure.set_figwidth(6)
     mass, lines = middles(edges), []
     counts = [np.histogram(masses, edges)[0] for masses in lists]
-    densities = [n / BIN_DEX / side**3 for n, side in zip(counts, box_sizes, strict=True)]
+    densities = [n / BIN_DEX / volume for n, volume in zip(counts, volumes, strict=True)]
     for place, (count, density) in enumerate(zip(counts, densities, strict=True)):
         colour, shown = COLOURS[place % len(COLOURS)], np.where(count > 0, density, np.nan)
         error = ratio(density, np.sqrt(count))
@@ -151,7 +151,7 @@ def history(catalogues: Sequence[Catalogue], track: int | None = None) -> Figure
         row[1].set_ylabel("Vmax [km/s]")
     position = along["GroupPos"]
     moves = nearest_image(
-        np.diff(position, axis=0, prepend=position[:1]), steps[0][0].header["BoxSize"]
+        np.diff(position, axis=0, prepend=position[:1]), sides_of(steps[0][0].header)
     )
     for name, colour, path in zip("xyz", COLOURS, moves.cumsum(0).T, strict=False):
         row[-1].plot(time, path, "o-", color=colour, markersize=4, label=name)

@@ -45,7 +45,7 @@ def _share_with_counterparts(haloes: ObjectList, others: ObjectList) -> float:
     rows, candidates = haloes.largest(LANDMARKS), others.largest(_CANDIDATES)
     landmarks = haloes.where(np.isin(np.arange(len(haloes.size)), rows))
     offset = landmarks.position[:, None] - others.position[candidates]
-    distance = np.linalg.norm(nearest_image(offset, haloes.box_size), axis=2)
+    distance = np.linalg.norm(nearest_image(offset, haloes.sides), axis=2)
     coincide = distance < np.minimum(landmarks.radius[:, None], others.radius[candidates])
     return float((coincide.any(1) | (match(others, landmarks) >= 0)).mean())
 

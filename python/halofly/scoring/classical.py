@@ -13,8 +13,9 @@ import dataclasses
 import numpy as np
 from scipy.spatial import cKDTree
 
-from halofly.fof import friends_of_friends
 from halofly.io.snapshot import Snapshot
+from halofly.periodic import sides_of
+from halofly.scoring.friends import linked_groups
 from halofly.scoring.haloes import Haloes, radius_of, renumber
 from halofly.scoring.matter import all_particles
 
@@ -33,20 +34,21 @@ def fof_haloes(snapshot: Snapshot) -> Haloes:
     """Friends-of-friends groups of the dark matter, centred on their densest particles."""
     simulation = snapshot.simulation
     position, _, is_dark = all_particles(snapshot)
-    position, box_size = position[is_dark], simulation.box_size
-    labels = friends_of_friends(position, box_size, LINKING_LENGTH * simulation.spacing)
+    position, sides = position[is_dark], sides_of(simulation)
+    labels = linked_groups(position, sides, LINKING_LENGTH * simulation.spacing)
     counts = np.bincount(labels)
     groups, size = renumber(labels, counts >= LEAST_SIZE), counts[counts >= LEAST_SIZE]
     members, centre = position[groups >= 0], np.zeros((0, 3))
     if len(members):
-        distance, _ = cKDTree(members, boxsize=box_size).query(members, [LEAST_SIZE])
+        distance, _ = cKDTree(members, boxsize=sides).query(members, [LEAST_SIZE])
         order = np.lexsort((distance[:, 0], groups[groups >= 0]))
         centre = members[order[np.cumsum(size) - size]]
     membership = np.full(len(is_dark), -1)
     membership[is_dark] = groups
     return Haloes(
-        "particle FoF", box_size, snapshot.scale_factor, simulation.particle_mass, centre, size,
-        radius_of(size, simulation.spacing), membership=membership,
+        "particle FoF", simulation.box_size, snapshot.scale_factor, simulation.particle_mass,
+        centre, size, radius_of(size, simulation.spacing), membership=membership,
+        box_sides=simulation.box_sides,
     )  # fmt: skip
 
 
@@ -54,7 +56,7 @@ def overdensity_haloes(snapshot: Snapshot) -> Haloes:
     """Spheres of 200 times the mean density about the centres of the FoF groups."""
     groups, spacing = fof_haloes(snapshot), snapshot.simulation.spacing
     position, mass, _ = all_particles(snapshot)
-    tree = cKDTree(position, boxsize=groups.box_size)
+    tree = cKDTree(position, boxsize=groups.sides)
     size = np.zeros(len(groups.size))
     for row, (centre, count) in enumerate(zip(groups.position, groups.size, strict=True)):
         reach = min(

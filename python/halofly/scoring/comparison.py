@@ -45,7 +45,7 @@ class Comparison:
         """For each pair, in units of the reference's radius."""
         rows, reference = self.reference_rows, self.reference
         offset = self.found.position[self.found_rows] - reference.position[rows]
-        distance = np.linalg.norm(nearest_image(offset, reference.box_size), axis=1)
+        distance = np.linalg.norm(nearest_image(offset, reference.sides), axis=1)
         return np.asarray(distance / reference.radius[rows])
 
     def velocity_offsets(self) -> NDArray[Any] | None:

@@ -3,7 +3,8 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +12,12 @@ from scipy.spatial import cKDTree
 
 from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError, Status
-from halofly.periodic import wrap
+from halofly.io.snapshot import Snapshot
+from halofly.periodic import Sides, describe_sides, sides_of, unequal_sides, wrap
 from halofly.scoring.object_list import ObjectList
 
 OVERDENSITY = 200  # Over the mean density, as in the catalogue's Group_M_Mean200.
+Listed = TypeVar("Listed", bound=ObjectList)
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Haloes(ObjectList):
     membership: NDArray[Any] | None = None
     member_ids: NDArray[Any] | None = None
     member_rows: NDArray[Any] | None = None
+    box_sides: Sides | None = None
 
     def where(self, kept: NDArray[Any]) -> "Haloes":
         """Only the haloes that the mask marks."""
@@ -60,12 +64,15 @@ class Haloes(ObjectList):
         """In Msun/h."""
         return np.asarray(self.size * (1e10 * self.particle_mass))
 
+    def in_shape(self, shape: NDArray[Any]) -> "Haloes":
+        return dataclasses.replace(self, box_sides=tuple(self.box_size * shape)).hosts()
+
     def hosts(self) -> "Haloes":
         """The host haloes: those whose centres are in no larger halo."""
         if len(self.size) == 0:
             return self
-        position = wrap(self.position, self.box_size)
-        inside = cKDTree(position, boxsize=self.box_size).query_ball_point(position, self.radius)
+        position = wrap(self.position, self.sides)
+        inside = cKDTree(position, boxsize=self.sides).query_ball_point(position, self.radius)
         place = np.argsort(np.argsort(-self.size, kind="stable"))
         outer = np.repeat(place, [len(rows) for rows in inside])
         inner = np.concatenate(inside).astype(int)
@@ -97,7 +104,28 @@ def from_catalogue(catalogue: Catalogue) -> Haloes:
         catalogue.get("GroupVmax"),
         member_ids=ids,
         member_rows=None if ids is None else np.repeat(np.arange(len(lengths)), lengths),
+        box_sides=unequal_sides(header),
     )
+
+
+def in_one_box(lists: Sequence[Listed], snapshot: Snapshot | None = None) -> list[Listed]:
+    """Most finders record only the longest side, so their lists take the others from the rest."""
+    stated = {one.source: one.box_sides for one in lists if one.box_sides}
+    if snapshot:
+        stated["the snapshot"] = tuple(sides_of(snapshot.simulation))
+    if not stated:
+        return list(lists)
+    (first, sides), *others = stated.items()
+    shape = np.divide(sides, max(sides))
+    for name, other in others:
+        if not np.allclose(np.divide(other, max(other)), shape, rtol=1e-3):
+            raise HaloflyError(
+                f"{name} is of another box: it measures {describe_sides(np.array(other))} Mpc/h, "
+                f"and {first} {describe_sides(np.array(sides))}; give files of one run",
+                Status.DATA,
+            )
+    is_cube = shape.min() == 1
+    return [one if is_cube or one.box_sides else one.in_shape(shape) for one in lists]
 
 
 def check_same_setting(

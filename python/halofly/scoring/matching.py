@@ -39,13 +39,13 @@ def match(found: ObjectList, reference: ObjectList) -> NDArray[Any]:
     partner = np.full(len(reference.size), -1)
     if len(found.size) == 0 or len(reference.size) == 0:
         return partner
-    box_size = reference.box_size
-    tree = cKDTree(wrap(found.position, box_size), boxsize=box_size)
-    near = tree.query_ball_point(wrap(reference.position, box_size), reference.radius)
+    sides = reference.sides
+    tree = cKDTree(wrap(found.position, sides), boxsize=sides)
+    near = tree.query_ball_point(wrap(reference.position, sides), reference.radius)
     rows = np.repeat(np.arange(len(near)), [len(options) for options in near])
     options = np.concatenate(near).astype(int)
     ratio = found.size[options] / reference.size[rows]
-    offset = nearest_image(found.position[options] - reference.position[rows], box_size)
+    offset = nearest_image(found.position[options] - reference.position[rows], sides)
     order = np.lexsort(((offset**2).sum(1), rows, -reference.size[rows].astype(float)))
     order = order[((ratio > 1 / SIZE_FACTOR) & (ratio < SIZE_FACTOR))[order]]
     taken = set()
@@ -72,7 +72,7 @@ def scores(found: Haloes, reference: Haloes, region: Region | None = None) -> di
     Only haloes whose positions `region` marks are counted, though all are matched.
     """
     wanted, offered = (
-        region(wrap(one.position, one.box_size)) if region else np.ones(len(one.size), bool)
+        region(wrap(one.position, one.sides)) if region else np.ones(len(one.size), bool)
         for one in (reference, found)
     )
     return scores_by_size(found, reference, match(found, reference), SIZE_CUTS, wanted, offered)

@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 from halofly.errors import HaloflyError, Status
 from halofly.io.snapshot import Snapshot
-from halofly.periodic import nearest_image, wrap
+from halofly.periodic import nearest_image, sides_of, wrap
 
 
 def all_particles(snapshot: Snapshot) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
@@ -16,7 +16,7 @@ def all_particles(snapshot: Snapshot) -> tuple[NDArray[Any], NDArray[Any], NDArr
     arrays, simulation = snapshot.particles, snapshot.simulation
     if not arrays:
         raise HaloflyError("the snapshot holds no particles; give one that does", Status.DATA)
-    position = wrap(np.concatenate([array.position for array in arrays]), simulation.box_size)
+    position = wrap(np.concatenate([array.position for array in arrays]), sides_of(simulation))
     mass, kind = (
         np.concatenate([np.broadcast_to(getattr(array, name), len(array)) for array in arrays])
         for name in ("mass", "type")
@@ -30,16 +30,16 @@ class Matter:
     """All the particles in the order of the snapshot's rows, with masses as halo sizes have."""
 
     def __init__(self, snapshot: Snapshot) -> None:
-        self.box_size, self.spacing = snapshot.simulation.box_size, snapshot.simulation.spacing
+        self.sides, self.spacing = sides_of(snapshot.simulation), snapshot.simulation.spacing
         self.position, self.mass, _ = all_particles(snapshot)
         ids = [array.id for array in snapshot.particles if array.id is not None]
         self.ids = np.concatenate(ids) if len(ids) == len(snapshot.particles) else None
-        self._tree = cKDTree(self.position, boxsize=self.box_size, balanced_tree=False)
+        self._tree = cKDTree(self.position, boxsize=self.sides, balanced_tree=False)
 
     def rows_around(self, centre: NDArray[Any], radius: float) -> tuple[NDArray[Any], NDArray[Any]]:
         """The rows and offsets of the particles in a sphere."""
-        rows = np.array(self._tree.query_ball_point(wrap(centre, self.box_size), radius), int)
-        return rows, nearest_image(self.position[rows] - centre, self.box_size)
+        rows = np.array(self._tree.query_ball_point(wrap(centre, self.sides), radius), int)
+        return rows, nearest_image(self.position[rows] - centre, self.sides)
 
     def around(self, centre: NDArray[Any], radius: float) -> tuple[NDArray[Any], NDArray[Any]]:
         """Their offsets and masses."""

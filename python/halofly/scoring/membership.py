@@ -45,7 +45,7 @@ def rows_of_particles(haloes: Haloes, matter: Matter) -> NDArray[Any]:
     rows = haloes.membership if haloes.membership is not None else _rows_by_id(haloes, matter)
     if len(rows) == len(matter.mass):
         own = rows[rows >= 0]
-        offset = nearest_image(matter.position[rows >= 0] - haloes.position[own], matter.box_size)
+        offset = nearest_image(matter.position[rows >= 0] - haloes.position[own], matter.sides)
         if (np.linalg.norm(offset, axis=1) < MEMBER_REACH * haloes.radius[own]).sum() >= len(
             own
         ) / 2:

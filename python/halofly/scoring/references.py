@@ -15,8 +15,10 @@ from halofly.io.catalogue_file import load
 from halofly.io.snapshots.layout import DAMAGE, unreadable
 from halofly.io.stamps import refuse_stale_list
 from halofly.io.subfind import gadget_setting, origin_of
+from halofly.io.text_lists import SIDES_NOTE
 from halofly.io.unlocked import open_to_read
 from halofly.method_info import METHOD_INFO
+from halofly.periodic import Sides, unequal_sides
 from halofly.scoring.haloes import OVERDENSITY, Haloes, from_catalogue
 from halofly.scoring.recognise import ROCKSTAR_MAGIC, locate_catalogue
 
@@ -55,7 +57,9 @@ def _rockstar_chunks(path: Path) -> list[Path]:
     return chunks
 
 
-def _rockstar_haloes(path: Path, header: dict[str, float], rows: dict[str, NDArray[Any]]) -> Haloes:
+def _rockstar_haloes(
+    path: Path, header: dict[str, float], rows: dict[str, NDArray[Any]], sides: Sides | None = None
+) -> Haloes:
     if not all(0 < header[name] < np.inf for name in ("box", "time", "omega", "particle_mass")):
         raise unreadable(path, "its box size, time, density or particle mass is not positive")
     mass = rows["mass"].astype("f8")
@@ -66,7 +70,7 @@ def _rockstar_haloes(path: Path, header: dict[str, float], rows: dict[str, NDArr
     listed = Haloes(
         str(path), header["box"], header["time"], header["particle_mass"] / 1e10, rows["position"],
         np.round(mass / header["particle_mass"]), _radius(mass / 1e10, header["omega"]),
-        velocity, vmax,
+        velocity, vmax, box_sides=sides,
     )  # fmt: skip
     return listed.where(listed.size > 0).hosts()
 
@@ -114,7 +118,9 @@ def _read_rockstar_text(path: Path) -> Haloes:
             tables.append(np.loadtxt(lines, usecols=wanted, ndmin=2))
     table = np.concatenate(tables)
     rows = {"position": table[:, :3], "velocity": table[:, 3:6], "vmax": table[:, 6]}
-    return _rockstar_haloes(path, header, rows | {"mass": table[:, 7]})
+    stated = re.search(rf"^{SIDES_NOTE}(\S+) (\S+) (\S+)$", start, re.M)
+    sides = tuple(map(float, stated.groups())) if stated else None
+    return _rockstar_haloes(path, header, rows | {"mass": table[:, 7]}, sides)
 
 
 def _read_repacked_rockstar(path: Path, file: h5py.File) -> Haloes:
@@ -158,6 +164,7 @@ def _read_gadget(path: Path, file: h5py.File, particle_mass: float | None) -> Ha
     listed = Haloes(
         str(path), box_size, time, particle_mass, position * units.length_unit,
         mass / particle_mass, _radius(mass, omega), velocity * (units.velocity_unit or 1) / time,
+        box_sides=unequal_sides(header),
     )  # fmt: skip
     return listed.where(mass > 0).hosts()
 

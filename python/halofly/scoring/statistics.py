@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
-from halofly.periodic import wrap
+from halofly.periodic import Size, wrap
 from halofly.scoring.haloes import Haloes
 from halofly.scoring.matching import SIZE_CUTS
 from halofly.scoring.matter import Matter
@@ -47,12 +47,13 @@ def _shell_volumes(edges: NDArray[Any]) -> NDArray[Any]:
 
 
 def one_plus_correlation(
-    position: NDArray[Any], box_size: float, edges: NDArray[Any]
+    position: NDArray[Any], sides: Size, edges: NDArray[Any]
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """1 + xi in each shell, and its Poisson error. A periodic box needs no random points."""
-    tree = cKDTree(wrap(position, box_size), boxsize=box_size)
+    tree = cKDTree(wrap(position, sides), boxsize=sides)
     pairs = np.diff(tree.count_neighbors(tree, edges)) / 2
-    expected = len(position) * (len(position) - 1) / 2 * _shell_volumes(edges) / box_size**3
+    volume = np.full(3, sides).prod()
+    expected = len(position) * (len(position) - 1) / 2 * _shell_volumes(edges) / volume
     return ratio(pairs, expected), ratio(np.sqrt(pairs), expected)
 
 

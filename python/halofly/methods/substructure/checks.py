@@ -7,7 +7,7 @@ from halofly.errors import HaloflyError, Status
 from halofly.io.snapshot import Snapshot
 from halofly.methods.substructure.control import stars_of
 from halofly.methods.substructure.subhaloes import SIZE_UNIT, Subhaloes
-from halofly.periodic import wrap
+from halofly.periodic import sides_of, wrap
 from halofly.scoring.checks import LANDMARKS, LEAST_SHARE, check_same_box
 from halofly.scoring.haloes import check_same_setting
 
@@ -26,9 +26,9 @@ def check_substructure(found: Subhaloes, reference: Subhaloes, method: str) -> N
 
 def check_stars(galaxies: Subhaloes, snapshot: Snapshot) -> None:
     """Refuses a snapshot that has no stars where the largest galaxies are."""
-    box_size, rows = snapshot.simulation.box_size, galaxies.largest(LANDMARKS)
-    tree = cKDTree(stars_of(snapshot)[0], boxsize=box_size, balanced_tree=False)
-    distance, _ = tree.query(wrap(galaxies.position[rows], box_size))
+    sides, rows = sides_of(snapshot.simulation), galaxies.largest(LANDMARKS)
+    tree = cKDTree(stars_of(snapshot)[0], boxsize=sides, balanced_tree=False)
+    distance, _ = tree.query(wrap(galaxies.position[rows], sides))
     if np.mean(distance < galaxies.radius[rows]) < LEAST_SHARE:
         raise HaloflyError(
             f"the snapshot is of another box: it has no stars at the largest galaxies of "

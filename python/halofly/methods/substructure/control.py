@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halofly.errors import HaloflyError, Status
-from halofly.fof import friends_of_friends
 from halofly.io.snapshot import Snapshot
 from halofly.methods.substructure.subhaloes import LEAST_MATCH_RADIUS, SIZED_BY, Subhaloes
-from halofly.periodic import nearest_image, wrap
+from halofly.periodic import nearest_image, sides_of, wrap
 from halofly.scoring.classical import LEAST_SIZE
+from halofly.scoring.friends import linked_groups
 from halofly.scoring.matter import all_particles
 
 # In comoving Mpc/h. A longer link joins close pairs, and a shorter one breaks up wide galaxies.
@@ -27,23 +27,24 @@ def star_fof_galaxies(snapshot: Snapshot, linking_length: float = STAR_LINK) -> 
 
     The link is in comoving Mpc/h. The groups have no host haloes, and all have the least radius.
     """
-    (position, mass), box_size = stars_of(snapshot), snapshot.simulation.box_size
-    labels = friends_of_friends(position, box_size, linking_length)
+    (position, mass), sides = stars_of(snapshot), sides_of(snapshot.simulation)
+    labels = linked_groups(position, sides, linking_length)
     first, group, size = np.unique(labels, return_inverse=True, return_counts=True)
     # Offsets from one member hold for a group that crosses a face of the box.
-    offset = nearest_image(position - position[labels], box_size)
+    offset = nearest_image(position - position[labels], sides)
     total = np.bincount(group, mass)
     shift = np.column_stack([np.bincount(group, mass * along) / total for along in offset.T])
     return Subhaloes(
         f"FoF of the stars with a {1e3 * linking_length:g} kpc/h link",
-        box_size,
+        snapshot.simulation.box_size,
         snapshot.scale_factor,
-        wrap(position[first] + shift, box_size),
+        wrap(position[first] + shift, sides),
         size,
         radius=np.full(len(size), LEAST_MATCH_RADIUS),
         is_satellite=np.zeros(len(size), bool),
         host_distance=np.full(len(size), np.nan),
         mass=total,
+        box_sides=snapshot.simulation.box_sides,
     ).where(size >= LEAST_SIZE)
 
 

@@ -14,7 +14,7 @@ from halofly.methods.substructure.subhaloes import (
 )
 from halofly.scoring.classical import CLASSICAL
 from halofly.scoring.evaluation import Evaluation, EvaluationRequest, Source, with_matches
-from halofly.scoring.haloes import check_same_setting
+from halofly.scoring.haloes import check_same_setting, in_one_box
 from halofly.scoring.object_list import ObjectList
 
 
@@ -37,6 +37,7 @@ def evaluate_substructure(request: EvaluationRequest, method: str) -> Evaluation
         )
     snapshot = request.snapshot
     found, true = _subhaloes(request.catalogue, method), _subhaloes(request.reference, method)
+    found, true = in_one_box([found, true], snapshot)
     check_substructure(found, true, method)
     comparisons = [both := SubstructureComparison(found, true, method)]
     counted = "galaxies" if method == "galaxies" else "satellites"

@@ -89,14 +89,14 @@ def mass_function(comparisons: Comparisons) -> Figure | str:
     ]
     return binned_mass_function(
         masses,
-        [one.box_size for one in lists],
+        [one.sides.prod() for one in lists],
         log_edges(1e10 * known[0] * (comparisons[0].cuts[0] - 0.5), masses),
         ["reference", *LABELS][: len(lists)],
         f"{'stellar' if of_stars else 'dark'} mass [M☉/h]",
     )
 
 
-def size_against_size(comparisons: Comparisons) -> Figure | str:
+def count_against_count(comparisons: Comparisons) -> Figure | str:
     both, edges = comparisons[0], _size_edges(comparisons)
     unit, least = SIZE_UNIT[both.method], both.cuts[0]
     shown = both.is_counted & both.is_recovered & both.reference.at_least(least)
@@ -107,5 +107,5 @@ def size_against_size(comparisons: Comparisons) -> Figure | str:
     draw_pairs(left, true, ours, edges)
     draw_running_median(right, true, np.log10(ours / true), edges)
     left.set(xlabel=f"{unit} in the reference", ylabel=f"{unit} in the catalogue")
-    right.set(xlabel=f"{unit} in the reference", ylabel="size error [dex]")
+    right.set(xlabel=f"{unit} in the reference", ylabel=f"error in the number of {unit} [dex]")
     return figure

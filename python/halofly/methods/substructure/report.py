@@ -6,6 +6,7 @@ from html import escape
 from halofly.methods.substructure import figures
 from halofly.methods.substructure.scores import CONTROL_PREFIX, DISTANCE_BINS
 from halofly.methods.substructure.subhaloes import LEAST_MATCH_RADIUS, SIZE_UNIT, Subhaloes
+from halofly.periodic import describe_sides
 from halofly.reports.halo_report import BY_SIZE, ERRORS
 from halofly.reports.page import page, section, table
 from halofly.reports.plots import redshift_label
@@ -69,7 +70,7 @@ def substructure_page(comparisons: figures.Comparisons, scores: dict[str, float]
     facts = {
         "Catalogue": _census(found, method),
         "Reference": _census(reference, method),
-        "Box": f"{found.box_size:.6g} Mpc/h at {redshift_label(found.scale_factor)}",
+        "Box": f"{describe_sides(found.sides)} Mpc/h at {redshift_label(found.scale_factor)}",
     }
     if controls:
         facts["Control, in brackets"] = escape(controls[0].found.source)
@@ -80,7 +81,7 @@ def substructure_page(comparisons: figures.Comparisons, scores: dict[str, float]
     )
     sections = (
         (
-            "Completeness and purity by size",
+            f"Completeness and purity by number of {SIZE_UNIT[method]}",
             figures.by_size,
             f"The share of the reference's {_COUNTED[method]}, and of all the catalogue's "
             f"{method}, that have a match, with 68% intervals.",
@@ -93,8 +94,8 @@ def substructure_page(comparisons: figures.Comparisons, scores: dict[str, float]
         ),
         (_MASS_FUNCTION[method], figures.mass_function, "Bands are Poisson errors."),
         (
-            "Size against size",
-            figures.size_against_size,
+            f"Number of {SIZE_UNIT[method]} in each pair",
+            figures.count_against_count,
             "Each point is a pair. Black is the median.",
         ),
     )

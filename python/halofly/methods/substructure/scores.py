@@ -46,12 +46,12 @@ class SubstructureComparison:
 
     def _found_distances(self) -> NDArray[Any]:
         """From the reference's host haloes, so that every finder has the same bins."""
-        found, true, box_size = self.found, self.reference, self.reference.box_size
+        found, true, sides = self.found, self.reference, self.reference.sides
         if true.host_centre is None or true.host_radius is None or len(true.size) == 0:
             return found.host_distance
-        tree = cKDTree(wrap(true.position, box_size), boxsize=box_size)
-        _, nearest = tree.query(wrap(found.position, box_size))
-        offset = nearest_image(found.position - true.host_centre[nearest], box_size)
+        tree = cKDTree(wrap(true.position, sides), boxsize=sides)
+        _, nearest = tree.query(wrap(found.position, sides))
+        offset = nearest_image(found.position - true.host_centre[nearest], sides)
         return np.asarray(np.linalg.norm(offset, axis=1) / true.host_radius[nearest])
 
     def by_distance(self) -> tuple[Tally, Tally]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError, Status
 from halofly.io.subfind import read_subfind
-from halofly.periodic import nearest_image
+from halofly.periodic import Sides, nearest_image, sides_of, unequal_sides
 from halofly.scoring.object_list import ObjectList
 from halofly.scoring.recognise import is_rockstars, load_if_ours, locate_catalogue
 from halofly.settings import DEFAULT_METHOD
@@ -54,13 +54,21 @@ class Subhaloes(ObjectList):
     host_radius: NDArray[Any] | None = None
     mass: NDArray[Any] | None = None
     is_synthetic: bool = False
+    box_sides: Sides | None = None
 
     def where(self, kept: NDArray[Any]) -> "Subhaloes":
         """Only the objects that the mask marks."""
         changes: dict[str, Any] = {
-            name: values[kept] for name, values in vars(self).items() if np.ndim(values)
+            name: values[kept] for name, values in vars(self).items() if isinstance(values, np.ndarray)
         }
         return dataclasses.replace(self, **changes)
+
+    def in_shape(self, shape: NDArray[Any]) -> "Subhaloes":
+        sides, distance = self.box_size * shape, self.host_distance
+        if self.host_centre is not None:
+            offset = nearest_image(self.position - self.host_centre, sides)
+            distance = np.linalg.norm(offset, axis=1) / self.host_radius
+        return dataclasses.replace(self, box_sides=tuple(sides), host_distance=distance)
 
 
 def _from_columns(
@@ -86,11 +94,12 @@ def _from_columns(
         size,
         np.maximum(half_mass, LEAST_MATCH_RADIUS),
         columns["SubhaloRankInGr"] > 0,
-        np.linalg.norm(nearest_image(position - centre, box_size), axis=1) / reach,
+        np.linalg.norm(nearest_image(position - centre, sides_of(header)), axis=1) / reach,
         centre,
         reach,
         of_type("SubhaloMassType") if "SubhaloMassType" in columns else None,
         "synthetic" in header.get("Origin", ""),
+        unequal_sides(header),
     ).where(size > 0)
 
 
