@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halofly.errors import HaloflyError
-from halofly.method_info import SUBHALO_METHODS
+from halofly.inputs import STARS
+from halofly.method_info import METHOD_INFO, SUBHALO_METHODS
 from halofly.settings import DEFAULT_METHOD
 
 if TYPE_CHECKING:
@@ -20,11 +22,25 @@ if TYPE_CHECKING:
 
 # Named like a table's columns, but of other tables, or decoys that keep pynbody from wrong members.
 _NOT_PROPERTIES = ("GroupOffsetType", "SubhaloOffsetType", "SubhaloLink", "SubhaloMember")
+# The columns that only some catalogues have, and what the user must do to get them.
+_OF_MOTION = "(Group|Subhalo)(Vel|VelDisp)|Group(AngularMomentum|Spin|VirialRatio)"
+_OF_PARTICLES = (
+    "Group(MassType|Vmax|VmaxRad|HalfmassRad|Concentration|AxisRatios|MajorAxis|CentreOffset)"
+    "|Group_[MR]_((Crit200|Crit500|TopHat200)(_AllMatter)?|Mean200_AllMatter)"
+)
+_REMEDIES = {
+    _OF_MOTION: "pass particles with velocities, and leave MeshOnly off",
+    _OF_PARTICLES: "pass particles, and leave MeshOnly off",
+    "GroupMostBoundID|SubhaloIDMostbound": "pass particles with IDs, and leave MeshOnly off",
+    "(SubhaloMember)?(ID|Type)": "pass particles with IDs, and set MemberIds",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Catalogue(Mapping[str, NDArray[Any]]):
     """Columns by name, such as ``catalogue["GroupPos"]``, with haloes in order of falling mass.
+
+    As for any mapping, ``len(catalogue)`` counts the columns. `total_rows` counts the haloes.
 
     Attributes
     ----------
@@ -60,8 +76,19 @@ class Catalogue(Mapping[str, NDArray[Any]]):
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self.columns:
-            raise KeyError(f"no column {name!r}; this catalogue has {', '.join(self.columns)}")
+            has = f"This catalogue has {', '.join(self.columns)}"
+            raise KeyError(f"no column {name!r}{self._how_to_get(name)}. {has}")
         return self.columns[name]
+
+    def _how_to_get(self, name: str) -> str:
+        if str(name).startswith("Subhalo") and not self.has_subhaloes:
+            return (
+                f"; to get it, use the method {' or '.join(SUBHALO_METHODS)}, or the setting Follow"
+            )
+        for pattern, remedy in _REMEDIES.items():
+            if re.fullmatch(pattern, str(name)):
+                return f"; to get it, {remedy}"
+        return ""
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
@@ -81,6 +108,12 @@ class Catalogue(Mapping[str, NDArray[Any]]):
     def has_subhaloes(self) -> bool:
         """Whether it has the table "Subhalo", of galaxies or subhaloes."""
         return self.method in SUBHALO_METHODS or self.is_followed
+
+    @property
+    def has_galaxies(self) -> bool:
+        """Whether the rows of its table "Subhalo" are made of stars."""
+        info = METHOD_INFO.get(self.subhalo_kind)
+        return info is not None and info.tracer_type == STARS
 
     @property
     def is_followed(self) -> bool:

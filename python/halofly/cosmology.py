@@ -71,7 +71,7 @@ class Cosmology:
 
     @classmethod
     def of_header(cls, header: Mapping[str, Any]) -> Cosmology:
-        """That of a catalogue or of painted fields. Release 1.0 recorded only the first three.
+        """That of a catalogue or of painted fields. What it lacks takes its default.
 
         Parameters
         ----------

@@ -28,7 +28,9 @@ def snapshot_at(scale_factor, centre, kind=1):
     position = np.random.default_rng(0).permutation(np.argwhere(np.ones((64, 32, 16))) / 2 + 0.25)
     if centre is not None:
         position[:500] = (clumps.positions(((8, 8, 8), 500))[:500] - 8 + centre) % SIDES
-    particles = halofly.Particles(position, 0 * position, SIMULATION.particle_mass, clumps.IDS, kind)
+    particles = halofly.Particles(
+        position, 0 * position, SIMULATION.particle_mass, clumps.IDS, kind
+    )
     return Snapshot(SIMULATION, scale_factor, [particles])
 
 
@@ -58,7 +60,9 @@ def test_a_history_takes_the_short_way(run):
 
 def test_haloes_match_across_a_short_side_though_one_list_knows_only_the_longest(run):
     ours = from_catalogue(halofly.load(run))
-    theirs = dataclasses.replace(ours, position=(ours.position - [0, 0, 0.1]) % SIDES, box_sides=None)
+    theirs = dataclasses.replace(
+        ours, position=(ours.position - [0, 0, 0.1]) % SIDES, box_sides=None
+    )
     assert theirs.position[0, 2] > 7.9
     for pair in ((ours, theirs), (theirs, ours)):
         scores = halofly.evaluate(*pair)
@@ -74,7 +78,17 @@ def test_so_do_subhaloes():
         one, centre = np.ones(1), np.array([[20, 8, 0.1]])
         position = np.array([[20, 8, z]])
         return Subhaloes(
-            "", 32, 1, position, 200 * one, one / 20, one > 0, 99 * one, centre, one, box_sides=sides
+            "",
+            32,
+            1,
+            position,
+            200 * one,
+            one / 20,
+            one > 0,
+            99 * one,
+            centre,
+            one,
+            box_sides=sides,
         )
 
     scores = halofly.evaluate(listed(0.01, tuple(SIDES)), listed(7.99, None), method="subhaloes")

@@ -1,11 +1,17 @@
 """Write a run's catalogues as merger trees, or in another finder's format."""
 
 import argparse
+import dataclasses
 from pathlib import Path
 
 from halofly.cli.output import add_output_flags
 from halofly.io.renewal import Request, export_folder
 from halofly.io.stamps import FORMATS
+
+EXAMPLES = """\
+  halofly export haloes --format trees --format csv
+  halofly export /archive/galaxies --format trees --table Subhalo -o exported
+"""
 
 
 def add_format_flag(parser: argparse.ArgumentParser, required: bool) -> None:
@@ -33,8 +39,18 @@ def given_request(arguments: argparse.Namespace) -> Request:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("output_dir", metavar="DIR", help="the run's output folder")
     add_format_flag(parser, required=True)
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="OUT", help="the folder to write to; by default DIR"
+    )
+    parser.add_argument(
+        "--table",
+        choices=("Group", "Subhalo"),
+        help="whose trees to write: the host haloes', or the galaxies' or subhaloes'. The default "
+        "is Subhalo for a followed run, and for gadget4-trees in any run that has that table",
+    )
     add_output_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    export_folder(Path(arguments.output_dir), given_request(arguments))
+    request = dataclasses.replace(given_request(arguments), table=arguments.table)
+    export_folder(Path(arguments.output_dir), request, arguments.output)

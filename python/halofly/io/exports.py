@@ -133,13 +133,19 @@ def _ahf(export: Export, series: LinkedSeries) -> Files:
 
 
 def _trees(export: Export, series: LinkedSeries) -> Files:
-    notes = provenance(series[-1]) + export.stamp_line
-    yield export.name, lambda file: write_trees(series, file, notes, export.has_phantoms)
+    notes = provenance(series[-1]) + export.table_line + export.stamp_line
+    yield (
+        export.name,
+        lambda file: write_trees(series, file, notes, export.has_phantoms, export.table),
+    )
 
 
 def _gadget4_trees(export: Export, series: LinkedSeries) -> Files:
-    notes = provenance(series[-1]) + export.stamp_line
-    yield export.name, lambda file: file.buffer.write(gadget4_tree_file(series, notes))
+    notes = provenance(series[-1]) + export.table_line + export.stamp_line
+    yield (
+        export.name,
+        lambda file: file.buffer.write(gadget4_tree_file(series, notes, export.table)),
+    )
 
 
 _FILES = {
@@ -178,7 +184,9 @@ def write_files(files: dict[str, Writer], folder: str | os.PathLike[str]) -> lis
     return paths
 
 
-def pynbody_haloes(snapshot: "SimSnap", catalogue: Catalogue) -> "AHFCatalogue":
+def pynbody_haloes(
+    snapshot: "SimSnap", catalogue: Catalogue, folder: str | os.PathLike[str] | None = None
+) -> "AHFCatalogue":
     """A pynbody halo catalogue with the right members, numbered by our rows.
 
     Parameters
@@ -187,8 +195,11 @@ def pynbody_haloes(snapshot: "SimSnap", catalogue: Catalogue) -> "AHFCatalogue":
         From ``pynbody.load``.
     catalogue
         From `load`, made with ``--format ahf``.
+    folder
+        That of the AHF files, if ``halofly export -o`` put them outside the run's.
     """
-    path = catalogue.path and catalogue.path.parents[1] / f"{ahf_stem(catalogue.header)}halos"
+    folder = folder or (catalogue.path and catalogue.path.parents[1])
+    path = Path(folder, f"{ahf_stem(catalogue.header)}halos") if folder else None
     if not path or not path.exists():
         raise HaloflyError("the catalogue has no AHF files; run halofly find with --format ahf")
     refuse_other_haloes(path, catalogue, {"Mvir": 3, "Np": 4, "X": 5, "Y": 6, "VX": 8}, 1e3)

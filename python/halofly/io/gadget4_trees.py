@@ -84,8 +84,7 @@ def _pointers(nodes: Columns, forest: Forest, central: Indices) -> dict[str, Ind
     }
 
 
-def _groups(catalogues: Sequence[Catalogue]) -> dict[str, dict[str, NDArray[Any]]]:
-    table = "Subhalo" if catalogues[-1].has_subhaloes else "Group"
+def _groups(catalogues: Sequence[Catalogue], table: str) -> dict[str, dict[str, NDArray[Any]]]:
     nodes = linked_nodes(catalogues, table)
     forest = Forest(nodes)
     central = np.where(nodes["central"] >= 0, nodes["central"], forest.ids)
@@ -113,9 +112,10 @@ def _groups(catalogues: Sequence[Catalogue]) -> dict[str, dict[str, NDArray[Any]
     }
 
 
-def gadget4_tree_file(catalogues: Sequence[Catalogue], notes: str) -> memoryview:
+def gadget4_tree_file(catalogues: Sequence[Catalogue], notes: str, table: str | None) -> memoryview:
     """The file's bytes, for linked catalogues in order of time."""
-    groups, header, image = _groups(catalogues), catalogues[-1].header, io.BytesIO()
+    table = table or ("Subhalo" if catalogues[-1].has_subhaloes else "Group")
+    groups, header, image = _groups(catalogues, table), catalogues[-1].header, io.BytesIO()
     with h5py.File(image, "w") as file:
         for group, columns in groups.items():
             for name, values in columns.items():

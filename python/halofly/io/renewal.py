@@ -3,12 +3,12 @@
 import logging
 import secrets
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from halofly.errors import HaloflyWarning
+from halofly.errors import HaloflyError, HaloflyWarning, Status
 from halofly.io.atomic import naming_failures, refuse_existing
 from halofly.io.catalogue_file import catalogue_files, read_header
 from halofly.io.exports import Writer, files_of, lists_members, write_files
@@ -28,17 +28,22 @@ class Request:
     formats: Collection[str] = ()
     phantoms: bool = False
     overwrite: bool = False
+    table: str | None = None
 
 
 def _warn(message: str) -> None:
     warnings.warn(message, HaloflyWarning, stacklevel=1)
 
 
-def _exports(series: Sequence[Stored], formats: Collection[str], phantoms: bool) -> list[Export]:
-    headers = [one.header for one in series]
-    return [
-        one for name in FORMATS if name in formats for one in exports_of(headers, name, phantoms)
-    ]
+def _exports(
+    series: Sequence[Stored],
+    formats: Collection[str],
+    phantoms: bool,
+    tables: Mapping[str, str | None],
+) -> list[Export]:
+    """`tables` has those that were chosen for the trees, by format."""
+    headers, names = [one.header for one in series], (name for name in FORMATS if name in formats)
+    return [one for name in names for one in exports_of(headers, name, phantoms, tables.get(name))]
 
 
 def _present(folder: Path, all_series: Sequence[Sequence[Stored]], place: int) -> list[Export]:
@@ -50,7 +55,7 @@ def _present(folder: Path, all_series: Sequence[Sequence[Stored]], place: int) -
 
 def _stale(present: Sequence[Export], series: Sequence[Stored]) -> list[Export]:
     """An export of a deleted catalogue contradicts nothing, unless readers link it to the rest."""
-    stamps = {one.name: one.stamp for one in _exports(series, FORMATS, False)}
+    stamps = {one.name: one.stamp for one in _exports(series, FORMATS, False, {})}
     numbers = {one.number for one in series}
     return [
         one
@@ -105,39 +110,62 @@ def _write(
     return paths
 
 
-def _warn_of_stale(folder: Path, all_series: Sequence[Sequence[Stored]]) -> None:
+def _warn_of_stale(folder: Path, all_series: Sequence[Sequence[Stored]], target: Path) -> None:
     stale = {
         path: one.format
         for place, series in enumerate(all_series)
-        for one in _stale(_present(folder, all_series, place), series)
+        for one in _stale(_present(target, all_series, place), series)
         if one.format not in _OF_WHOLE_SERIES or len(all_series) == 1
-        for path in _paths(folder, one)
+        for path in _paths(target, one)
     }
     if stale:
         flags = " ".join(f"--format {name}" for name in sorted(set(stale.values())))
+        flags += f" -o {target}" * (target != folder)
         _warn(
             f"{listed(list(stale))} did not come from the catalogues that are there, and are "
             f"stale; delete them, or renew them with halofly export {folder} {flags} --overwrite"
         )
 
 
-def export_folder(folder: Path, request: Request) -> None:
-    """Every catalogue of the folder, in the formats asked for."""
-    all_series = stored_series(folder)
+def _check_table(request: Request, catalogues: LinkedSeries) -> None:
+    if not request.table:
+        return
+    if TREE_FILES.keys().isdisjoint(request.formats):
+        raise HaloflyError(
+            "--table chooses whose trees are written; give --format trees or gadget4-trees"
+        )
+    for place in range(len(catalogues)):
+        try:
+            (catalogue := catalogues.as_stored(place)).columns_of(request.table)
+        except HaloflyError as error:
+            raise HaloflyError(f"{catalogue.path}: {error}") from None
+
+
+def export_folder(folder: Path, request: Request, target: Path | None = None) -> None:
+    """Every catalogue of the folder, in the formats asked for, into `target` or beside them."""
+    all_series, target = stored_series(folder), target or folder
+    if target.is_dir() and catalogue_files(target) and not target.samefile(folder):
+        raise HaloflyError(
+            f"{target} holds the catalogues of another run; choose another folder", Status.FILE
+        )
     if _OF_WHOLE_SERIES & set(request.formats):
         refuse_several_series(all_series)
     elif len(all_series) > 1:
         _warn(f"{describe_clash(all_series[0], all_series[1][0])}, so their tracks are unrelated")
     plans = []
     for place, series in enumerate(all_series):
-        exports = _exports(series, request.formats, request.phantoms)
-        files = files_of(exports, LinkedSeries(series))
+        _check_table(request, catalogues := LinkedSeries(series))
+        tables = dict.fromkeys(TREE_FILES, request.table)
+        exports = _exports(series, request.formats, request.phantoms, tables)
+        files = files_of(exports, catalogues)
         if not request.overwrite:
-            refuse_existing([folder / name for name in files])
-        plans.append((exports, files, _stale(_present(folder, all_series, place), series), series))
+            refuse_existing([target / name for name in files])
+        plans.append((exports, files, _stale(_present(target, all_series, place), series), series))
+    with naming_failures(target):
+        target.mkdir(parents=True, exist_ok=True)
     for plan in plans:
-        _write(folder, *plan)
-    _warn_of_stale(folder, all_series)
+        _write(target, *plan)
+    _warn_of_stale(folder, all_series, target)
 
 
 def _survey(folder: Path, made: Collection[int]) -> list[list[Stored]]:
@@ -169,7 +197,10 @@ def _renew(
             export.format != "ahf" or lists_members(catalogues.numbered(export.numbers[0]))
         )
 
-    exports = [one for one in _exports(series, FORMATS, phantoms) if is_wanted(one)]
+    tables = {one.format: one.table for one in present if one.table}
+    if tables and not all(catalogues.numbered(one.number).has_subhaloes for one in series):
+        tables = {}
+    exports = [one for one in _exports(series, FORMATS, phantoms, tables) if is_wanted(one)]
     if not request.overwrite:
         ours = {one.name for one in present}
         taken = [one.name for one in exports if one.name not in ours]
@@ -192,7 +223,7 @@ def update_folder(folder: Path, made: Collection[int], request: Request) -> None
         seen = all_series
     if not all_series:
         return
-    _warn_of_stale(folder, all_series)
+    _warn_of_stale(folder, all_series, folder)
     series = all_series[0]
     if len(all_series) > 1:
         clash = describe_clash(series, all_series[1][0])

@@ -43,6 +43,11 @@ class Export:
     numbers: tuple[int, ...]  # Of the catalogues whose haloes it lists.
     stamp: str
     has_phantoms: bool = False
+    table: str | None = None  # Whose trees were asked for, if the user chose.
+
+    @property
+    def table_line(self) -> str:
+        return f"#Chosen table {self.table}\n" if self.table else ""
 
     @property
     def stamp_line(self) -> str:
@@ -58,16 +63,17 @@ def _digest(parts: Iterable[str]) -> str:
     return hashlib.sha256(" ".join(known).encode()).hexdigest()[:16] if known else _UNSTAMPED
 
 
-def exports_of(headers: Sequence[Header], format_name: str, phantoms: bool = False) -> list[Export]:
+def exports_of(
+    headers: Sequence[Header], format_name: str, phantoms: bool = False, table: str | None = None
+) -> list[Export]:
     """Those that a series of catalogues, in order of time, has in this format."""
     if format_name not in FORMATS:
         raise HaloflyError(f"unknown format {format_name!r}; use {', '.join(FORMATS)}")
     numbers = [header["Number"] for header in headers]
     own = [_digest([header.get("Identity", _UNSTAMPED)]) for header in headers]
     if format_name in TREE_FILES:
-        return [
-            Export(format_name, TREE_FILES[format_name], tuple(numbers), _digest(own), phantoms)
-        ]
+        name = TREE_FILES[format_name]
+        return [Export(format_name, name, tuple(numbers), _digest(own), phantoms, table)]
 
     # Links that are made again depend on the catalogues before them too.
     linked, is_intact = own[:1], True
@@ -111,7 +117,9 @@ def read_export(path: Path) -> Export | None:
             (stamped[1], stamped[2].split()) if stamped else (_UNSTAMPED, named.groups())
         )
         has_phantoms = PHANTOM_NOTE in comments
-        return Export(format_name, path.name, tuple(map(int, numbers)), stamp, has_phantoms)
+        chosen = re.search(r"^#Chosen table (Group|Subhalo)$", comments, re.M)
+        table = chosen[1] if chosen else None
+        return Export(format_name, path.name, tuple(map(int, numbers)), stamp, has_phantoms, table)
     return None
 
 

@@ -54,23 +54,30 @@ def provenance(catalogue: Catalogue) -> str:
 
 
 def rockstar_subhalo_columns(catalogue: Catalogue) -> dict[str, NDArray[Any]]:
-    """For each followed subhalo. As in Rockstar's lists, a central stands for its whole host halo,
-    satellites included, and a satellite has the radius that a host halo of its mass would have."""
+    """For each subhalo. As in Rockstar's lists, a central stands for its whole host halo,
+    satellites included, and a satellite has the radius that a host halo of its mass would have.
+
+    A galaxy, central or not, has the values of its own stars, and their half-mass radius.
+    """
     header, host = catalogue.header, catalogue["SubhaloGroupNr"]
-    is_central = (host >= 0) & (catalogue["SubhaloRankInGr"] == 0)
+    is_central = (host >= 0) & (catalogue["SubhaloRankInGr"] == 0) & (not catalogue.has_galaxies)
+    still = np.zeros((len(host), 3))
     mass, of_hosts = catalogue["SubhaloMass"], rockstar_columns(catalogue)
     mean_density = header["Omega0"] * CRITICAL_DENSITY
     own = {
         "Mvir": 1e10 * mass,
         "M200b": 1e10 * mass,
         "Vmax": catalogue["SubhaloVmax"],
-        "Vrms": 3**0.5 * catalogue["SubhaloVelDisp"],
+        "Vrms": 3**0.5 * catalogue.get("SubhaloVelDisp", still[:, 0]),
         "Rvir": 1e3 * np.cbrt(mass / (200 * mean_density * 4 / 3 * np.pi)),
         "Rs": 1e3 * catalogue["SubhaloVmaxRad"] / NFW_PEAK_RADII,
         "Np": catalogue["SubhaloLen"],
         **dict(zip("XYZ", catalogue["SubhaloPos"].T, strict=True)),
-        **dict(zip(("VX", "VY", "VZ"), catalogue["SubhaloVel"].T, strict=True)),
+        **dict(zip(("VX", "VY", "VZ"), catalogue.get("SubhaloVel", still).T, strict=True)),
     }
+    if catalogue.has_galaxies:
+        del own["M200b"], own["Rs"]
+        own["Rvir"] = 1e3 * catalogue["SubhaloHalfmassRad"]
     columns = {}
     for name, values in of_hosts.items():
         columns[name] = np.array(own.get(name, np.zeros(len(host))), values.dtype)

@@ -65,9 +65,8 @@ def linked_nodes(catalogues: Sequence[Catalogue], table: str) -> Columns:
     }
 
 
-def nodes_of(catalogues: Sequence[Catalogue]) -> Columns:
-    """The nodes of the usual table, with Rockstar's columns."""
-    table = usual_table(catalogues[-1])
+def nodes_of(catalogues: Sequence[Catalogue], table: str) -> Columns:
+    """With Rockstar's columns."""
     columns_of = rockstar_subhalo_columns if table == "Subhalo" else rockstar_columns
     lists = [columns_of(catalogue) for catalogue in catalogues]
     return linked_nodes(catalogues, table) | {

@@ -19,6 +19,7 @@ from halofly.io.tree_nodes import (
     Forest,
     levels_skipped,
     nodes_of,
+    usual_table,
     with_phantoms,
 )
 from halofly.periodic import sides_of
@@ -48,7 +49,7 @@ _DESCRIPTIONS = f"""\
 #vx/vy/vz: Halo velocity (km/s physical).
 #Jx/Jy/Jz: Angular momentum ((Msun/h) * (Mpc/h) * km/s (physical)).
 #Spin: Spin parameter of Bullock et al. 2001.
-#Orig_halo_ID: Row in the halo's catalogue, in its table Subhalo if the run was followed.
+#Orig_halo_ID: Row in the halo's catalogue, in the table that the line Nodes names.
 #Snap_idx: Number of that catalogue, if the numbers rise with time.
 #Mvir_all: Mass within 200 times the mean density, bound or not (Msun/h).
 #M200b/M200c/M500c: Bound masses at these overdensities (Msun/h).
@@ -123,14 +124,30 @@ def _columns(catalogues: Sequence[Catalogue], nodes: Columns, forest: Forest) ->
     }
 
 
-def write_trees(catalogues: Sequence[Catalogue], file: TextIO, notes: str, phantoms: bool) -> None:
+def _describe_nodes(catalogue: Catalogue, table: str) -> str:
+    kind = "host haloes" if table == "Group" else catalogue.subhalo_kind
+    of_stars = " Mvir is the mass of their stars, and Rvir its half-mass radius."
+    are_galaxies = table == "Subhalo" and catalogue.has_galaxies
+    return f"#Nodes: The {kind} of the table {table}.{of_stars * are_galaxies}\n"
+
+
+def write_trees(
+    catalogues: Sequence[Catalogue], file: TextIO, notes: str, phantoms: bool, table: str | None
+) -> None:
     """Join linked catalogues, in order of time, into trees. `notes` are further comment lines."""
-    header, nodes = catalogues[-1].header, nodes_of(catalogues)
+    last, log = catalogues[-1], logging.getLogger("halofly.cli")
+    if not table and last.has_subhaloes and usual_table(last) == "Group":
+        log.info(
+            f"the text trees are of the host haloes; for the {last.subhalo_kind}, use halofly "
+            "export --format trees --table Subhalo"
+        )
+    table = table or usual_table(last)
+    header, nodes = last.header, nodes_of(catalogues, table)
     if phantoms:
         scales = np.array([catalogue.header["Time"] for catalogue in catalogues])
         nodes = with_phantoms(nodes, scales, sides_of(header))
     elif gaps := np.count_nonzero(levels_skipped(nodes)):
-        logging.getLogger("halofly.cli").info(
+        log.info(
             f"{gaps} links skip a catalogue; consistent-trees' own reader needs --phantoms for them"
         )
     forest = Forest(nodes)
@@ -143,7 +160,8 @@ def write_trees(catalogues: Sequence[Catalogue], file: TextIO, notes: str, phant
         f"#{' '.join(names)}\n"
         f"#Omega_M = {header['Omega0']}; Omega_L = {header['OmegaLambda']}; "
         f"h0 = {header['HubbleParam']}\n#Full box size = {header['BoxSize']} Mpc/h\n"
-        f"{_DESCRIPTIONS}{PHANTOM_NOTE * phantoms}{notes}{len(forest.roots)}\n"
+        f"{_DESCRIPTIONS}{_describe_nodes(last, table)}{PHANTOM_NOTE * phantoms}{notes}"
+        f"{len(forest.roots)}\n"
     )
     for root in forest.roots:
         tree = forest.order[forest.depth_first[root] :][: forest.size[root]]

@@ -78,9 +78,7 @@ def draw_haloes(
     face = haloes.sides[slab.plane]
     shown = haloes.at_least(least_size) & slab.holds(haloes.position, haloes.sides)
     shifts = face * np.mgrid[-1:2, -1:2].reshape(2, -1).T
-    centres = (wrap(haloes.position[shown][:, slab.plane], face) + shifts[:, None]).reshape(
-        -1, 2
-    )
+    centres = (wrap(haloes.position[shown][:, slab.plane], face) + shifts[:, None]).reshape(-1, 2)
     radii = np.tile(haloes.radius[shown], len(shifts))
     in_view = (np.abs(centres - face / 2) - face / 2).max(1) < radii
     draw_circles(axes, centres[in_view], radii[in_view], edgecolor=colour, linewidth=0.7)

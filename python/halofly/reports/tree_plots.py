@@ -13,7 +13,21 @@ from halofly.reports.plots import COLOURS, panels
 from halofly.scoring.tree_artefacts import ARTEFACTS, LARGE
 
 MOST_BRANCHES, MOST_HISTORIES = 30, 5
-_MASS_LABEL = "mass [M☉/h]"
+
+
+def _noun(trees: Trees) -> str:
+    """What one of their nodes is."""
+    if trees.table == "Group":
+        return "halo"
+    return "galaxy" if trees.catalogues[-1].has_galaxies else "subhalo"
+
+
+def _title(trees: Trees) -> str:
+    return f"{_noun(trees).capitalize()} trees"
+
+
+def _mass_label(trees: Trees) -> str:
+    return f"{'stellar ' * (_noun(trees) == 'galaxy')}mass [M☉/h]"
 
 
 def _heaviest_branches(trees: Trees, root: int) -> list[Indices]:
@@ -44,7 +58,8 @@ def merger_tree(trees: Trees, root: int) -> Figure:
         growth.semilogy(time[branch], mass[branch], marker=".", markersize=2, **style)
     nodes = np.array(list(lanes))
     is_inside = trees["Parent"][nodes] >= 0
-    for label, shown, colour in (("halo", ~is_inside, 0), ("satellite", is_inside, 1)):
+    outer = "halo" if trees.table == "Group" else "central"
+    for label, shown, colour in ((outer, ~is_inside, 0), ("satellite", is_inside, 1)):
         if len(at := nodes[shown]):
             areas = 90 * (mass[at] / mass[nodes].max()) ** (2 / 3) + 2
             places = [lanes[node] for node in at]
@@ -52,8 +67,8 @@ def merger_tree(trees: Trees, root: int) -> Figure:
     tree.set(xlabel="scale factor", yticks=[], ylabel="branches, from the main one down")
     tree.invert_yaxis()
     tree.legend(frameon=False, loc="lower right")
-    growth.set(xlabel="scale factor", ylabel=_MASS_LABEL)
-    figure.suptitle(f"{trees.table} track {trees[f'{trees.table}TrackID'][root]}")
+    growth.set(xlabel="scale factor", ylabel=_mass_label(trees))
+    figure.suptitle(f"{_noun(trees).capitalize()} track {trees[f'{trees.table}TrackID'][root]}")
     return figure
 
 
@@ -63,7 +78,7 @@ def _histories(trees: Trees, track_ids: Indices) -> Figure:
         nodes = trees.track(track_id)
         mass = 1e10 * trees[f"{trees.table}Mass"][nodes]
         axes.semilogy(trees["Time"][nodes], mass, ".-", color=colour, label=f"track {track_id}")
-    axes.set(xlabel="scale factor", ylabel=_MASS_LABEL)
+    axes.set(xlabel="scale factor", ylabel=_mass_label(trees))
     axes.legend(frameon=False)
     return figure
 
@@ -77,9 +92,11 @@ def tree_report(
     for trees, flawed, _ in results:
         if len(trees.roots):
             figure = merger_tree(trees, trees.roots[0])
-            sections.append(page.section(f"{trees.table}: the largest halo", figure, ""))
+            sections.append(
+                page.section(f"{_title(trees)}: the largest {_noun(trees)}", figure, "")
+            )
         sections += [
-            page.section(f"{trees.table}: {name}", _histories(trees, ids), ARTEFACTS[name])
+            page.section(f"{_title(trees)}: {name}", _histories(trees, ids), ARTEFACTS[name])
             for name, ids in flawed.items()
             if len(ids)
         ]
@@ -92,5 +109,5 @@ def tree_report(
         f"Each artefact is a share of the tracks that are large, with {LARGE} particles or more, "
         "in the last catalogue. Where catalogues lie far apart, real growth counts as an artefact."
     )
-    table = page.table(["", *(trees.table for trees, *_ in results)], rows)
+    table = page.table(["", *(_title(trees) for trees, *_ in results)], rows)
     return page.page(source, "Merger trees", facts, rule, table, sections)

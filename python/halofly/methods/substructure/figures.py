@@ -62,7 +62,8 @@ def by_size(comparisons: Comparisons) -> Figure | str:
 def by_distance(comparisons: Comparisons) -> Figure | str:
     tallies = [both.by_distance() for both in comparisons]
     if not any(total.any() for pair in tallies for _, total in pair):
-        return "There are no satellites of this size."
+        both = comparisons[0]
+        return f"There are no satellites of {both.cuts[0]} {SIZE_UNIT[both.method]} or more."
     places = np.arange(len(DISTANCE_BINS))
     figure = _shares(places, tallies)
     for axes in figure.axes:

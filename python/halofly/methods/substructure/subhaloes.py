@@ -59,7 +59,9 @@ class Subhaloes(ObjectList):
     def where(self, kept: NDArray[Any]) -> "Subhaloes":
         """Only the objects that the mask marks."""
         changes: dict[str, Any] = {
-            name: values[kept] for name, values in vars(self).items() if isinstance(values, np.ndarray)
+            name: values[kept]
+            for name, values in vars(self).items()
+            if isinstance(values, np.ndarray)
         }
         return dataclasses.replace(self, **changes)
 
