@@ -1,6 +1,7 @@
 """What `halofly plot` draws."""
 
 import dataclasses
+import itertools
 import sys
 
 import halofly
@@ -10,9 +11,11 @@ from halofly.cli import main
 from halofly.io.trees import linked_catalogues
 from halofly.reports import plots
 from halofly.reports.pictures import Slab
+from halofly.reports.theory import MODELS, Theory
 from halofly.scoring.references import read_reference
 from halofly.scoring.statistics import BIN_DEX
 from pytest import approx
+from scipy.integrate import trapezoid
 from support.analytic import SIMULATION, Nfw, with_background
 from support.boxes import ROCKSTAR, SNAPSHOT
 from support.launch import run
@@ -56,6 +59,57 @@ def test_the_mass_function_integrates_to_the_count():
     count = np.nansum(left.lines[0].get_ydata()) * BIN_DEX * haloes.box_size**3
     assert count == approx((haloes.size >= 25).sum())
     assert np.nanmean(right.lines[0].get_ydata()) == approx(1 / 8)
+
+
+@pytest.mark.parametrize("largest", [30, 60, 300, 1000, 3000, 1e5])
+@pytest.mark.parametrize("count", [1, 6])
+def test_no_labels_of_a_mass_function_overlap(largest, count):
+    haloes = read_reference(ROCKSTAR)
+    labels = ["groups_012/fof_subhalo_tab_012.0.hdf5, z = 0.25"] * count
+    figure = plots.mass_function([haloes.where(haloes.size < largest)] * count, labels)
+    figure.draw_without_rendering()
+    boxes = [figure.legends[0].get_window_extent()]
+    for axes in figure.axes:
+        low, high = axes.get_xlim()
+        ticks = axes.get_xticklabels(which="both")
+        shown = [one for one in ticks if one.get_text() and low <= one.get_position()[0] <= high]
+        assert shown
+        boxes += [one.get_window_extent() for one in (*shown, axes.xaxis.label, axes)]
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+class TestTheory:
+    @pytest.mark.parametrize("model", MODELS)
+    def test_it_predicts_the_test_boxs_count(self, box, model):
+        """Poisson's error is 9%, and so small a box lacks the longest waves."""
+        universes = pytest.importorskip("colossus.cosmology.cosmology")
+        former, haloes = universes.current_cosmo, read_reference(ROCKSTAR)
+        mass = np.geomspace(100, 1e5, 200) * 1e10 * haloes.particle_mass
+        density = Theory(0.81, model=model).mass_function(box.simulation.cosmology, 1, mass)
+        count = trapezoid(density, np.log10(mass)) * haloes.box_size**3
+        assert count == approx(haloes.at_least(100).sum(), rel=0.2)
+        assert universes.current_cosmo is former
+
+    def test_it_is_drawn_at_the_catalogues_time(self, growing_run, tmp_path, capsys):
+        pytest.importorskip("colossus")
+        first = linked_catalogues(growing_run)[0].path
+        words = ("mass-function", first, growing_run, "--sigma8", 0.8)
+        assert call(*words, "-o", tmp_path / "a.svg") == 0
+        for redshift in ("0.05", "0 "):
+            assert f"Tinker et al. 2008, z = {redshift}" in (tmp_path / "a.svg").read_text("utf-8")
+        assert call(*words, "--omega-baryon", 0.9, "-o", tmp_path / "b.svg") == 1
+        assert "give less than" in capsys.readouterr().err
+
+    def test_what_it_lacks_is_named(self, growing_run, tmp_path, capsys, monkeypatch):
+        monkeypatch.setitem(sys.modules, "colossus.cosmology", None)
+        for words, cause in (
+            ([growing_run, "--theory", "watson13"], "needs --sigma8"),
+            ([growing_run, "--sigma8", "nan"], "--sigma8 is nan"),
+            ([ROCKSTAR, "--sigma8", 0.8], "a catalogue of halofly"),
+            ([growing_run, "--sigma8", 0.8], "pip install colossus"),
+        ):
+            assert call("mass-function", *words, "-o", tmp_path / "a.png") == 1
+            assert cause in capsys.readouterr().err
 
 
 def test_a_history_follows_its_track(growing_run):

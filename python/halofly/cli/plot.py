@@ -1,6 +1,8 @@
 """Draw a projection with haloes circled, mass functions, or one halo's history or tree."""
 
 import argparse
+import dataclasses
+import functools
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,12 +10,14 @@ from typing import TYPE_CHECKING
 from halofly.cli.evaluate import add_particle_mass_flag
 from halofly.cli.find import add_snapshot_flags, given_values
 from halofly.cli.output import add_output_flags, say
+from halofly.cosmology import Cosmology
 from halofly.errors import HaloflyError
 from halofly.io.atomic import refuse_existing, written_whole
 from halofly.io.merger_trees import load_trees
 from halofly.io.snapshot import read_snapshot
 from halofly.io.trees import linked_catalogues
 from halofly.methods.registry import finding_method
+from halofly.reports.theory import MODELS, Theory
 
 # Functions import what needs matplotlib and scipy, so that other commands start fast.
 if TYPE_CHECKING:
@@ -22,6 +26,7 @@ if TYPE_CHECKING:
 EXAMPLES = """\
   halofly plot projection haloes --snapshot output/snapshot_012.hdf5 --thickness 10 -o slab.png
   halofly plot mass-function rockstar/halos_0.0.bin haloes -o masses.pdf
+  halofly plot mass-function haloes --sigma8 0.81 -o theory.pdf
   halofly plot history haloes --track 12 -o history.png
   halofly plot tree haloes -o tree.png
 """
@@ -57,11 +62,20 @@ def _projection(arguments: argparse.Namespace) -> "Figure":
     return projection(haloes, snapshot, slab, arguments.min_particles, subhaloes)
 
 
+def _given_theory(arguments: argparse.Namespace) -> Theory | None:
+    names = (field.name for field in dataclasses.fields(Theory))
+    given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    if given and arguments.sigma8 is None:
+        raise HaloflyError("a theory curve needs --sigma8, which no catalogue records")
+    return Theory(**given) if given else None
+
+
 def _mass_function(arguments: argparse.Namespace) -> "Figure":
     from halofly.reports.plots import mass_function, redshift_label
+    from halofly.scoring.recognise import load_if_ours
     from halofly.scoring.references import read_reference
 
-    paths = arguments.catalogues
+    paths, theory = arguments.catalogues, _given_theory(arguments)
     lists = [read_reference(path, arguments.particle_mass) for path in paths]
     # The last two parts of a path tell runs apart, and fit in a legend.
     names = [Path(*Path(path).parts[-2:]) for path in paths]
@@ -69,7 +83,20 @@ def _mass_function(arguments: argparse.Namespace) -> "Figure":
         f"{name}, {redshift_label(one.scale_factor)}"
         for name, one in zip(names, lists, strict=True)
     ]
-    return mass_function(lists, labels)
+    if not theory:
+        return mass_function(lists, labels)
+    headers = [ours.header for ours in map(load_if_ours, paths) if ours]
+    if not headers:
+        raise HaloflyError(
+            "a theory curve takes its cosmology from a catalogue of halofly; add one"
+        )
+    curves = {
+        f"{MODELS[theory.model]}, {redshift_label(header['Time'])}": functools.partial(
+            theory.mass_function, Cosmology.of_header(headers[0]), header["Time"]
+        )
+        for header in headers
+    }
+    return mass_function(lists, labels, curves)
 
 
 def _history(arguments: argparse.Namespace) -> "Figure":
@@ -127,6 +154,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "catalogues", nargs="+", metavar="CATALOGUE", help="any that halofly evaluate reads"
     )
     add_particle_mass_flag(kind)
+    add = kind.add_argument_group("a curve from theory, which needs colossus").add_argument
+    add("--sigma8", type=float, metavar="X", help="that of the run, today; draws the curve")
+    add("--spectral-index", type=float, metavar="X", help=f"by default {Theory.spectral_index}")
+    add("--omega-baryon", type=float, metavar="X", help=f"by default {Theory.omega_baryon}")
+    add("--theory", dest="model", choices=MODELS, help=f"the fit; by default {Theory.model}")
 
     kind = add_kind("history", _history, "one halo's mass, Vmax and motion through a run")
     kind.add_argument("folder", metavar="DIR", help="the run's output folder")

@@ -1,12 +1,14 @@
 """The figures of `halofly plot`."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 from numpy.typing import NDArray
 
 from halofly.catalogue import Catalogue
@@ -21,6 +23,8 @@ from halofly.scoring.statistics import BIN_DEX, mass_edges, middles, ratio
 # These stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 MASS_LABEL = "M₂₀₀ [M☉/h]"
+# By their labels, the number densities per dex as functions of the mass in Msun/h.
+Curves = Mapping[str, Callable[[NDArray[Any]], NDArray[Any]]]
 
 
 def panels(count: int, height: float = 3.6) -> tuple[Figure, list[Axes]]:
@@ -72,9 +76,33 @@ def projection(
     return figure
 
 
-def mass_function(lists: Sequence[Haloes], labels: Sequence[str]) -> Figure:
+def _label_masses(axes: Axes) -> None:
+    """Over a short range matplotlib would label every minor tick, and the labels would overlap."""
+    decades = np.ptp(np.log10(axes.get_xlim()))
+    subs = (1,) if decades > 2 else (1, 2, 5) if decades > 0.8 else (1, 1.5, 2, 3, 5, 7)
+    low, high = axes.get_xlim()
+    ticks = np.outer(10 ** np.arange(np.floor(np.log10(low)), np.log10(high)), subs).ravel()
+    axes.set_xticks(ticks[(low <= ticks) & (ticks <= high)])
+    axes.xaxis.set_major_formatter(LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def _legend_below(figure: Figure, lines: Sequence[Line2D], labels: Sequence[str]) -> None:
+    """There it covers no curve, however many and long the labels are."""
+    figure.set_figheight(figure.get_figheight() + 0.2 * len(lines))
+    legend = figure.legend(
+        lines, [" "] * len(lines), frameon=False, loc="outside lower left", fontsize=9
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        # A path may hold dollar signs, a leading underscore, or bytes that are not text.
+        text.set(text=label.encode(errors="replace").decode(), parse_math=False)
+
+
+def mass_function(
+    lists: Sequence[Haloes], labels: Sequence[str], curves: Curves | None = None
+) -> Figure:
     masses, volumes = [one.solar_masses for one in lists], [one.sides.prod() for one in lists]
-    return binned_mass_function(masses, volumes, mass_edges(lists), labels, MASS_LABEL)
+    return binned_mass_function(masses, volumes, mass_edges(lists), labels, MASS_LABEL, curves)
 
 
 def binned_mass_function(
@@ -83,6 +111,7 @@ def binned_mass_function(
     edges: NDArray[Any],
     labels: Sequence[str],
     mass_label: str,
+    curves: Curves | None = None,
 ) -> Figure:
     """With Poisson errors. Several lists are also shown over the first, whose errors are shaded."""
     figure, row = panels(min(len(lists), 2), 4)
@@ -101,10 +130,10 @@ def binned_mass_function(
     if filled := [one[one > 0].min() for one in densities if one.any()]:
         row[0].set(yscale="log", ylim=(min(filled) / 3, None))
     row[0].set_ylabel("dn / dlog₁₀M [(Mpc/h)⁻³]")
-    legend = row[0].legend(lines, [" "] * len(lines), frameon=False, loc="lower left", fontsize=9)
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        # A path may hold dollar signs, a leading underscore, or bytes that are not text.
-        text.set(text=label.encode(errors="replace").decode(), parse_math=False)
+    curves, fine = curves or {}, np.geomspace(edges[0], edges[-1], 100)
+    for curve, dashes in zip(curves.values(), itertools.cycle(("-", "--", ":", "-."))):
+        lines += row[0].plot(fine, curve(fine), dashes, color="0.15", lw=1, scaley=not filled)
+    _legend_below(figure, lines, [*labels, *curves])
     if len(lists) > 1:
         spread = ratio(np.ones(len(mass)), np.sqrt(counts[0]))
         row[1].axhline(1, color=COLOURS[0], linewidth=1)
@@ -113,6 +142,7 @@ def binned_mass_function(
         row[1].set_ylabel("ratio")
     for axes in row:
         axes.set(xlim=edges[[0, -1]], xscale="log", xlabel=mass_label)
+        _label_masses(axes)
     return figure
 
 
