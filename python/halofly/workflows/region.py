@@ -1,5 +1,6 @@
 """The part of the initial conditions from which a halo forms, for setting up a zoom."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,14 +8,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halofly.catalogue import Catalogue
-from halofly.errors import HaloflyError, Status
-from halofly.inputs import GAS, STARS
+from halofly.errors import HaloflyError, HaloflyWarning, Status
+from halofly.inputs import DARK_MATTER, GAS
 from halofly.io.catalogue_file import load
-from halofly.io.headers import time_of
-from halofly.io.snapshot import Snapshot, read_snapshot
+from halofly.io.snapshot import Snapshot
+from halofly.io.snapshots.units import Given
 from halofly.keywords import PathLike, SnapshotKeywords, Unpack
 from halofly.periodic import nearest_image, wrap
-from halofly.zooms import require_cube
+from halofly.workflows.region_files import read_both_ends
+from halofly.workflows.region_fit import Motion, is_clearly_closer
+from halofly.workflows.region_ids import (
+    Collisionless,
+    collisionless,
+    dark_rows,
+    numberings,
+    wanted_rows,
+)
+
+_FEWEST = 4  # Particles that span a volume.
+# The IDs and types of particles at the catalogue's time, and which of them are to be traced.
+Traced = tuple[NDArray[Any], NDArray[Any], NDArray[Any]]
+# The IDs of dark matter from all over the run, in one row for each place, and where those end.
+Witnesses = tuple[NDArray[Any], NDArray[Any]]
+_MOST_PLACES, _PER_HALO = 10_000, 16
 
 
 @dataclass(frozen=True)
@@ -27,10 +43,17 @@ class LagrangianRegion:
         In fractions of the box.
     index
         Each one's place in the file, counting from 0 through all of its types.
+    genetic_index
+        The number by which genetIC knows each one. It writes that as the ID, but for Tipsy, where
+        it is the place. None stands for `index`.
+    is_numbered_by_genetic
+        Whether the file's IDs are such as genetIC writes.
     """
 
     position: NDArray[Any]
     index: NDArray[Any]
+    genetic_index: NDArray[Any] | None = None
+    is_numbered_by_genetic: bool = True
 
     @property
     def extent(self) -> NDArray[Any]:
@@ -43,41 +66,95 @@ class LagrangianRegion:
             # Lattice sites would be coplanar, from which MUSIC can get a wrong convex hull.
             return "".join(f"{x:.9f} {y:.9f} {z:.9f}\n" for x, y, z in self.position.tolist())
         if code == "genetic":
-            return "".join(f"{index}\n" for index in self.index.tolist())
+            if not self.is_numbered_by_genetic:
+                message = (
+                    "the IDs in the initial conditions do not count from 0 as genetIC's do, so it "
+                    "may flag other particles; give the file that genetIC wrote"
+                )
+                warnings.warn(message, HaloflyWarning, stacklevel=2)
+            indices = self.index if self.genetic_index is None else self.genetic_index
+            return "".join(f"{index}\n" for index in indices.tolist())
         raise HaloflyError(f"the format is {code!r}; use 'music' or 'genetic'")
 
 
-def _dark_particles(snapshot: Snapshot, path: PathLike) -> tuple[NDArray[Any], ...]:
-    """Their positions, IDs and places in the file."""
-    columns, first = [], 0
-    for one in snapshot.particles:
-        if one.type not in (GAS, STARS) and one.id is not None:
-            columns.append((one.position, one.id.astype("u8"), first + np.arange(len(one))))
-        first += len(one)
-    if not columns:
+def _with_ids(snapshot: Snapshot, path: object) -> Collisionless:
+    if (particles := collisionless(snapshot)) is None:
         raise HaloflyError(f"{path} has no dark particles with IDs; give one that has", Status.DATA)
-    return tuple(np.concatenate(column) for column in zip(*columns, strict=True))
+    return particles
 
 
-def _listed_members(catalogue: Catalogue, halo: int) -> NDArray[Any]:
+def _listed_members(catalogue: Catalogue, halo: int) -> Traced:
     if "ID" not in catalogue:
         raise HaloflyError(
             "the catalogue lists no members; give its snapshot too, or find with MemberIds"
         )
-    end = int(catalogue["GroupLen"][: halo + 1].sum())
-    members = slice(end - int(catalogue["GroupLen"][halo]), end)
-    return np.asarray(catalogue["ID"][members][np.isin(catalogue["Type"][members], (1, 2, 3))])
+    owner = np.repeat(np.arange(len(catalogue["GroupLen"])), catalogue["GroupLen"])
+    types = catalogue["Type"]
+    return catalogue["ID"].astype("u8"), types, (owner == halo) & (types != GAS)
 
 
-def _check_box(catalogue: Catalogue, snapshot: Snapshot, path: PathLike) -> None:
-    box = snapshot.simulation
-    require_cube(box, path, "a zoom's set-up")
-    if not np.isclose(box.box_size, catalogue.header["BoxSize"], rtol=1e-3):
-        raise HaloflyError(
-            f"the box of {path} has a side of {box.box_size:g} Mpc/h, and the catalogue's has "
-            f"{catalogue.header['BoxSize']:g}; give files of one run",
-            Status.DATA,
-        )
+def _surroundings(catalogue: Catalogue, halo: int, late: Collisionless, radii: float) -> Traced:
+    offset = nearest_image(late.position - catalogue["GroupPos"][halo], catalogue.header["BoxSize"])
+    reach = radii * catalogue["Group_R_Mean200"][halo]
+    return late.id, late.type, np.linalg.norm(offset, axis=1) < reach
+
+
+def _witnesses(catalogue: Catalogue, late: Collisionless | None) -> Witnesses:
+    if late:
+        rows = np.flatnonzero(late.type == DARK_MATTER)
+        rows = rows[:: len(rows) // _MOST_PLACES + 1, None]
+        return late.id[rows], late.position[rows]
+    rows = np.flatnonzero(catalogue["Type"] == DARK_MATTER)
+    ends = np.searchsorted(rows, np.cumsum(catalogue["GroupLen"], dtype="i8"))
+    counts = np.diff(ends, prepend=0)
+    haloes = np.flatnonzero(counts)[:: len(counts) // _MOST_PLACES + 1, None]
+    chosen = ends[haloes] - 1 - counts[haloes] * np.arange(_PER_HALO) // _PER_HALO
+    return catalogue["ID"][rows[chosen]].astype("u8"), catalogue["GroupPos"][haloes]
+
+
+def _refusal(problem: str) -> HaloflyError:
+    return HaloflyError(
+        f"{problem}; give this run's initial conditions, or if its code renumbered or shifted the "
+        "particles, a snapshot that it wrote at the start",
+        Status.DATA,
+    )
+
+
+def _patch(
+    halo: int,
+    traced: Traced,
+    witnesses: Witnesses,
+    motion: Motion,
+    start: Collisionless,
+    ics: PathLike,
+) -> NDArray[Any]:
+    """The rows in `start`, by the numbering that fits the whole run best.
+
+    One patch cannot tell: under a wrong numbering it may be compact, and by chance near its halo.
+    """
+    (ids, types, _), (witness_ids, ends), best = traced, witnesses, None
+    for own in numberings(start, ids[types == DARK_MATTER]):
+        if (rows := wanted_rows(start, own, *traced)) is not None:
+            seen = dark_rows(start, own, witness_ids)
+            misses = motion.misses(start.position[seen], start.velocity[seen], ends)
+            if best is None or is_clearly_closer(misses, best[1]):
+                best = rows, misses
+    if best is None:
+        raise _refusal(f"{ics} lacks or repeats some IDs of the run's dark particles")
+    rows, misses = best
+    if len(rows) < _FEWEST:
+        problem = f"the region has {len(rows)} dark particles, and needs {_FEWEST}"
+        raise HaloflyError(f"{problem}; give the snapshot, and more radii", Status.DATA)
+    mass = float(start.mass[rows].sum(dtype="f8"))
+    if wrong := motion.patch_misfit(halo, start.position[rows], start.velocity[rows], mass):
+        raise _refusal(f"the particles with the halo's IDs in {ics} {wrong}")
+    if misses.size and (wrong := motion.run_misfit(misses)):
+        refusal = _refusal(f"most particles in {ics} {wrong}")
+        if motion.has_velocities:
+            raise refusal
+        # How far matter should have moved is then only a guess.
+        warnings.warn(str(refusal), HaloflyWarning, stacklevel=3)
+    return rows
 
 
 def lagrangian_region(
@@ -103,7 +180,8 @@ def lagrangian_region(
     radii
         With a snapshot, all particles within this many times R200m are traced. The default is 2.
     **given
-        What the initial conditions lack or have wrong, as for `read_snapshot`.
+        What the initial conditions lack or have wrong, as for `read_snapshot`. They also serve
+        for a snapshot that does not fit the catalogue without them.
     """
     listed = catalogue if isinstance(catalogue, Catalogue) else load(catalogue)
     if not 0 <= halo < listed.total_rows:
@@ -112,29 +190,19 @@ def lagrangian_region(
         )
     if radii is not None and not (snapshot and 0 < radii < np.inf):
         raise HaloflyError(f"radii is {radii}; give a positive number, and the snapshot too")
-    box_size = listed.header["BoxSize"]
-    if snapshot:
-        late = read_snapshot(snapshot)
-        _check_box(listed, late, snapshot)
-        if not np.isclose(late.scale_factor, time := time_of(listed.header), rtol=1e-3):
-            problem = f"{snapshot} is at a = {late.scale_factor:g}, and the catalogue at {time:g}"
-            raise HaloflyError(f"{problem}; give the catalogue's own snapshot", Status.DATA)
-        position, ids, _ = _dark_particles(late, snapshot)
-        offset = nearest_image(position - listed["GroupPos"][halo], box_size)
-        wanted = ids[
-            np.linalg.norm(offset, axis=1) < (radii or 2) * listed["Group_R_Mean200"][halo]
-        ]
-    else:
-        wanted = _listed_members(listed, halo)
-
-    early = read_snapshot(ics, **given)
-    _check_box(listed, early, ics)
-    position, ids, index = _dark_particles(early, ics)
-    is_wanted = np.isin(ids, wanted)
-    if is_wanted.sum() != len(wanted) or len(wanted) < 4:
-        raise HaloflyError(
-            f"{ics} has {is_wanted.sum()} particles for the halo's {len(wanted)} IDs; give this "
-            "run's initial conditions, with unique IDs, and a region of 4 particles or more",
-            Status.DATA,
-        )
-    return LagrangianRegion(wrap(position[is_wanted] / box_size, 1), index[is_wanted])
+    early, late, layout = read_both_ends(listed, ics, snapshot, Given(**given))
+    end = _with_ids(late, snapshot) if late else None
+    traced = _surroundings(listed, halo, end, radii or 2) if end else _listed_members(listed, halo)
+    start = _with_ids(early, ics)
+    rows = _patch(halo, traced, _witnesses(listed, end), Motion(early, listed), start, ics)
+    if early.scale_factor > listed.header["Time"] / 2:
+        message = f"{ics} is at a = {early.scale_factor:g}, which is late for initial conditions"
+        warnings.warn(message, HaloflyWarning, stacklevel=2)
+    # genetIC numbers the dark matter from 0, and in all formats but Tipsy it comes before the gas.
+    is_tipsy = layout.dialect.startswith("Tipsy")
+    return LagrangianRegion(
+        wrap(start.position[rows] / listed.header["BoxSize"], 1),
+        start.place[rows],
+        (start.place if is_tipsy else start.id)[rows],
+        is_tipsy or int(start.id.max()) == len(start.id) - 1,
+    )
