@@ -58,7 +58,7 @@ def merger_tree(trees: Trees, root: int) -> Figure:
         growth.semilogy(time[branch], mass[branch], marker=".", markersize=2, **style)
     nodes = np.array(list(lanes))
     is_inside = trees["Parent"][nodes] >= 0
-    outer = "halo" if trees.table == "Group" else "central"
+    outer = "central" if _noun(trees) == "galaxy" else "halo"
     for label, shown, colour in ((outer, ~is_inside, 0), ("satellite", is_inside, 1)):
         if len(at := nodes[shown]):
             areas = 90 * (mass[at] / mass[nodes].max()) ** (2 / 3) + 2

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError, Status
@@ -19,7 +20,7 @@ _IN_THE_HEADER = {"omega_matter": "Omega0", "hubble": "HubbleParam"}
 def _read(layout: Layout, given: Given, catalogue: Catalogue, time: float | None) -> Snapshot:
     """What neither the file nor the user gives is the catalogue's."""
     known = {name: catalogue.header[key] for name, key in _IN_THE_HEADER.items()}
-    lacking = {
+    lacking: dict[str, Any] = {
         name: value
         for name, value in (known | {"scale_factor": time}).items()
         if layout.values.get(name) is None and getattr(given, name) is None
