@@ -23,7 +23,7 @@ def _noun(trees: Trees) -> str:
 
 
 def _title(trees: Trees) -> str:
-    return f"{_noun(trees).capitalize()} trees"
+    return "Galaxy" if _noun(trees) == "galaxy" else trees.table
 
 
 def _mass_label(trees: Trees) -> str:
