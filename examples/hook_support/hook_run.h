@@ -40,7 +40,14 @@ static inline void hook_log(int32_t level, const char *message, void *run) {
   hook_say((hook_run *)run, "%s%s", level == HALOFLY_LOG_WARNING ? "warning: " : "", message);
 }
 
-/* Collective. `halofly.txt` in the working directory overrides `simulation.settings`. */
+/* Whether the particles may be those of a zoom, whose levels differ in mass by a factor of 4 or
+ * more. halofly decides that itself, if it is given them. */
+static inline int hook_may_be_zoom(double lightest_dark, double heaviest_collisionless) {
+  return heaviest_collisionless > 2 * lightest_dark;
+}
+
+/* Collective. `halofly.txt` in the working directory overrides `simulation.settings`. A host code
+ * whose mesh will not do sets `passes_particles` first, which then holds even under MeshOnly. */
 static inline void hook_start(hook_run *run, int32_t communicator, halofly_simulation simulation) {
   run->start_time = hook_seconds();
   simulation.log = hook_log;
@@ -51,7 +58,7 @@ static inline void hook_start(hook_run *run, int32_t communicator, halofly_simul
     return;
   }
   const char *mesh_only = halofly_get_setting(run->finder, "MeshOnly");
-  run->passes_particles = mesh_only && strcmp(mesh_only, "no") == 0;
+  run->passes_particles |= mesh_only && strcmp(mesh_only, "no") == 0;
   hook_say(run, "version %s, %s settings, given the mesh %s", halofly_version(),
            file ? file : "default", run->passes_particles ? "and particles" : "only");
   run->own_seconds = hook_seconds() - run->start_time;

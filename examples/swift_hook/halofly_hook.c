@@ -2,6 +2,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include <config.h>
 /* SWIFT's headers need that one first. */
+#include <float.h>
 #include <stdlib.h>
 #ifdef WITH_MPI
 #include <mpi.h>
@@ -10,6 +11,7 @@
 #include "../engine.h"
 #include "../gravity_properties.h"
 #include "../hydro.h"
+#include "../hydro_properties.h"
 #include "halofly_hook.h"
 #include "hook_run.h"
 
@@ -37,6 +39,59 @@ static void describe_background(const struct cosmology *cosmology, halofly_simul
   }
 }
 
+/* Why SWIFT has no thermal energies to give at this mesh step, or NULL if it has. */
+static const char *why_no_energies(const struct engine *e) {
+#if defined(NONE_SPH) || defined(SHADOWSWIFT)
+  (void)e;
+  return "in this run, since its hydro scheme does not give them";
+#elif defined(HOPKINS_PE_SPH)
+  (void)e;
+  return "in this run, since SWIFT clears the weighted densities before it makes its mesh";
+#else
+  return e->ti_current == 0 ? "at this step, since SWIFT has yet to convert the initial ones"
+                            : NULL;
+#endif
+}
+
+static float thermal_energy_of(const struct part *gas, const struct engine *e) {
+#ifdef GADGET2_SPH
+  /* The energy follows from the entropy and the density, which SWIFT has just cleared if the
+   * particle is active. The smoothing length still tells it: that is eta particle spacings. */
+  if (gas->rho == 0) {
+    struct part restored = *gas;
+    const float per_length = e->hydro_properties->eta_neighbours / gas->h;
+    restored.rho = gas->mass * per_length * per_length * per_length;
+    return hydro_get_drifted_physical_internal_energy(&restored, e->cosmology);
+  }
+#endif
+  return hydro_get_drifted_physical_internal_energy(gas, e->cosmology);
+}
+
+struct dark_matter {
+  long long count; /* Without a zoom's background. */
+  float lightest, heaviest;
+};
+
+/* Collective. */
+static struct dark_matter survey_dark_matter(const struct space *s) {
+  struct dark_matter dark = {0, FLT_MAX, 0};
+  for (size_t i = 0; i < s->nr_gparts; ++i) {
+    const struct gpart *particle = &s->gparts[i];
+    const int is_background = particle->type == swift_type_dark_matter_background;
+    if (is_left_out(particle)) continue;
+    if (particle->type != swift_type_dark_matter && !is_background) continue;
+    dark.count += !is_background;
+    if (particle->mass < dark.lightest) dark.lightest = particle->mass;
+    if (particle->mass > dark.heaviest) dark.heaviest = particle->mass;
+  }
+#ifdef WITH_MPI
+  MPI_Allreduce(MPI_IN_PLACE, &dark.count, 1, MPI_LONG_LONG, MPI_SUM, MPI_COMM_WORLD);
+  MPI_Allreduce(MPI_IN_PLACE, &dark.lightest, 1, MPI_FLOAT, MPI_MIN, MPI_COMM_WORLD);
+  MPI_Allreduce(MPI_IN_PLACE, &dark.heaviest, 1, MPI_FLOAT, MPI_MAX, MPI_COMM_WORLD);
+#endif
+  return dark;
+}
+
 /* At the first mesh step, which new and restarted runs both reach with everything known. */
 static void start(const struct space *s) {
   const struct engine *e = s->e;
@@ -46,18 +101,16 @@ static void start(const struct space *s) {
     hook_say(&run, "off for this run: it needs --cosmology");
     return;
   }
-  long long dark_matter = 0;
-  for (size_t i = 0; i < s->nr_gparts; ++i) {
-    dark_matter += s->gparts[i].type == swift_type_dark_matter && !is_left_out(&s->gparts[i]);
-  }
+  const struct dark_matter dark = survey_dark_matter(s);
+  /* SWIFT's mesh holds the neutrinos and a zoom's heavy particles, so halofly deposits its own. */
+  run.passes_particles = s->with_neutrinos || hook_may_be_zoom(dark.lightest, dark.heaviest);
   int32_t communicator = HALOFLY_NO_MPI;
 #ifdef WITH_MPI
-  MPI_Allreduce(MPI_IN_PLACE, &dark_matter, 1, MPI_LONG_LONG, MPI_SUM, MPI_COMM_WORLD);
   communicator = MPI_Comm_c2f(MPI_COMM_WORLD);
 #endif
   halofly_simulation simulation = HALOFLY_SIMULATION_INIT;
   simulation.box_size = s->dim[0];
-  simulation.particle_count = dark_matter;
+  simulation.particle_count = dark.count;
   describe_background(e->cosmology, &simulation);
   simulation.softening = e->gravity_properties->epsilon_DM_comoving;
   simulation.softening_max_physical = e->gravity_properties->epsilon_DM_max_physical;
@@ -85,8 +138,7 @@ static struct copied_fields fields_of(const struct space *s, const struct gpart 
     fields.skip = 1;
   } else if (particle->type == swift_type_gas) {
     fields.id = s->parts[place].id;
-    fields.thermal_energy =
-        hydro_get_drifted_physical_internal_energy(&s->parts[place], s->e->cosmology);
+    if (!why_no_energies(s->e)) fields.thermal_energy = thermal_energy_of(&s->parts[place], s->e);
   } else if (particle->type == swift_type_stars) {
     fields.id = s->sparts[place].id;
   } else if (particle->type == swift_type_black_hole) {
@@ -111,9 +163,17 @@ static halofly_particles describe_particles(const struct space *s, struct copied
   array.id = (halofly_field){&copies->id, HALOFLY_INT64, sizeof *copies, 0};
   array.type = (halofly_field){&copies->type, HALOFLY_INT8, sizeof *copies, 0};
   array.skip = (halofly_field){&copies->skip, HALOFLY_INT8, sizeof *copies, 0};
+  if (why_no_energies(s->e)) return array;
   array.thermal_energy =
       (halofly_field){&copies->thermal_energy, HALOFLY_FLOAT32, sizeof *copies, 0};
   return array;
+}
+
+static void note_missing_energies(const struct engine *e) {
+  static int is_noted;
+  if (e->total_nr_parts == 0 || !why_no_energies(e) || is_noted) return;
+  is_noted = 1;
+  hook_say(&run, "the gas is bound or unbound without thermal energies %s", why_no_energies(e));
 }
 
 static void step(const struct space *s, halofly_mesh mesh, const double *density, int side) {
@@ -130,10 +190,11 @@ static void step(const struct space *s, halofly_mesh mesh, const double *density
     hook_step(&run, &frame, &mesh, NULL, 0);
     return;
   }
+  note_missing_energies(s->e);
   struct copied_fields *copies = malloc((s->nr_gparts + 1) * sizeof *copies);
   halofly_particles array = HALOFLY_PARTICLES_INIT;
   if (copies) array = describe_particles(s, copies);
-  /* SWIFT's mesh holds the neutrinos too, so halofly then deposits its own. */
+  /* halofly itself leaves a zoom's mesh aside, but is not told of the neutrinos. */
   hook_step(&run, &frame, s->with_neutrinos ? NULL : &mesh, &array, copies ? 1 : -1);
   free(copies);
 }

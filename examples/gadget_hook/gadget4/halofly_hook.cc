@@ -22,6 +22,22 @@ bool on_all_ranks(bool holds) {
   return all;
 }
 
+// Collective. Heavy particles may be of any type but gas.
+bool may_be_zoom(simparticles &particles) {
+  constexpr int kLastDarkType = 3;
+  double lightest = HUGE_VAL, heaviest = 0;
+  for (int i = 0; i < particles.NumPart; ++i) {
+    const int type = particles.P[i].getType();
+    const double mass = particles.P[i].getMass();
+    if (type == 0 || mass == 0) continue;
+    heaviest = std::max(heaviest, mass);
+    if (type <= kLastDarkType) lightest = std::min(lightest, mass);
+  }
+  MPI_Allreduce(MPI_IN_PLACE, &lightest, 1, MPI_DOUBLE, MPI_MIN, all_ranks);
+  MPI_Allreduce(MPI_IN_PLACE, &heaviest, 1, MPI_DOUBLE, MPI_MAX, all_ranks);
+  return hook_may_be_zoom(lightest, heaviest);
+}
+
 }  // namespace
 
 void start(simparticles &particles, MPI_Comm communicator) {
@@ -33,11 +49,12 @@ void start(simparticles &particles, MPI_Comm communicator) {
   const std::string defaults = std::string("OutputDir \"") + All.OutputDir + "halofly\"";
   halofly_simulation simulation = describe_simulation(count_dark_matter(particles, communicator));
   simulation.settings = defaults.c_str();
-  hook_start(&run, MPI_Comm_c2f(communicator), simulation);
+  // In a zoom, Gadget's meshes mix heavy particles with light ones, so halofly deposits its own.
 #ifdef PLACEHIGHRESREGION
-  // Both of Gadget's meshes mix heavy particles with light ones, so halofly deposits its own.
   run.passes_particles = 1;
 #endif
+  run.passes_particles |= may_be_zoom(particles);
+  hook_start(&run, MPI_Comm_c2f(communicator), simulation);
 }
 
 void step(simparticles &particles, int deposited, const fft_real *density,

@@ -10,7 +10,8 @@ enum {
 enum part_type {
   swift_type_gas,
   swift_type_dark_matter,
-  swift_type_sink = 3,
+  swift_type_dark_matter_background,
+  swift_type_sink,
   swift_type_stars,
   swift_type_black_hole,
   swift_type_neutrino
@@ -25,6 +26,7 @@ struct gpart {
 };
 struct part {
   long long id;
+  float mass, h, rho, entropy, u;
 };
 struct cosmology {
   double a, h, H, H0, w_0, w_a, Omega_cdm, Omega_b, Omega_lambda, Omega_r, Omega_nu_0;
@@ -36,6 +38,8 @@ struct unit_system {
 };
 struct engine {
   int nodeID, policy;
+  long long ti_current, total_nr_parts;
+  const struct hydro_props *hydro_properties;
   struct cosmology *cosmology;
   struct gravity_props *gravity_properties;
   const struct unit_system *internal_units;

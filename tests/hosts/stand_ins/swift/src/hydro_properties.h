@@ -1,0 +1,4 @@
+#pragma once
+struct hydro_props {
+  float eta_neighbours;
+};
