@@ -1,10 +1,12 @@
 #include "nn/devices.hpp"
 
 #include <ATen/ops/empty.h>
+#include <c10/core/impl/DeviceGuardImplInterface.h>
 #include <dlfcn.h>
 
 #include <filesystem>
 
+#include "nn/device_index.hpp"
 #include "nn/torch_scope.hpp"
 #include "support/error.hpp"
 
@@ -26,9 +28,13 @@ void load_cuda() {
 
 c10::Device find_device(const std::string &name) {
   try {
-    const c10::Device device(name);
+    c10::Device device(name);
     if (device.is_meta()) throw std::invalid_argument("it holds no data");
     if (device.is_cuda()) load_cuda();
+    if (!device.is_cpu() && !device.has_index() && c10::impl::hasDeviceGuardImpl(device.type())) {
+      const int count = c10::impl::getDeviceGuardImpl(device.type())->deviceCount();
+      device.set_index(c10::DeviceIndex(own_device_index(count)));
+    }
     at::empty({1}, at::TensorOptions().device(device));
     return device;
   } catch (const std::exception &error) {

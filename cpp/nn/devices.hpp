@@ -7,7 +7,8 @@
 
 namespace halofly {
 
-// By its name in PyTorch. Throws unless it can hold a tensor.
+// By its name in PyTorch. Without an index, the ranks of a node take its devices in turn. Throws
+// unless it can hold a tensor.
 c10::Device find_device(const std::string &name);
 
 }  // namespace halofly

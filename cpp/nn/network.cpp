@@ -1,5 +1,6 @@
 #include "nn/network.hpp"
 
+#include <ATen/Context.h>
 #include <ATen/ops/from_blob.h>
 #include <c10/core/InferenceMode.h>
 #include <torch/csrc/jit/api/module.h>
@@ -11,6 +12,7 @@
 #include <sstream>
 
 #include "nn/devices.hpp"
+#include "nn/exact_convolutions.hpp"
 #include "nn/operators.hpp"
 #include "nn/torch_scope.hpp"
 
@@ -49,6 +51,7 @@ void reset_call_stacks(torch::jit::Function &function, torch::jit::Block *block)
 torch::jit::Module frozen(const torch::jit::Module &script, const std::string &method_name) {
   torch::jit::Module result = torch::jit::freeze(script, std::vector{method_name}, false);
   const torch::jit::Method method = result.get_method(method_name);
+  make_convolutions_exact(*method.graph());
   reset_call_stacks(method.function(), method.graph()->block());
   return result;
 }
@@ -102,6 +105,7 @@ void Network::run_into(const NetworkInput &input, const std::vector<double> &con
                        const std::array<int64_t, 3> &shape, void *results) const {
   const TorchScope scope;
   const c10::InferenceMode inference;
+  const at::NoTF32Guard exact_products;
   // Row counts differ from tile to tile, and the JIT would specialise for each.
   const OptimiserScope optimiser;
   torch::jit::setGraphExecutorOptimize(false);

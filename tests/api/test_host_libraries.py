@@ -97,6 +97,13 @@ def test_we_never_call_the_host_codes_library(tmp_path, digest, kind, name, thei
     assert said_by(host) == digest
 
 
+@either_order
+def test_our_mkl_starts_no_threads_beside_the_host_codes(tmp_path, digest, theirs_first):
+    host = build(tmp_path, *stand_in(tmp_path / "libmkl_rt.so", "MKL"), theirs_first=theirs_first)
+    many = {"MKL_NUM_THREADS": "4", "OMP_NUM_THREADS": "4", "MKL_DYNAMIC": "false"}
+    assert said_by(host, "threads", env=many) == f"{digest}1\n"
+
+
 def test_a_host_code_with_the_hdf5_of_our_build_keeps_its_handler_and_files(tmp_path, digest):
     flags = run("pkg-config", "--cflags", "--libs", "hdf5", expect=None)
     if flags.returncode:

@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "toy_box.h"
 
@@ -108,6 +109,12 @@ static int print_core_count(void) {
   return printf("%d\n", CPU_COUNT(&cores)) < 0;
 }
 
+static int thread_count(void) {
+  struct stat tasks;
+  EXPECT(stat("/proc/self/task", &tasks) == 0);
+  return (int)tasks.st_nlink - 2;
+}
+
 /* The second finder resumes, so that halofly reads files as well as writing them. */
 static void run(int32_t communicator) {
   const halofly_simulation simulation = toy_simulation("OutputDir out\nPrecision float32");
@@ -134,6 +141,10 @@ static void run(int32_t communicator) {
 int main(int count, char **words) {
   if (count > 1 && strcmp(words[1], "names") == 0) return print_names_in_sight(words + 2);
   if (count > 1 && strcmp(words[1], "cores") == 0) return print_core_count();
+  if (count > 1 && strcmp(words[1], "threads") == 0) {
+    run(HALOFLY_NO_MPI);
+    return printf("%d\n", thread_count()) < 0;
+  }
 #ifdef WITH_MPI
   MPI_Init(NULL, NULL);
   MPI_Comm_rank(MPI_COMM_WORLD, &box.rank);

@@ -1,5 +1,5 @@
-/* Stands in for another release of a library, which a macro AS_... names. It gives its version,
- * and aborts if anything else of it is called. */
+/* Stands in for another release of a library, which a macro AS_... names. It gives its version
+ * or keeps its thread limit, and aborts if anything else of it is called. */
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
@@ -34,8 +34,12 @@ ABORTS(_ZN2at15get_num_threadsEv)
   memcpy(version, "Other MPI:\t9.8.7\n", 17);
   return 0;
 }
-#elif defined(AS_TORCH)
-    uint64_t aoti_torch_abi_version(void) {
-  return (uint64_t)0x090807 << 40;
+#elif defined(AS_MKL)
+    int MKL_Set_Num_Threads_Local(int threads) {
+  static int limit;
+  const int former = limit;
+  return limit = threads, former;
 }
+#elif defined(AS_TORCH)
+uint64_t aoti_torch_abi_version(void) { return (uint64_t)0x090807 << 40; }
 #endif
