@@ -83,3 +83,4 @@ if(SKBUILD)
 endif()
 
 include(cmake/Install.cmake)
+include(cmake/UnitTests.cmake)
