@@ -1,4 +1,4 @@
-"""What was written against release 1.0 still works, and what it stored still opens."""
+"""What was written against a release still works, and what that release stored still opens."""
 
 import json
 import re
@@ -14,7 +14,7 @@ from halofly.cli import main
 from halofly.methods.method import TrainingRequest
 from halofly.methods.registry import finding_method
 from halofly.nn.model_file import read_metadata, read_weights
-from support.boxes import HYDRO, ICS, SNAPSHOT
+from support.boxes import HYDRO, ICS, ROOT, SNAPSHOT
 from support.compile import compile_host, library_prefix
 from support.interface import interface
 from support.launch import TESTS, run
@@ -22,47 +22,67 @@ from support.orbits import moon, run_story, scene, victim
 
 pytestmark = pytest.mark.filterwarnings("ignore::halofly.HaloflyWarning")
 FROZEN = TESTS / "frozen"
-HEADER = re.sub(r"/\*.*?\*/", "", (FROZEN / "halofly.h").read_text(), flags=re.S)
+SECOND = FROZEN / "ac2321b"
+# Each with the number of its header's functions, and of its constants and fields.
+RELEASES = {FROZEN: (10, 87), SECOND: (11, 101)}
+each_release = pytest.mark.parametrize("release", RELEASES, ids=["1.0", "ac2321b"])
 DUMP, FIELDS = "dump/a_1.hdf5", "fields_000.hdf5"
 CATALOGUE = "groups_001/fof_subhalo_tab_001.0.hdf5"
 
 
-def test_the_library_exports_the_headers_functions_and_no_others():
+def header_of(release):
+    return re.sub(r"/\*.*?\*/", "", (release / "halofly.h").read_text(), flags=re.S)
+
+
+@each_release
+def test_the_library_exports_the_headers_functions_and_no_others(release):
     listing = run("nm", "-D", "--defined-only", library_prefix() / "lib" / "libhalofly.so").stdout
     exported = {line.split()[-1] for line in listing.splitlines()}
     present = (library_prefix() / "include" / "halofly.h").read_text()
-    frozen, declared = (set(re.findall(r"(halofly_\w+)\([^)]", one)) for one in (HEADER, present))
-    assert len(frozen) == 10
+    headers = (header_of(release), present)
+    frozen, declared = (set(re.findall(r"(halofly_\w+)\([^)]", one)) for one in headers)
+    assert len(frozen) == RELEASES[release][0]
     assert frozen <= exported == declared
 
 
-def test_constants_layouts_and_prototypes_stay(tmp_path):
-    lines = [f'printf("{name} %d\\n", {name});' for name in re.findall(r"(HALOFLY_\w+) = ", HEADER)]
+@each_release
+def test_constants_layouts_and_prototypes_stay(release, tmp_path):
+    header = header_of(release)
+    lines = [f'printf("{name} %d\\n", {name});' for name in re.findall(r"(HALOFLY_\w+) = ", header)]
     # Others may grow at their end, but this one lies inside halofly_particles.
     lines.append('printf("%zu %d\\n", sizeof(halofly_field), HALOFLY_NO_MPI);')
-    for struct, body in re.findall(r"typedef struct (\w+) \{(.*?)\}", HEADER, re.S):
+    for struct, body in re.findall(r"typedef struct (\w+) \{(.*?)\}", header, re.S):
         for field in re.findall(r"(\w+)(?:\[3\])?;", body):
             sizes = f"offsetof({struct}, {field}), sizeof((({struct} *)0)->{field})"
             lines.append(f'printf("{struct}.{field} %zu %zu\\n", {sizes});')
-    prototypes = re.findall(r"^(?:halofly_status |const char \*)halofly_.*?;", HEADER, re.S | re.M)
+    prototypes = re.findall(r"^(?:halofly_status |const char \*)halofly_.*?;", header, re.S | re.M)
     source = ["#include <halofly.h>", "#include <stdio.h>", *prototypes, "int main(void) {", *lines]
     (tmp_path / "layout.c").write_text("\n".join([*source, "}\n"]))
     outputs = []
-    for include in (FROZEN, library_prefix() / "include"):
+    for include in (release, library_prefix() / "include"):
         run("cc", "-Werror", f"-I{include}", "layout.c", cwd=tmp_path)
         outputs.append(run(tmp_path / "a.out").stdout)
     assert outputs[0] == outputs[1]
-    assert (len(prototypes), len(lines)) == (10, 87)
+    assert (len(prototypes), len(lines)) == RELEASES[release]
 
 
-@pytest.mark.parametrize("header", [FROZEN, None], ids=["frozen header", "present header"])
+def test_fortrans_public_names_stay():
+    def names(folder):
+        code = re.sub(r"!.*|&\n", "", (folder / "halofly.f90").read_text())
+        return set(re.findall(r"halofly_\w+", " ".join(re.findall(r"public ::.*", code)), re.I))
+
+    assert {"halofly_mesh_of", "HALOFLY_OK"} <= names(SECOND) <= names(ROOT / "include")
+
+
+@pytest.mark.parametrize("header", [*RELEASES, None], ids=["1.0", "ac2321b", "present"])
 def test_the_frozen_host_runs(header, tmp_path):
     host = compile_host(FROZEN / "host.c", tmp_path, include=header)
     assert f"halofly {halofly.__version__} found" in run(host, ranks=2, cwd=tmp_path).stdout
 
 
-def test_python_flags_and_settings_only_grow():
-    frozen, present = json.loads((FROZEN / "interface.json").read_text()), interface()
+@each_release
+def test_python_flags_and_settings_only_grow(release):
+    frozen, present = json.loads((release / "interface.json").read_text()), interface()
     for kind in ("flags", "settings"):
         assert set(frozen[kind]) <= set(present[kind])
     for fact in set(present["flags"]) - set(frozen["flags"]):
@@ -116,6 +136,16 @@ def test_a_dump_of_format_2_replays():
     assert found["GroupLenType"][:, :2].tolist() == [[20, 200]]
 
 
+def test_a_dump_of_a_zoom_with_unequal_sides_replays():
+    then = halofly.load(SECOND / "zoom")
+    now = halofly.replay(SECOND / "zoom" / DUMP)
+    assert then.units.items() <= now.units.items()
+    assert then.header.keys() <= now.header.keys()
+    assert now.total_rows == then.total_rows == 1
+    np.testing.assert_allclose(now["GroupPos"], then["GroupPos"], atol=0.05)
+    np.testing.assert_allclose(now["GroupMass"], then["GroupMass"], rtol=0.05)
+
+
 def test_the_stored_run_resumes(stored):
     with h5py.File(stored / DUMP) as file:
         box = halofly.Simulation(**{name: v.item() for name, v in file["Simulation"].attrs.items()})
@@ -131,19 +161,26 @@ def test_the_stored_run_resumes(stored):
 
 
 @pytest.mark.parametrize(
-    ("method", "snapshot", "column", "count"),
+    ("release", "method", "snapshot", "column", "count"),
     [
-        ("haloes", SNAPSHOT, "GroupPos", 506),
-        ("galaxies", HYDRO, "SubhaloPos", 116),
-        ("subhaloes", SNAPSHOT, "SubhaloPos", 593),
-        ("lattice", SNAPSHOT, "GroupPos", 510),
-        ("protohaloes", ICS, "GroupPos", 365),
+        (FROZEN, "haloes", SNAPSHOT, "GroupPos", 506),
+        (FROZEN, "galaxies", HYDRO, "SubhaloPos", 116),
+        (FROZEN, "subhaloes", SNAPSHOT, "SubhaloPos", 593),
+        (FROZEN, "lattice", SNAPSHOT, "GroupPos", 510),
+        (FROZEN, "protohaloes", ICS, "GroupPos", 365),
+        (SECOND, "lattice", SNAPSHOT, "GroupPos", 512),
+        (SECOND, "protohaloes", ICS, "GroupPos", 441),
     ],
 )
-def test_stored_models_find_what_they_did_and_load_for_tuning(method, snapshot, column, count):
-    model = FROZEN / "models" / f"{method}.pt"
+def test_stored_models_find_what_they_did_and_load_for_tuning(
+    release, method, snapshot, column, count
+):
+    model = release / "models" / f"{method}.pt"
     found = halofly.find(snapshot, method=method, model=model)
     assert len(found[column]) == pytest.approx(count, rel=0.01)
+    names = json.loads((SECOND / "columns.json").read_text())[method]
+    assert names["units"].items() <= found.units.items()
+    assert set(names["header"]) <= set(found.header)
     task = finding_method(method).training_task(
         TrainingRequest(ics=[ICS] * (method == "protohaloes"), parent=read_metadata(model))
     )
@@ -154,6 +191,11 @@ def test_stored_models_find_what_they_did_and_load_for_tuning(method, snapshot, 
 def test_the_stored_fit_paints_what_it_did():
     stars = halofly.paint(HYDRO, paint_model=FROZEN / "models" / "stellar.ldl")["StellarMass"]
     assert (stars.sum(), stars.max()) == pytest.approx((563.58, 24.764), rel=1e-3)
+
+
+def test_the_stored_fit_for_pm_runs_paints_what_it_did():
+    (field,) = halofly.paint(HYDRO, paint_model=SECOND / "models" / "tsz_pm_z1.ldl").values()
+    assert (field.sum(), field.max()) == pytest.approx((89197, 19375), rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -219,6 +261,7 @@ def test_a_followed_run_resumes_from_its_checkpoint(tmp_path, caplog):
             lambda step: scene(step, victim, moon), [17], output_dir=folder, write_every=15
         )
     assert "resuming from the checkpoint at a = 0.96" in caplog.text
+    assert stored.units.items() <= found.units.items()
     assert found["SubhaloTrackID"].tolist() == stored["SubhaloTrackID"].tolist()
     assert found["SubhaloInfallTime"].tolist() == stored["SubhaloInfallTime"].tolist()
     assert found["OrphanEndTime"].tolist() == stored["OrphanEndTime"].tolist()
