@@ -15,6 +15,7 @@ from support.launch import HALOFLY, run
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted(DOCS.rglob("*.md"))]
+CHANGELOG = ROOT / "CHANGELOG.md"
 HOST = """#include <halofly.h>
 #include <mpi.h>
 #include <stdio.h>
@@ -72,7 +73,7 @@ def test_the_readmes_commands_and_all_python_snippets_run(box, mesh128, tmp_path
         exec(snippet, dict(given))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.parametrize("page", [*PAGES, CHANGELOG], ids=lambda page: str(page.relative_to(ROOT)))
 def test_commands_parse_and_links_lead_somewhere(page):
     text = page.read_text()
     for command in re.findall(
@@ -87,6 +88,20 @@ def test_commands_parse_and_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings
             ]
+
+
+def test_the_files_of_tests_that_pages_name_exist():
+    pages = [*PAGES, *(ROOT / "tests").rglob("README.md")]
+    named = {path for page in pages for path in re.findall(r"\btests/[\w/.]*\w", page.read_text())}
+    assert len(named) > 10
+    assert {path for path in named if not (ROOT / path).exists()} == set()
+
+
+def test_the_version_is_the_same_everywhere():
+    version = re.escape(halofly.__version__)
+    assert re.search(r"^## (.*)", CHANGELOG.read_text(), re.M)[1] == halofly.__version__
+    for name in ("CITATION.cff", "packaging/conda/recipe.yaml"):
+        assert re.search(rf"^ *version: {version}$", (ROOT / name).read_text(), re.M), name
 
 
 def test_the_table_of_settings_is_current():
