@@ -41,6 +41,8 @@ void *load() {
   if (major != H5_VERS_MAJOR || minor != H5_VERS_MINOR || release != H5_VERS_RELEASE) {
     throw refusal(path, " is HDF5 ", major, ".", minor, ".", release);
   }
+  // A parallel HDF5 that starts after MPI would tidy up in MPI_Finalize, with the same risk.
+  if (void *start = dlsym(library, "H5open")) reinterpret_cast<herr_t (*)()>(start)();
   return library;
 }
 

@@ -39,13 +39,18 @@ def said_by(host, *words, **options):
     return result.stdout
 
 
+def our_hdf5_is_parallel():
+    return b"H5Pset_fapl_mpio" in (library_prefix() / "lib" / "libhalofly_hdf5.so").read_bytes()
+
+
 def stand_in(path, kind):
     path.parent.mkdir(exist_ok=True)
+    macros = [f"-DAS_{kind}"] + ["-DFOR_PARALLEL_HDF5"] * our_hdf5_is_parallel()
     source = TESTS / "hosts" / "stand_in.c"
     if path.suffix == ".o":
-        run("cc", "-c", f"-DAS_{kind}", source, "-o", path)
+        run("cc", "-c", *macros, source, "-o", path)
         return path, "-rdynamic"
-    run("cc", "-shared", "-fPIC", f"-DAS_{kind}", f"-Wl,-soname,{path.name}", source, "-o", path)
+    run("cc", "-shared", "-fPIC", *macros, f"-Wl,-soname,{path.name}", source, "-o", path)
     return path, f"-Wl,-rpath,{path.parent}"
 
 

@@ -15,7 +15,13 @@ ABORTS(H5CX_push) ABORTS(H5_init_library)
 ABORTS(sgemm_) ABORTS(sgemv_) ABORTS(cblas_sgemm_batch) ABORTS(DftiComputeForward)
 ABORTS(mkl_serv_malloc)
 #elif defined(AS_MPI)
-ABORTS(MPI_Initialized) ABORTS(MPI_Finalized) ABORTS(MPI_Comm_f2c) ABORTS(MPI_Comm_dup)
+#ifdef FOR_PARALLEL_HDF5 /* It asks these as it starts, and every MPI takes them alike. */
+int MPI_Initialized(int *flag) { return *flag = 0; }
+int MPI_Finalized(int *flag) { return *flag = 0; }
+#else
+ABORTS(MPI_Initialized) ABORTS(MPI_Finalized)
+#endif
+ABORTS(MPI_Comm_f2c) ABORTS(MPI_Comm_dup) ABORTS(MPI_Comm_create_keyval)
 #elif defined(AS_TORCH) || defined(AS_OLD_TORCH)
 ABORTS(_ZN2at15get_num_threadsEv)
 #endif
