@@ -33,6 +33,7 @@ LONGEST_FILES = {
     "test_installation.py",
     "test_sanitizers.py",
     "test_goals.py",
+    "test_unit.py",
     "test_training_runs.py",
     "test_training.py",
     "test_tutorial.py",
