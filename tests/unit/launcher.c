@@ -4,7 +4,8 @@
 #include <stdio.h>
 
 int main(int count, char **arguments) {
-  void *cases = dlopen(TEST_CASES, RTLD_NOW);
+  /* Lazily, or the choosers of instruction sets would call ThreadSanitizer before it is bound. */
+  void *cases = dlopen(TEST_CASES, RTLD_LAZY);
   int (*run)(int, char **) = cases ? dlsym(cases, "run_unit_tests") : NULL;
   if (run) return run(count, arguments);
   fprintf(stderr, "%s\n", dlerror());
