@@ -176,7 +176,7 @@ enum halofly_mesh_content {
 /** How the particles were assigned to the cells. */
 enum halofly_assignment {
   HALOFLY_NGP = 1, /**< Nearest grid point. */
-  HALOFLY_CIC = 2, /**< Cloud-in-cell, on which the model is trained. */
+  HALOFLY_CIC = 2, /**< Cloud-in-cell. */
   HALOFLY_TSC = 3, /**< Triangular-shaped cloud. */
   HALOFLY_PCS = 4  /**< Piecewise cubic spline. */
 };

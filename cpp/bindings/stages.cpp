@@ -68,7 +68,8 @@ py::object initial_sites(const py::object &simulation, double scale_factor,
 py::object resolve_zoom(const py::object &simulation, const std::vector<py::object> &arrays) {
   return in_step(simulation, 1, arrays, "", [](const Step &step) {
     Universe universe = step.universe;
-    if (const double mass = mass_levels(step.team, *step.particles, {}).fine_mass; mass > 0) {
+    if (const double mass = mass_levels(step.team, *step.particles, universe, {}).fine_mass;
+        mass > 0) {
       universe.zoom = describe_zoom(step.team, *step.particles, universe, mass);
     }
     return py::make_tuple(universe.effective_count(), universe.zoom.heavy_from);

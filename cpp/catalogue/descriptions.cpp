@@ -85,6 +85,10 @@ std::string describe_sphere(const std::string &name) {
 
 std::string describe_column(const std::string &name) {
   if (name == "OrphanVel") return "Peculiar velocity of its most bound particle.";
+  if (name == "SubhaloVmax") {
+    return "Highest circular speed of the members, which for the method galaxies are only the "
+           "stars.";
+  }
   if (name.starts_with("Group_M_") || name.starts_with("Group_R_")) {
     return describe_sphere(name.substr(name.find('_')));
   }

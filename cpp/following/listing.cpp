@@ -105,7 +105,8 @@ Listing list_subhaloes(Team team, HaloList &haloes, const std::vector<Followed> 
   add_centrals(team.ranks, haloes, centrals, listed);
 
   Listing listing = sorted(team.ranks, std::move(listed));
-  auto &[subhaloes, members, rows] = listing.list;
+  auto &subhaloes = listing.list.haloes;
+  const auto &members = listing.list.members;
   listing.membership = settle_membership(team, listing.list, particle_count);
   count_subhaloes(team.ranks, haloes.haloes, subhaloes);
   team.threads.for_ranges(subhaloes.size(), 16, [&](int64_t first, int64_t end, int) {

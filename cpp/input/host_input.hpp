@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "input/host_structs.hpp"
-#include "input/mesh_view.hpp"
+#include "input/mesh_probe.hpp"
 #include "input/particle_view.hpp"
 
 namespace halofly {
@@ -14,7 +14,7 @@ class HostInput {
   // Checks the descriptions, in part by the round.
   HostInput(Round &round, const halofly_mesh *mesh, std::span<const halofly_particles> arrays,
             const Universe &universe, const Units &units)
-      : particles_(arrays, universe, units), has_particles_(!arrays.empty()) {
+      : universe_(universe), particles_(arrays, universe, units), has_particles_(!arrays.empty()) {
     const double has_mesh[] = {double(mesh != nullptr)};
     round.require_same(
         has_mesh,
@@ -29,15 +29,26 @@ class HostInput {
   }
 
   void check_values(Round &round, ThreadPool &threads) {
-    particles_.check_values(round, threads);
+    if (mesh_ && !mesh_->is_partial()) {
+      probe_.emplace(*mesh_, universe_, threads.size());
+      particles_.check_values(round, threads, [this](ParticleView::Batch &batch, int thread) {
+        probe_->sample(particles_, batch, thread);
+      });
+      probe_->compare(round);
+    } else {
+      particles_.check_values(round, threads);
+    }
     if (mesh_) mesh_->weigh(round, threads);
   }
 
   // Once the first round has run. Null if the host code passed none.
   const MeshView *mesh() const { return mesh_ ? &*mesh_ : nullptr; }
   const ParticleView *particles() const { return has_particles_ ? &particles_ : nullptr; }
+  const MeshProbe *probe() const { return probe_ ? &*probe_ : nullptr; }
 
  private:
+  const Universe &universe_;
+  std::optional<MeshProbe> probe_;
   std::optional<MeshView> mesh_;
   ParticleView particles_;
   bool has_particles_;

@@ -198,11 +198,22 @@ std::vector<double> MeshView::raw_cells() const {
   for (int64_t index = 0; index < line_count_; ++index) {
     int64_t at = line(index).offset;
     for (int64_t i = 0; i < line_length_; ++i, at += mesh_.stride[line_axis()]) {
-      cells.push_back(mesh_.type == HALOFLY_FLOAT32 ? static_cast<const float *>(mesh_.data)[at]
-                                                    : static_cast<const double *>(mesh_.data)[at]);
+      cells.push_back(value_at(at));
     }
   }
   return cells;
+}
+
+double MeshView::own_density(const std::array<int64_t, 3> &cell) const {
+  const auto [slow, middle, fast] = axes_;
+  int64_t within[3];
+  for (int axis = 0; axis < 3; ++axis) {
+    within[axis] = cell[axis] - mesh_.start[axis];
+    if (line_count_ == 0 || within[axis] < 0 || within[axis] >= mesh_.count[axis]) return 0;
+  }
+  const int64_t index = within[slow] * mesh_.count[middle] + within[middle] - mesh_.first_row;
+  if (index < 0 || index >= line_count_) return 0;
+  return value_at(line(index).offset + within[fast] * mesh_.stride[fast]) + is_delta();
 }
 
 // The cells' count and their sum of weights must both be those of the whole mesh.
@@ -271,8 +282,7 @@ double MeshView::total(Team team) const {
     team.ranks.roll_call();  // A rank that found the cell has more to tell than the others.
   }
   const auto [plain, absolute] = sums_;
-  // Some deposits leave a few negative cells, so only a large share of them is an error.
-  if (!(plain > 0 && absolute < 2 * plain && std::isfinite(absolute))) {
+  if (!is_density()) {
     throw Error(HALOFLY_ERROR_DATA, "the mesh sums to ", plain, " and its magnitudes to ", absolute,
                 ", so it is no density; pass it before the FFT, or if it holds the density ",
                 "contrast, say so in its content");

@@ -23,6 +23,14 @@ class MeshView {
   // Sums the cells, which keep_heavy_cells needs.
   void weigh(Round &round, ThreadPool &threads);
 
+  // These are of all ranks' cells, once that round has run. A contrast counts as 1 + delta.
+  double sum() const { return forget_round_off(sums_[0]); }
+  double negative_share() const { return (forget_round_off(sums_[1]) / sum() - 1) / 2; }
+  // Some deposits leave a few negative cells, so only a large share of them is no density.
+  bool is_density() const { return sums_[0] > 0 && sums_[1] < 2 * sums_[0]; }
+  // That of a cell on this rank, and else 0.
+  double own_density(const std::array<int64_t, 3> &cell) const;
+
   MeshShape shape() const { return {mesh_.size[0], mesh_.size[1], mesh_.size[2]}; }
   int64_t size() const { return shape().shortest(); }
   // Whether it covers only a part of the box. Its corner and its cells' side are then in Mpc/h.
@@ -53,6 +61,10 @@ class MeshView {
   void describe_box();
   void describe_rows();
   void check_cover(Round &round);
+  double value_at(int64_t offset) const {
+    return mesh_.type == HALOFLY_FLOAT32 ? static_cast<const float *>(mesh_.data)[offset]
+                                         : static_cast<const double *>(mesh_.data)[offset];
+  }
   template <class T>
   void sum_cells(ThreadPool &threads);
   template <class T>

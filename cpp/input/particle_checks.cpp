@@ -81,11 +81,37 @@ HALOFLY_VECTORISED bool are_finite(const T *values, int count) {
   return all;
 }
 
+// Widens the range along each axis to hold the vectors, and returns whether they are finite.
+template <class T>
+HALOFLY_VECTORISED bool extend_range(const T *values, int count, T *least, T *most) {
+  constexpr int kLanes = 24;  // Whole vectors of ours, and of the processor's.
+  T low[kLanes], high[kLanes], zero[kLanes] = {};
+  for (int lane = 0; lane < kLanes; ++lane) low[lane] = high[lane] = values[lane % 3];
+  const auto take = [&](int lane, T value) {
+    low[lane] = value < low[lane] ? value : low[lane];
+    high[lane] = value > high[lane] ? value : high[lane];
+    zero[lane] += value * 0;  // NaN, unless the value is finite.
+  };
+  int i = 0;
+  for (; i + kLanes <= 3 * count; i += kLanes) {
+#pragma omp simd
+    for (int lane = 0; lane < kLanes; ++lane) take(lane, values[i + lane]);
+  }
+  for (int lane = 0; i + lane < 3 * count; ++lane) take(lane, values[i + lane]);
+  bool is_finite = true;
+  for (int lane = 0; lane < kLanes; ++lane) {
+    least[lane % 3] = std::min(lane < 3 ? low[lane] : least[lane % 3], low[lane]);
+    most[lane % 3] = std::max(lane < 3 ? high[lane] : most[lane % 3], high[lane]);
+    is_finite &= zero[lane] == 0 && low[lane] >= -FLT_MAX && high[lane] <= FLT_MAX;
+  }
+  return is_finite;
+}
+
 }  // namespace
 
 ParticleView::ParticleView(std::span<const halofly_particles> arrays, const Universe &universe,
                            const Units &units)
-    : mass_unit_(units.mass) {
+    : has_tracers_(arrays.size()), mass_unit_(units.mass) {
   for (const halofly_particles &given : arrays) {
     const bool is_integer =
         given.position.type == HALOFLY_UINT32 || given.position.type == HALOFLY_UINT64;
@@ -103,13 +129,27 @@ void ParticleView::agree_on_fields(Round &round) {
   for (bool *has_field : {&has_velocities_, &has_ids_, &has_sites_}) round.any(*has_field);
 }
 
-void ParticleView::check_values(Round &round, ThreadPool &threads) {
+void ParticleView::check_values(Round &round, ThreadPool &threads,
+                                const std::function<void(Batch &, int)> &inspect) {
   std::vector<double> masses(threads.size());
   std::vector<Summaries> of_threads(threads.size());
-  for_rows(threads, [&](const Batch &batch, int thread) {
-    masses[thread] += check_batch(batch);
-    summarise(batch, of_threads[thread]);
+  std::vector<Range> ranges(threads.size());
+  std::vector<std::atomic<bool>> has_tracers(arrays_.size());
+  for_rows(threads, [&](Batch &batch, int thread) {
+    if (batch.count == 0) return;
+    masses[thread] += check_batch(batch, ranges[thread]);
+    if (summarise(batch, of_threads[thread])) has_tracers[batch.array] = true;
+    if (inspect) inspect(batch, thread);
   });
+  has_tracers_.assign(has_tracers.begin(), has_tracers.end());
+  for (const Range &range : ranges) {
+    for (int axis = 0; axis < 3; ++axis) {
+      range_.least[axis] = std::min(range_.least[axis], range.least[axis]);
+      range_.most[axis] = std::max(range_.most[axis], range.most[axis]);
+    }
+  }
+  round.reduce(range_.least, Reduce::kMin);
+  round.reduce(range_.most, Reduce::kMax);
   total_mass_ = std::accumulate(masses.begin(), masses.end(), 0.0);
   round.reduce({&total_mass_, 1}, Reduce::kSum);
   for (int type = 0; type < kParticleTypes; ++type) {
@@ -143,20 +183,23 @@ void ParticleView::check_values(Team team) {
   round.run();
 }
 
-void ParticleView::summarise(const Batch &batch, Summaries &summaries) const {
+// Returns whether the batch holds tracers, which have no mass.
+bool ParticleView::summarise(const Batch &batch, Summaries &summaries) const {
   const halofly_particles &source = arrays_[batch.array];
+  bool has_tracers = false;
   const auto add = [&](int type, double mass, int64_t count) {
+    if (mass == 0) return void(has_tracers = source.mass.data != nullptr);
     TypeSummary &summary = summaries[type];
     summary.count += count;
     if (!source.velocity.data) summary.without_velocity += count;
     if (!source.id.data) summary.without_id += count;
     summary.mass += mass * double(count);
-    if (mass > 0) summary.lightest = std::min(summary.lightest, mass);
+    summary.lightest = std::min(summary.lightest, mass);
     summary.heaviest = std::max(summary.heaviest, mass);
   };
-  if (batch.count == 0) return;
   if (!source.type.data && !source.mass.data) {
-    return add(source.constant_type, source.constant_mass, batch.count);
+    add(source.constant_type, source.constant_mass, batch.count);
+    return false;
   }
   float masses[Batch::kSize];
   int8_t types[Batch::kSize];
@@ -167,25 +210,37 @@ void ParticleView::summarise(const Batch &batch, Summaries &summaries) const {
     while (end < batch.count && types[end] == types[first] && masses[end] == masses[first]) ++end;
     add(types[first], masses[first], end - first);
   }
+  return has_tracers;
 }
 
 // Returns the batch's mass.
-double ParticleView::check_batch(const Batch &batch) const {
+double ParticleView::check_batch(const Batch &batch, Range &range) const {
   const halofly_particles &source = arrays_[batch.array];
-  const auto check_finite = [&](const halofly_field &field, const char *what) {
-    with_type(field.type, [&]<class T>(T) {
-      if constexpr (std::is_floating_point_v<T>) {
-        T room[3 * Batch::kSize];
-        const T *values = packed_vectors(field, batch, room);
-        if (are_finite(values, 3 * batch.count)) return;
-        for (int i = 0;; ++i) {
-          if (!are_finite(values + i, 1)) refuse(batch, i / 3, what, values[i]);
-        }
-      }
-    });
+  const auto refuse_first = [&](const auto *values, const char *what) {
+    for (int i = 0;; ++i) {
+      if (!are_finite(values + i, 1)) refuse(batch, i / 3, what, double(values[i]));
+    }
   };
-  check_finite(source.position, "position");
-  if (source.velocity.data) check_finite(source.velocity, "velocity");
+  with_type(source.position.type, [&]<class T>(T) {
+    if constexpr (sizeof(T) >= 4 && !(std::is_integral_v<T> && std::is_signed_v<T>)) {
+      T room[3 * Batch::kSize], least[3], most[3];
+      const T *values = packed_vectors(source.position, batch, room);
+      if (!extend_range(values, batch.count, least, most)) refuse_first(values, "position");
+      for (int axis = 0; axis < 3; ++axis) {
+        const double scale = stretches_[batch.array].along(axis, source.position_scale);
+        range.least[axis] = std::min(range.least[axis], double(least[axis]) * scale);
+        range.most[axis] = std::max(range.most[axis], double(most[axis]) * scale);
+      }
+    }
+  });
+  with_type(source.velocity.type, [&]<class T>(T) {
+    if constexpr (std::is_floating_point_v<T>) {
+      if (!source.velocity.data) return;
+      T room[3 * Batch::kSize];
+      const T *values = packed_vectors(source.velocity, batch, room);
+      if (!are_finite(values, 3 * batch.count)) refuse_first(values, "velocity");
+    }
+  });
   if (source.thermal_energy.data) {
     read_field<1>(source.thermal_energy, batch, [&](int i, int, auto value) {
       const double energy = double(value) * source.thermal_energy_scale;
@@ -197,7 +252,7 @@ double ParticleView::check_batch(const Batch &batch) const {
   };
   if (source.type.data) {
     read_field<1>(source.type, batch, check_type);
-  } else if (batch.count > 0) {
+  } else {
     check_type(0, 0, source.constant_type);
   }
   if (!source.mass.data) return source.constant_mass * batch.count;

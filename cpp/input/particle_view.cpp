@@ -54,6 +54,14 @@ void ParticleView::choose_rows(int array, int64_t first, int64_t end, Batch &bat
     });
     batch.count = kept;
   }
+  if (has_tracers_[array]) {
+    int kept = 0;
+    read_field<1>(source.mass, batch, [&](int i, int, auto mass) {
+      if (float(mass * mass_unit_) != 0) batch.rows[kept++] = batch.rows[i];
+    });
+    batch.is_one_run &= kept == batch.count;
+    batch.count = kept;
+  }
 }
 
 void ParticleView::load_positions(Batch &batch) const {

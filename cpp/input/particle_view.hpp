@@ -34,11 +34,11 @@ struct Particle {
   ShortFloat thermal_energy;  // Per unit mass.
 };
 
-// The particles of one type, on all ranks.
+// The particles of one type that have mass, on all ranks.
 struct TypeSummary {
   int64_t count = 0, without_velocity = 0, without_id = 0;
   double mass = 0;
-  double lightest = HUGE_VAL, heaviest = 0;  // Of those that have any mass.
+  double lightest = HUGE_VAL, heaviest = 0;
 };
 
 // Where the host code holds a particle, in 64 bits.
@@ -49,7 +49,7 @@ struct ParticleAddress {
 
 class ParticleView {
  public:
-  // A run of one array's particles, without those that the host code marks to be skipped.
+  // A run of one array's particles, without those that have no mass or are marked to be skipped.
   struct Batch {
     static constexpr int kSize = 1024;
     int array;
@@ -67,7 +67,9 @@ class ParticleView {
   // The host code's particles need both of these before anything is loaded. The second checks every
   // particle, and sums the masses.
   void agree_on_fields(Round &round);
-  void check_values(Round &round, ThreadPool &threads);
+  // It shows each batch to `inspect`, if there is one, while that is still in the cache.
+  void check_values(Round &round, ThreadPool &threads,
+                    const std::function<void(Batch &, int thread)> &inspect = {});
   // Collective. Both, in a round of their own.
   void check_values(Team team);
 
@@ -76,7 +78,14 @@ class ParticleView {
   int64_t index(int array, int64_t row) const { return first_index_[array] + row; }
   // These hold for all ranks. A field is had if any particle has it.
   const TypeSummary &summary(int type) const { return summaries_[type]; }
+  int type_count() const {
+    return int(std::ranges::count_if(summaries_, [](const auto &one) { return one.count > 0; }));
+  }
   double total_mass() const { return total_mass_; }
+  // The least and greatest coordinate before any wrapping, in sides of the box.
+  std::pair<double, double> range(int axis) const {
+    return {range_.least[axis], range_.most[axis]};
+  }
   bool has_velocities() const { return has_velocities_; }
   bool has_ids() const { return has_ids_; }
   bool has_sites() const { return has_sites_; }
@@ -106,6 +115,7 @@ class ParticleView {
   std::vector<double> raw_reals(halofly_field halofly_particles::*field, int components) const;
   std::vector<uint64_t> raw_integers(halofly_field halofly_particles::*field) const;
 
+  void load_positions(Batch &batch) const;
   void load_masses(const Batch &batch, float *masses) const;
   // UINT64_MAX where the array has none.
   void load_sites(const Batch &batch, uint64_t *sites) const;
@@ -119,6 +129,9 @@ class ParticleView {
 
  private:
   using Summaries = std::array<TypeSummary, kParticleTypes>;
+  struct Range {
+    Vector least = {HUGE_VAL, HUGE_VAL, HUGE_VAL}, most = {-HUGE_VAL, -HUGE_VAL, -HUGE_VAL};
+  };
 
   // Batches whose positions are not loaded.
   template <class Work>
@@ -133,13 +146,14 @@ class ParticleView {
     }
   }
   void choose_rows(int array, int64_t first, int64_t end, Batch &batch) const;
-  void load_positions(Batch &batch) const;
-  double check_batch(const Batch &batch) const;
-  void summarise(const Batch &batch, Summaries &summaries) const;
+  double check_batch(const Batch &batch, Range &range) const;
+  bool summarise(const Batch &batch, Summaries &summaries) const;
 
   std::vector<halofly_particles> arrays_;  // With defaults filled in, and scales to our units.
   std::vector<BoxShape> stretches_;  // By array: the box in the unit that position_scale gives.
   std::vector<int64_t> first_index_ = {0};
+  std::vector<uint8_t> has_tracers_;  // By array: whether some of it has no mass.
+  Range range_;
   double mass_unit_;
   double total_mass_ = 0;
   Summaries summaries_;

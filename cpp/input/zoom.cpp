@@ -7,10 +7,10 @@
 namespace halofly {
 namespace {
 
-// The levels of a zoom differ in mass by a factor of 4 or 8.
-constexpr double kLeastLevelRatio = 3.5;
-// Black holes hold under 1e-4 of the mass, so a type 5 that holds more than this is a boundary.
-constexpr double kBoundaryShare = 0.1;
+// Light particles that hold less of the mass than this disturb nothing.
+constexpr double kNegligibleShare = 1e-3;
+// A fine level holds most of the mass around its own particles, and sinks or stars do not.
+constexpr double kLeastLocalShare = 1.0 / 3;
 // A uniform run's gas particles weigh about a fifth of its dark ones, or an eighth of that if they
 // are split. Gas lighter than this share is a fine region that has no dark matter of its own.
 constexpr double kLightestUniformGas = 1.0 / 100;
@@ -21,12 +21,12 @@ constexpr int64_t kLeastFineParticles = 64;
 constexpr double kParticlesPerCell = 32, kMostFilled = 0.7;
 constexpr int kCoarsestGrid = 4, kFinestGrid = 32;
 
-// The particles of `types`, a bit mask, that have mass and less of it than `limit`.
+// The particles of `types`, a bit mask, that weigh less than `limit`.
 template <class Visit>
 void for_light_particles(Team team, const ParticleView &particles, unsigned types, double limit,
                          Visit visit) {
   particles.for_each(team.threads, [&](const Position &at, int type, float mass, int thread) {
-    if (types >> type & 1 && mass > 0 && mass < limit) visit(at, thread);
+    if (types >> type & 1 && mass < limit) visit(at, type, mass, thread);
   });
 }
 
@@ -42,21 +42,113 @@ void merge_flags(Communicator &ranks, Lists<int64_t> &is_filled) {
 int64_t filled_cells(Team team, const ParticleView &particles, unsigned types, double limit,
                      uint64_t side) {
   Lists<int64_t> is_filled(team.threads.size(), std::vector<int64_t>(side * side * side));
-  for_light_particles(team, particles, types, limit, [&](const Position &at, int thread) {
-    size_t cell = 0;
-    for (const uint32_t ticks : at) cell = cell * side + (ticks * side >> 32);
-    is_filled[thread][cell] = 1;
-  });
+  for_light_particles(team, particles, types, limit,
+                      [&](const Position &at, int, float, int thread) {
+                        size_t cell = 0;
+                        for (const uint32_t ticks : at) cell = cell * side + (ticks * side >> 32);
+                        is_filled[thread][cell] = 1;
+                      });
   merge_flags(team.ranks, is_filled);
   return std::ranges::count(is_filled[0], 1);
 }
 
+// The particles of some types that are lighter than `limit`.
+struct Level {
+  unsigned types;
+  double limit;
+  int64_t count = 0;
+  double mass = 0;
+  double usual_mass = 0;  // The least in the type that holds most of it.
+  double next_mass = 0;   // The least among those types that is too heavy for it, or infinity.
+};
+
+// Collective. Of the particles from `least` on.
+Level level_of(Team team, const ParticleView &particles, unsigned types, double least,
+               double limit) {
+  struct alignas(64) Sums {
+    std::array<double, kParticleTypes + 1> mass{}, least;  // The last are the count, and the next.
+  };
+  Sums all;
+  all.least.fill(HUGE_VAL);
+  std::vector<Sums> of_threads(team.threads.size(), all);
+  particles.for_each(team.threads, [&](const Position &, int type, float mass, int thread) {
+    if (!(types >> type & 1) || mass < float(least)) return;
+    Sums &sums = of_threads[thread];
+    const int slot = mass < limit ? type : kParticleTypes;
+    sums.least[slot] = std::min<double>(sums.least[slot], mass);
+    if (mass < limit) sums.mass[type] += mass, sums.mass[kParticleTypes] += 1;
+  });
+  for (const Sums &sums : of_threads) {
+    for (int slot = 0; slot <= kParticleTypes; ++slot) {
+      all.mass[slot] += sums.mass[slot];
+      all.least[slot] = std::min(all.least[slot], sums.least[slot]);
+    }
+  }
+  Round round(team.ranks);
+  round.reduce(all.mass, Reduce::kSum);
+  round.reduce(all.least, Reduce::kMin);
+  round.run();
+  const auto masses = std::span(all.mass).first(kParticleTypes);
+  return {types,
+          limit,
+          int64_t(all.mass.back()),
+          std::reduce(masses.begin(), masses.end()),
+          all.least[std::ranges::max_element(masses) - masses.begin()],
+          all.least.back()};
+}
+
+// Collective. The level's share of the dark mass in cubes around a few of its particles. A cube is
+// as large as would hold one particle of the next level, or some hundreds of this one if that is
+// less.
+double local_share(Team team, const ParticleView &particles, const Universe &universe,
+                   const Level &level, double next_mass) {
+  constexpr int kCubes = 32;
+  constexpr double kMostInCube = 512;
+  // The particles of the least hashes are picked, whichever ranks hold them.
+  Lists<uint64_t> picks(team.threads.size(), std::vector<uint64_t>(3 * kCubes, UINT64_MAX));
+  for_light_particles(team, particles, level.types, level.limit,
+                      [&](const Position &at, int, float, int thread) {
+                        const uint64_t hash = hash64(hash64(uint64_t(at[0]) << 32 | at[1]) + at[2]);
+                        for (int axis = 0; axis < 3; ++axis) {
+                          uint64_t &pick = picks[thread][3 * (hash % kCubes) + axis];
+                          pick = std::min(pick, hash >> 32 << 32 | at[axis]);
+                        }
+                      });
+  for (const auto &of_thread : picks) {
+    std::ranges::transform(of_thread, picks[0], picks[0].begin(), std::ranges::min);
+  }
+  Round round(team.ranks);
+  round.reduce(picks[0], Reduce::kMin);
+  round.run();
+
+  const double half_side =
+      std::cbrt(std::min(next_mass, kMostInCube * level.usual_mass) / universe.mean_density()) / 2 /
+      universe.box_size * kTicksPerBox;
+  struct alignas(64) Sums {
+    double light = 0, all = 0;
+  };
+  std::vector<Sums> of_threads(team.threads.size());
+  particles.for_each(team.threads, [&](const Position &at, int type, float mass, int thread) {
+    const bool is_light = mass < level.limit;
+    if (type == kGas || (is_light && !(level.types >> type & 1))) return;
+    for (const uint64_t *pick = picks[0].data(); pick != picks[0].data() + 3 * kCubes; pick += 3) {
+      if (*pick == UINT64_MAX || std::fabs(int32_t(at[0] - uint32_t(*pick))) > half_side) continue;
+      const auto [x, y, z] =
+          universe.shape.separation(at, {uint32_t(pick[0]), uint32_t(pick[1]), uint32_t(pick[2])});
+      if (std::max({std::fabs(x), std::fabs(y), std::fabs(z)}) > half_side) continue;
+      of_threads[thread].light += is_light * mass;
+      of_threads[thread].all += std::min<double>(mass, next_mass);
+    }
+  });
+  double sums[2] = {};
+  for (const auto &[light, all] : of_threads) sums[0] += light, sums[1] += all;
+  team.ranks.reduce(sums, Reduce::kSum);
+  return sums[0] / sums[1];
+}
+
 // Collective. Whether such particles fill much less of the box than the particles as a whole do.
-bool are_confined(Team team, const ParticleView &particles, unsigned types, double limit) {
-  std::vector<int64_t> counts(team.threads.size());
-  for_light_particles(team, particles, types, limit,
-                      [&](const Position &, int thread) { ++counts[thread]; });
-  const int64_t count = team.ranks.reduced(std::reduce(counts.begin(), counts.end()), Reduce::kSum);
+bool are_confined(Team team, const ParticleView &particles, unsigned types, double limit,
+                  int64_t count) {
   if (count < kLeastFineParticles) return false;
   const int64_t side = std::clamp<int64_t>(int64_t(std::cbrt(count / kParticlesPerCell)),
                                            kCoarsestGrid, kFinestGrid);
@@ -65,85 +157,44 @@ bool are_confined(Team team, const ParticleView &particles, unsigned types, doub
   return filled_cells(team, particles, types, limit, side) < kMostFilled * by_chance;
 }
 
-unsigned dark_types_of(const ParticleView &particles) {
-  const bool is_boundary =
-      particles.summary(kBlackHoles).mass > kBoundaryShare * particles.total_mass();
-  return ((1u << kParticleTypes) - 1) & ~(1u << kGas | 1u << kStars | !is_boundary << kBlackHoles);
-}
-
-// Collective. The least mass above `limit` among those types, or infinity.
-double next_mass(Team team, const ParticleView &particles, unsigned types, double limit) {
-  std::vector<double> least(team.threads.size(), HUGE_VAL);
-  particles.for_each(team.threads, [&](const Position &, int type, float mass, int thread) {
-    if (types >> type & 1 && mass >= limit && mass < least[thread]) least[thread] = mass;
-  });
-  return team.ranks.reduced(std::ranges::min(least), Reduce::kMin);
-}
-
 }  // namespace
 
-double MassLevels::spread() const {
-  return fine_mass == 0 && heaviest > kLeastLevelRatio * lightest ? heaviest / lightest : 1;
-}
-
-MassLevels mass_levels(Team team, const ParticleView &particles, const MassLevels &known) {
+MassLevels mass_levels(Team team, const ParticleView &particles, const Universe &universe,
+                       const MassLevels &known) {
   const unsigned dark_types = dark_types_of(particles);
   MassLevels levels{HUGE_VAL, 0};
   for (int type = 0; type < kParticleTypes; ++type) {
-    if (!(dark_types >> type & 1)) continue;
-    levels.lightest = std::min(levels.lightest, particles.summary(type).lightest);
-    levels.heaviest = std::max(levels.heaviest, particles.summary(type).heaviest);
+    const TypeSummary &summary = particles.summary(type);
+    const bool is_dark = dark_types >> type & 1;
+    if (is_dark) levels.lightest = std::min(levels.lightest, summary.lightest);
+    if (is_dark || may_be_boundary(particles, type)) {
+      levels.heaviest = std::max(levels.heaviest, summary.heaviest);
+    }
   }
-  if (levels.heaviest == 0) return {};
+  if (levels.lightest == HUGE_VAL) return {};
   if (known.fine_mass > 0 && levels.lightest == known.lightest && levels.heaviest == known.heaviest)
     return known;
 
-  // The lightest level may have too few particles to tell by.
+  // The lightest particles may be too few to tell by, or no dark matter at all.
   for (double mass = levels.lightest; kLeastLevelRatio * mass < levels.heaviest;) {
-    if (are_confined(team, particles, dark_types, kLeastLevelRatio * mass)) {
-      levels.fine_mass = float(mass);
+    const Level level = level_of(team, particles, dark_types, mass, kLeastLevelRatio * mass);
+    const double next = std::min(level.next_mass, levels.heaviest);
+    if (!are_confined(team, particles, dark_types, level.limit, level.count)) {
+      if (level.mass > kNegligibleShare * particles.total_mass()) {
+        levels.spread = std::max(levels.spread, levels.heaviest / mass);
+      }
+    } else if (local_share(team, particles, universe, level, next) > kLeastLocalShare) {
+      levels.fine_mass = float(level.usual_mass);
+      levels.spread = 1;
       return levels;
     }
-    mass = next_mass(team, particles, dark_types, kLeastLevelRatio * mass);
+    mass = next;
   }
   const TypeSummary &gas = particles.summary(kGas);
   levels.has_fine_gas = gas.mass > 0 &&
                         gas.mass < kLightestUniformGas * levels.lightest * gas.count &&
-                        are_confined(team, particles, 1 << kGas, HUGE_VAL);
+                        are_confined(team, particles, 1 << kGas, HUGE_VAL, gas.count);
   return levels;
-}
-
-Zoom describe_zoom(Team team, const ParticleView &particles, const Universe &universe,
-                   double fine_mass) {
-  const unsigned dark_types = dark_types_of(particles);
-  Zoom zoom;
-  for (int type = 0; type < kParticleTypes; ++type) {
-    if (dark_types >> type & 1) zoom.heavy_from[type] = float(kLeastLevelRatio * fine_mass);
-  }
-  // The gas of the next level weighs half as much again as a light dark particle.
-  zoom.heavy_from[kGas] = float(fine_mass);
-  struct alignas(64) Sums {
-    double dark = 0, all = 0;
-  };
-  std::vector<Sums> of_threads(team.threads.size());
-  particles.for_each(team.threads, [&](const Position &, int type, float mass, int thread) {
-    const double light = zoom.is_heavy(type, mass) ? 0 : mass;
-    of_threads[thread].dark += (dark_types >> type & 1) * light;
-    of_threads[thread].all += light;
-  });
-  double sums[2] = {};
-  for (const auto &[dark, all] : of_threads) sums[0] += dark, sums[1] += all;
-  team.ranks.reduce(sums, Reduce::kSum);
-  if (!(sums[0] > 0)) {
-    throw Error(HALOFLY_ERROR_SETTINGS, "FineMass is ", fine_mass,
-                ", but no dark particle is that ",
-                "light; give it in 1e10 Msun/h, or leave it at 0");
-  }
-  // Rounded, so that the resolution does not flicker as gas flows in and out.
-  constexpr double kSteps = 128;
-  zoom.particle_mass = fine_mass * std::round(kSteps * sums[1] / sums[0]) / kSteps;
-  zoom.box_share = std::min(forget_round_off(sums[1]) / universe.box_mass(), 1.0);
-  return zoom;
 }
 
 // Along each axis, it is all but the longest run of slices that hold no light particle.

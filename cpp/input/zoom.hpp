@@ -1,7 +1,7 @@
 // Tells a zoom run from a uniform box by its particles' masses, whatever types they are stored as.
 #pragma once
 
-#include "input/particle_view.hpp"
+#include "input/species.hpp"
 
 namespace halofly {
 
@@ -10,17 +10,12 @@ struct MassLevels {
   double lightest = 0, heaviest = 0;
   double fine_mass = 0;       // Of the level that fills only a part of the box, or 0 if none does.
   bool has_fine_gas = false;  // The gas is a fine region with no dark matter of its own.
-
-  // Over 1 if the masses are very unequal, and yet make no zoom.
-  double spread() const;
+  double spread = 1;          // Over 1 if the masses are very unequal, and yet make no zoom.
 };
 
 // Collective, unless it can return the `known`.
-MassLevels mass_levels(Team team, const ParticleView &particles, const MassLevels &known);
-
-// Collective. For the light dark particles of this mass.
-Zoom describe_zoom(Team team, const ParticleView &particles, const Universe &universe,
-                   double fine_mass);
+MassLevels mass_levels(Team team, const ParticleView &particles, const Universe &universe,
+                       const MassLevels &known);
 
 // A box that holds all of a zoom's light particles, and may run round the edge.
 class FineRegion {

@@ -5,29 +5,19 @@
 namespace halofly {
 namespace {
 
-// Among so few particles the mean density may dip below the boundary's by chance.
-constexpr size_t kLeastParticles = 14;
 // The first search reaches this far beyond an isothermal sphere of the bound mass, and each later
 // one this much farther again.
 constexpr double kWiderSearch = 1.35;
 
-// Out to the first radius at which the mean density falls below `density`, which therefore does
-// not depend on how far the profile reaches. kUnknownMass if it does not reach that far.
+// By the rule of count_within, or kUnknownMass if particles beyond the profile could change it.
 double mass_within(const Profile &profile, double density, bool is_all_there_is) {
-  const double mass_per_cube = kUnitSphereVolume * density;
-  double mass = 0, enclosed = 0;
-  for (size_t i = 0; i < profile.by_radius.size(); ++i) {
-    const double radius = profile.by_radius[i].radius;
-    mass += profile.by_radius[i].mass;
-    if (mass > mass_per_cube * radius * radius * radius) {
-      enclosed = mass;
-    } else if (i >= kLeastParticles) {
-      return enclosed;
-    }
-  }
-  const bool is_closed = profile.by_radius.size() > kLeastParticles &&
-                         sphere_radius(mass, density) < profile.complete_radius;
-  return is_closed || is_all_there_is ? enclosed : kUnknownMass;
+  const auto [count, mass, dips] = edge_within(profile.by_radius, density);
+  double all = 0;
+  for (size_t i = 0; i < profile.by_radius.size() && !dips; ++i) all += profile.by_radius[i].mass;
+  const bool is_closed =
+      dips || (profile.by_radius.size() >= kCentreParticles &&
+               sphere_radius(all * kDipDepth, density) < profile.complete_radius);
+  return is_closed || is_all_there_is ? mass : kUnknownMass;
 }
 
 // The lowest density at which the mass is unknown, or infinity.

@@ -6,6 +6,7 @@
 
 #include "config/overdensity.hpp"
 #include "input/particle_view.hpp"
+#include "measure/speed_ratios.hpp"
 
 namespace halofly {
 
@@ -84,7 +85,8 @@ using Members = std::vector<Member>;
 struct HaloList {
   std::vector<Halo> haloes;
   std::vector<Members> members;
-  RowRun rows = {};  // Once they are sorted.
+  RowRun rows = {};         // Once they are sorted.
+  SpeedRatios speeds = {};  // Of this rank's candidates, and once sorted of all.
 };
 
 // Sends `address(halo's index, member's index, member)`, a pair of a rank and a record, for every

@@ -14,9 +14,11 @@ constexpr double kRoundOff = 1 - 1e-4;
 }  // namespace
 
 Search first_search(const Candidate &candidate, const Epoch &epoch, double least_mass) {
+  // The least halo may be any size, but a candidate that is far smaller will not grow into it.
+  const double least =
+      std::min(sphere_radius(least_mass, epoch.mean200), kWiderSearch * candidate.radius);
   const double radius =
-      kSearchRadii * std::max(candidate.radius, sphere_radius(least_mass, epoch.mean200)) +
-      kSearchMargin * epoch.centring_scale;
+      kSearchRadii * std::max(candidate.radius, least) + kSearchMargin * epoch.centring_scale;
   return {candidate.position, std::min(radius / epoch.length_per_tick, kWidestSearch),
           candidate.score, candidate.mass};
 }

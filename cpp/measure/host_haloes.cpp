@@ -14,6 +14,8 @@ struct Measured {
   Members members;
   bool needs_wider_search = false;
   int all_matter_searches = 0;
+  std::optional<double> speed_ratio = {};
+  bool is_puffy = false;
 };
 
 Measured measure(const Neighbourhood &neighbourhood, const Epoch &epoch, bool has_velocities,
@@ -24,6 +26,12 @@ Measured measure(const Neighbourhood &neighbourhood, const Epoch &epoch, bool ha
   Measured result{neighbourhood.search, {}, {}};
   Halo &halo = result.halo;
   measure_all_matter(profile, epoch, halo);
+  if (has_velocities) result.speed_ratio = speed_ratio(profile, epoch);
+  if (result.speed_ratio) {
+    const auto [count, mass, dips] = edge_within(profile.by_radius, epoch.mean200);
+    result.is_puffy = profile.by_radius[count / 2].radius >
+                      SpeedRatios::kPuffyRadii * sphere_radius(mass, epoch.mean200);
+  }
   unbind(profile.by_radius, epoch, has_velocities, helpers);
   const HaloEdge edge = find_edge(profile, neighbourhood.search, epoch, least_mass);
   static_cast<Candidate &>(halo) = edge.sphere;
@@ -128,6 +136,7 @@ HaloList measure_host_haloes(Team team, const std::vector<Candidate> &candidates
   move_home(round, fetcher.regions(), searches);
   round.run();
 
+  HaloList list;
   std::vector<Measured> measured;
   for (Parcels<int64_t> hidden;;) {
     round.exchange(hidden);
@@ -136,9 +145,14 @@ HaloList measure_host_haloes(Team team, const std::vector<Candidate> &candidates
     if (!neighbourhoods) break;
     measure_all(team.threads, std::move(*neighbourhoods), epoch, particles.has_velocities(),
                 least_mass, measured);
+    for (Measured &one : measured) {
+      if (const auto ratio = std::exchange(one.speed_ratio, {})) {
+        list.speeds.add(*ratio);
+        list.speeds.puffy += one.is_puffy;
+      }
+    }
     searches = review(round, team.threads, fetcher.regions(), universe, epoch, measured, hidden);
   }
-  HaloList list;
   for (Measured &one : measured) {
     if (one.halo.mass == 0) continue;
     one.halo.length = int64_t(one.members.size());

@@ -56,9 +56,13 @@ HaloList sort_haloes(Communicator &ranks, HaloList list, bool has_members) {
       members[to].insert(members[to].end(), moving.begin(), moving.end());
     }
   }
-  list = {};
   HaloList sorted;
+  sorted.speeds = std::exchange(list, {}).speeds;
   Round round(ranks);
+  if (has_members) {
+    round.reduce(sorted.speeds.counts, Reduce::kSum);
+    round.reduce({&sorted.speeds.puffy, 1}, Reduce::kSum);
+  }
   round.exchange(haloes, sorted.rows);
   round.exchange(members);
   round.run();

@@ -11,8 +11,6 @@ namespace {
 
 // The first sphere is small, or a halo's centre would slide towards a larger neighbour.
 constexpr double kFirstSphereRadii = 1.2;
-// The mean density may dip below the boundary's by this factor and still recover.
-constexpr double kDipDepth = 1.2;
 
 // Radii are sorted by keys of two bytes up to this many particles, and else of three. Ties are then
 // few, and are ordered exactly.
@@ -103,21 +101,17 @@ std::vector<ProfileParticle> sort_by_radius(const OwnedBin<Neighbour> &particles
   return by_radius;
 }
 
-size_t count_within(std::span<const ProfileParticle> by_radius, double density) {
+ProfileEdge edge_within(std::span<const ProfileParticle> by_radius, double density) {
   const double mass_per_cube = kUnitSphereVolume * density;
   double mass = 0;
-  size_t count = 0;
-  for (size_t i = 0; i < by_radius.size(); ++i) {
-    const double radius = by_radius[i].radius;
+  ProfileEdge edge;
+  for (size_t i = 0; i < by_radius.size() && !edge.dips; ++i) {
+    const double radius = by_radius[i].radius, needed = mass_per_cube * radius * radius * radius;
     mass += by_radius[i].mass;
-    if (mass > mass_per_cube * radius * radius * radius) {
-      count = i + 1;
-    } else if (count >= kCentreParticles &&
-               mass * kDipDepth < mass_per_cube * radius * radius * radius) {
-      break;  // What lies beyond is a neighbour.
-    }
+    if (mass > needed) edge = {i + 1, mass};
+    edge.dips = i >= kCentreParticles && mass * kDipDepth < needed;
   }
-  return count;
+  return edge;
 }
 
 }  // namespace halofly

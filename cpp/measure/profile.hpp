@@ -29,8 +29,19 @@ std::vector<ProfileParticle> sort_by_radius(const OwnedBin<Neighbour> &particles
                                             const Epoch &epoch, Helpers helpers = {});
 Profile make_profile(const Neighbourhood &neighbourhood, const Epoch &epoch, Helpers helpers);
 
-// The number of particles inside the sphere whose mean density is `density`. The last crossing of
-// that density counts, unless a deep dip comes before it.
-size_t count_within(std::span<const ProfileParticle> by_radius, double density);
+// The mean density may dip below the boundary's by this factor and still recover.
+inline constexpr double kDipDepth = 1.2;
+
+// The sphere whose mean density is `density`. The last crossing of that density counts, unless a
+// deep dip comes before it, beyond which lies a neighbour. The innermost few may dip by chance.
+struct ProfileEdge {
+  size_t count = 0;
+  double mass = 0;
+  bool dips = false;
+};
+ProfileEdge edge_within(std::span<const ProfileParticle> by_radius, double density);
+inline size_t count_within(std::span<const ProfileParticle> by_radius, double density) {
+  return edge_within(by_radius, density).count;
+}
 
 }  // namespace halofly

@@ -124,6 +124,30 @@ void unbind(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, bool ha
   }
 }
 
+std::optional<double> speed_ratio(const Profile &profile, const Epoch &epoch) {
+  const auto halo =
+      std::span(profile.by_radius).first(count_within(profile.by_radius, epoch.mean200));
+  if (halo.size() < SpeedRatios::kLeastParticles) return {};
+  double mass = 0, binding = 0, moving = 0, squares = 0;
+  Vector momentum{};
+  size_t count = 0;
+  for (const ProfileParticle &particle : halo) {
+    binding += mass * particle.mass / std::max<double>(particle.radius, epoch.softening);
+    mass += particle.mass;
+    if (!particle.has_velocity || particle.source->type == kGas) continue;
+    ++count;
+    moving += particle.mass;
+    for (int axis = 0; axis < 3; ++axis) {
+      const double speed = particle.velocity[axis];
+      momentum[axis] += particle.mass * speed;
+      squares += particle.mass * speed * speed;
+    }
+  }
+  if (count < SpeedRatios::kLeastParticles) return {};
+  const double variance = std::max(squares / moving - squared(momentum) / (moving * moving), 0.0);
+  return std::sqrt(variance / (epoch.gravity * binding / mass));
+}
+
 void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, double depth) {
   // The fastest leave first, since they may have dragged the mean velocity off.
   constexpr size_t kMostRemovedOneIn = 4;

@@ -23,6 +23,9 @@ void unbind(std::vector<ProfileParticle> &by_radius, const Epoch &epoch, bool ha
 void keep_self_bound(std::vector<ProfileParticle> &by_radius, const Epoch &epoch,
                      double depth = kDepth);
 
+// The speeds within R200m over the virial ones, if enough collisionless particles tell.
+std::optional<double> speed_ratio(const Profile &profile, const Epoch &epoch);
+
 // Sets each energy to the potential alone.
 void set_potentials(std::span<ProfileParticle> by_radius, const Epoch &epoch);
 

@@ -1,6 +1,7 @@
 #include "methods/found.hpp"
 
 #include "measure/membership.hpp"
+#include "methods/velocity_check.hpp"
 
 namespace halofly {
 
@@ -16,6 +17,7 @@ Objects settled_haloes(const Step &step, HaloList list, bool is_measured) {
   }
   Objects found{sort_haloes(step.team.ranks, std::move(list), is_measured), is_measured, {}};
   if (is_measured) {
+    check_velocities(step, found.list.speeds);
     found.membership = settle_membership(step.team, found.list, step.particles->size());
     step.timings.lap("members");
   }

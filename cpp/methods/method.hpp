@@ -48,6 +48,7 @@ struct MethodInfo {
   bool can_be_followed = false;
   // It also takes zooms, boxes that are no cubes, and meshes over a part of the box.
   bool takes_any_box = false;
+  bool searches_mesh = false;  // Which must then be a deposit of the particles.
   // Collective.
   std::unique_ptr<Method> (*load)(Communicator &ranks, const Settings &settings);
 };

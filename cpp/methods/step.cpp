@@ -36,7 +36,7 @@ void Step::check_total_mass() const {
       (ratio > kMassFactor || (each > 0 && std::max(ratio, each) < 1 / kMassFactor))) {
     throw Error(HALOFLY_ERROR_DATA, problem);
   }
-  log.warn("mass", problem);
+  log.doubt("mass", problem);
 }
 
 void Step::unshift(std::vector<Halo> &haloes) const {

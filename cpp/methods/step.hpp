@@ -34,6 +34,9 @@ struct Step {
   }
 
   bool measures() const { return particles && !settings.mesh_only; }
+  bool particles_can_replace_mesh() const {
+    return particles && particles->total_mass() >= universe.box_mass() / 2;
+  }
   bool by_network() const { return settings.centres == Settings::Centres::network; }
   bool has_mesh_gravity() const { return settings.gravity == Settings::Gravity::pm; }
   Epoch epoch() const { return {universe, scale_factor, settings.overdensities}; }

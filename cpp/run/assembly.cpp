@@ -2,6 +2,7 @@
 
 #include "catalogue/gadget_layout.hpp"
 #include "following/columns.hpp"
+#include "input/species.hpp"
 #include "io/fields_file.hpp"
 #include "tracking/spans.hpp"
 
@@ -136,6 +137,10 @@ std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method 
   attributes.push_back({"Halofly", "Settings", step.settings.as_text()});
   attributes.push_back(
       {"Halofly", "ModelChecksum", method.model() ? method.model()->checksum() : ""});
+  attributes.push_back({"Halofly", "InputCheck", step.log.verdict()});
+  if (step.particles) {
+    attributes.push_back({"Halofly", "Species", describe_species(*step.particles, step.universe)});
+  }
   attributes.push_back({"Halofly", "Precision", precision_of(method)});
   std::ranges::move(found.attributes, std::back_inserter(attributes));
   step.timings.lap("catalogue");

@@ -9,6 +9,7 @@
 #include "io/writer.hpp"
 #include "measure/contamination.hpp"
 #include "run/assembly.hpp"
+#include "run/input_checks.hpp"
 #include "run/requirements.hpp"
 #include "support/best_effort.hpp"
 
@@ -151,6 +152,7 @@ Step Finder::step_at(const halofly_frame &frame, const MeshView *mesh,
 void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_mesh,
                   const halofly_particles *given_arrays, int32_t array_count) {
   catalogue_.reset();
+  log_.forget_doubts();
   timings_ = {};
   Round round(ranks_);
   const halofly_frame frame = read_frame(round, given_frame);
@@ -180,6 +182,9 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
   step.wants_subhaloes = !(follower_ && past.following);
   MassLevels levels = levels_;
   settle_zoom(finding_method(settings_), step, levels);
+  if (step.particles) check_positions(step);
+  if (finding_method(settings_).searches_mesh) check_mesh(input, step);
+  check_least_mass(step);
   method_->check_size(step);
   if (follower_) check_cap(step, memory(size_of(step)), "turn Follow off");
   if (settings_.max_memory_mb > 0) ranks_.roll_call();  // Before any rank starts to allocate.

@@ -3,6 +3,14 @@
 namespace halofly {
 
 void check_settings(const MethodInfo &method, const Settings &settings) {
+  // No halo is as heavy as this in our unit, and few are as light in Msun/h.
+  constexpr double kHeaviestHalo = 1e6;
+  for (const auto &[key, mass] :
+       {std::pair("MinMass", settings.min_mass), {"FineMass", settings.fine_mass}}) {
+    if (mass < kHeaviestHalo) continue;
+    throw Error(HALOFLY_ERROR_SETTINGS, key, " is ", mass, ", but its unit is 1e10 Msun/h; for ",
+                mass, " Msun/h give ", mass / 1e10);
+  }
   if (settings.mesh_only && !method.takes_mesh_only) {
     throw Error(HALOFLY_ERROR_SETTINGS, "the method ", method.name,
                 " does not work from a deposit of the particles; turn MeshOnly off");
@@ -24,7 +32,8 @@ void check_settings(const MethodInfo &method, const Settings &settings) {
 void settle_zoom(const MethodInfo &method, Step &step, MassLevels &levels) {
   const bool is_partial = step.mesh && step.mesh->is_partial();
   const double given = method.takes_any_box ? step.settings.fine_mass : 0;
-  if (step.particles && given == 0) levels = mass_levels(step.team, *step.particles, levels);
+  if (step.particles && given == 0)
+    levels = mass_levels(step.team, *step.particles, step.universe, levels);
   const double fine_mass = given > 0 || !step.particles ? given : levels.fine_mass;
   if (!method.takes_any_box) {
     const char *what = fine_mass > 0 || levels.has_fine_gas ? "this is a zoom"
@@ -42,21 +51,37 @@ void settle_zoom(const MethodInfo &method, Step &step, MassLevels &levels) {
       throw Error(HALOFLY_ERROR_SETTINGS, "a mesh over a part of the box does not tell the ",
                   "resolution; set FineMass, or pass the particles");
     }
+    if (fine_mass > kLeastLevelRatio * step.universe.particle_mass()) {
+      throw Error(HALOFLY_ERROR_SETTINGS, "FineMass is ", fine_mass,
+                  ", but the mean particle weighs ", step.universe.particle_mass(),
+                  "; give it in 1e10 Msun/h, and check particle_count");
+    }
     step.universe.zoom.particle_mass = fine_mass;
     return;
   }
   if (is_partial) step.mesh = nullptr;  // The particles tell the heavy from the light.
   if (fine_mass > 0) {
     step.universe.zoom = describe_zoom(step.team, *step.particles, step.universe, fine_mass);
-  } else if (levels.spread() > 1) {
-    step.log.warn("spread", "the dark particles differ in mass by a factor of ", levels.spread(),
-                  "; leave out any that are not cold dark matter, such as neutrinos, or set ",
-                  "FineMass if this is a zoom");
+  } else if (levels.spread > 1) {
+    step.log.doubt("spread", "the dark particles differ in mass by a factor of ", levels.spread,
+                   "; leave out any that are not cold dark matter, such as neutrinos, or set ",
+                   "FineMass if this is a zoom");
   }
+}
+
+void check_least_mass(const Step &step) {
+  const double all = step.universe.box_mass() * step.universe.zoom.box_share;
+  if (step.settings.min_mass <= all) return;
+  throw Error(HALOFLY_ERROR_SETTINGS, "MinMass is ", step.settings.min_mass, ", but the ",
+              step.universe.zoom ? "fine region" : "box", " holds only ", all,
+              "; give it in 1e10 Msun/h");
 }
 
 void check_particles(const Step &step) {
   const ParticleView &particles = *step.particles;
+  if (step.universe.zoom || particles.type_count() > 1) {
+    step.log.tell("species", describe_species(particles, step.universe));
+  }
   for (int type = 0; type < kParticleTypes; ++type) {
     const TypeSummary &summary = particles.summary(type);
     if (particles.has_velocities() && summary.without_velocity > 0) {

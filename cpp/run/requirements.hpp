@@ -18,4 +18,7 @@ void check_particles(const Step &step);
 // Refuses a step that lacks what the method needs.
 void check_needs(const MethodInfo &method, const Step &step);
 
+// Refuses a MinMass that no halo could reach.
+void check_least_mass(const Step &step);
+
 }  // namespace halofly

@@ -1,5 +1,8 @@
 """Runs a step again from the input that the setting DumpAt saved."""
 
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -92,25 +95,26 @@ def _arrays(file: h5py.File, rank: int, ranks: int) -> list[Particles]:
     return arrays
 
 
-def replay(path: PathLike, comm: Comm = None, **settings: Unpack[ReplayKeywords]) -> Catalogue:
-    """Run a saved step again, and give its catalogue or raise its error. Collective.
+@dataclass(frozen=True)
+class Dump:
+    """This rank's share of a saved step, in the host code's units."""
 
-    The tracks go on from those that the run had at the step before.
+    path: PathLike
+    simulation: Simulation
+    frame: dict[str, Any]
+    mesh: Mesh | None
+    particles: list[Particles]
+    settings: dict[str, Any]
+    has_history: bool
 
-    Parameters
-    ----------
-    path
-        A file that the setting DumpAt saved.
-    comm
-        An mpi4py communicator of any size; without one, this process works alone.
-    **settings
-        As for `Finder`. They override the saved ones, and a `settings_file` replaces them all.
 
-    Returns
-    -------
-    Catalogue
-        This rank's rows, in comoving Mpc/h, 1e10 Msun/h and peculiar km/s.
-    """
+def is_dump(path: PathLike) -> bool:
+    with suppress(OSError, KeyError), open_to_read(Path(path)) as file:
+        return "DumpVersion" in file["Halofly"].attrs
+    return False
+
+
+def read_dump(path: PathLike, comm: Comm) -> Dump:
     share = rank_and_size(comm)
     with together(comm):
         try:
@@ -134,6 +138,33 @@ def replay(path: PathLike, comm: Comm = None, **settings: Unpack[ReplayKeywords]
         except (OSError, KeyError) as error:
             message = f"cannot read {path} as a dump ({error}); name a file that DumpAt saved"
             raise HaloflyError(message, Status.FILE) from error
+    return Dump(path, simulation, frame, mesh, arrays, saved, has_history)
+
+
+def replay(path: PathLike, comm: Comm = None, **settings: Unpack[ReplayKeywords]) -> Catalogue:
+    """Run a saved step again, and give its catalogue or raise its error. Collective.
+
+    The tracks go on from those that the run had at the step before.
+
+    Parameters
+    ----------
+    path
+        A file that the setting DumpAt saved.
+    comm
+        An mpi4py communicator of any size; without one, this process works alone.
+    **settings
+        As for `Finder`. They override the saved ones, and a `settings_file` replaces them all.
+
+    Returns
+    -------
+    Catalogue
+        This rank's rows, in comoving Mpc/h, 1e10 Msun/h and peculiar km/s.
+    """
+    return run_dump(read_dump(path, comm), comm, settings)
+
+
+def run_dump(dump: Dump, comm: Comm, settings: Mapping[str, Any]) -> Catalogue:
+    saved, frame = dict(dump.settings), dump.frame
     for name in ("model", "host_model"):
         if name in saved and not settings.get(name):
             # A model file can run code, and a dump may come from anyone.
@@ -142,14 +173,14 @@ def replay(path: PathLike, comm: Comm = None, **settings: Unpack[ReplayKeywords]
     saved.pop("paint_model", None)  # A step does not paint, and the fit may not be at hand.
     arguments: dict[str, Any] = {} if settings.get("settings_file") else saved
     arguments |= EVERY_INPUT | {"output_dir": "", "dump_at": 0} | dict(settings)
-    with Finder(simulation, comm, **arguments) as finder:
-        if has_history:
-            finder._core.continue_from_dump(path)
+    with Finder(dump.simulation, comm, **arguments) as finder:
+        if dump.has_history:
+            finder._core.continue_from_dump(dump.path)
         shift = (frame["shift_x"], frame["shift_y"], frame["shift_z"])
         return finder.step(
             frame["scale_factor"],
-            mesh,
-            arrays,
+            dump.mesh,
+            dump.particles,
             shift=shift,
             expansion_rate=frame.get("expansion_rate"),
         )

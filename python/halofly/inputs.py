@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal, TypeAlias, get_args
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from halofly import _core
 from halofly.cosmology import NEUTRINO_TEMPERATURE, Cosmology, three_masses
-from halofly.errors import HaloflyError
+from halofly.errors import HaloflyError, HaloflyWarning
 
 MEGAPARSEC_CM: float = _core.MEGAPARSEC_CM
 MASS_UNIT_G: float = _core.MASS_UNIT_G
@@ -206,6 +207,7 @@ class Particles:
         these particles count as bound.
     mass
         One value or n, in the mass unit; by default the box's mass divided by its particle count.
+        Zeros in an array mark tracers, which are ignored. One value of 0 means the default.
     id
         Integers. Tracks ignore particles without them, and go by position if none has any.
     type
@@ -248,6 +250,9 @@ class Particles:
             if mass is not None and np.ndim(mass) == 0
             else self._column("mass", mass, floating=True)
         )
+        if isinstance(self.mass, float) and self.mass == 0:
+            advice = "leave it out to mean that, or give tracers an array of zeros"
+            warnings.warn(f"mass=0 means the default mass; {advice}", HaloflyWarning, stacklevel=2)
         self.id = self._column("id", id)
         types = self._column("type", type) if np.ndim(type) else None
         self.type: int | NDArray[Any] = int(np.asarray(type)) if types is None else types

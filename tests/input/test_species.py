@@ -192,3 +192,18 @@ def test_light_species_of_a_uniform_box_make_no_zoom(box, kind, share, smooth):
         place, 0 * place, share * box.simulation.particle_mass, 10**7 + np.arange(9000), kind
     )
     assert find([dark, light], simulation=box.simulation).total_rows > 450
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "subhaloes"}, {"follow": True}])
+def test_tracers_without_mass_change_nothing(box, options):
+    (own,) = box.particles
+    tracers = halofly.Particles(own.position, own.velocity, np.zeros(len(own)), own.id + 10**7, 3)
+    plain = find(own, simulation=box.simulation, **options)
+    found = find([tracers, own], simulation=box.simulation, **options)
+    assert_same_columns(found, plain)
+    assert (found.membership[0] == -1).all()
+
+
+def test_one_mass_of_zero_is_the_default_with_a_warning():
+    with pytest.warns(halofly.HaloflyWarning, match="default mass"):
+        halofly.Particles(np.zeros((1, 3)), mass=0.0)

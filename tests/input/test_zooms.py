@@ -153,3 +153,65 @@ def test_the_same_bits_on_any_ranks():
 def test_the_lattice_methods_refuse_a_zoom(zoom, method):
     with pytest.raises(halofly.HaloflyError, match=f"this is a zoom, and {method} needs"):
         found_in(zoom, method=method)
+
+
+def zoom_of(box, particles, **options):
+    return halofly.Finder(box.simulation, **options).step(1.0, particles=particles)
+
+
+@pytest.mark.parametrize("types", [(1, 4, 4), (1, 5, 3), (1, 2, 4), (1, 4, 5), (2, 1, 1)])
+def test_the_boundary_may_be_of_any_type(box, types):
+    usual, other = merged_outside(box), merged_outside(box, types=types)
+    wanted, found = zoom_of(usual, usual.particles), zoom_of(other, other.particles)
+    assert "a zoom" in found.header["Species"]
+    for name in ("GroupMass", "GroupContamination", "GroupHeavyDistance"):
+        np.testing.assert_array_equal(found[name], wanted[name], err_msg=name)
+
+
+def in_centres(found, count, mass, kind):
+    """Particles that sit where sinks and black holes do."""
+    rows = np.arange(count) % 5
+    place = found["GroupPos"][rows] + np.random.default_rng(0).normal(0, 0.02, (count, 3))
+    return halofly.Particles(place, found["GroupVel"][rows], mass, 10**7 + np.arange(count), kind)
+
+
+@pytest.mark.parametrize(("count", "kind"), [(100, 3), (100, 2), (3000, 3), (10, 3)])
+def test_sinks_make_no_zoom(box, count, kind):
+    plain = zoom_of(box, box.particles)
+    found = zoom_of(box, [*box.particles, in_centres(plain, count, 0.1, kind)])
+    assert found.header["Species"].startswith("a uniform box")
+    assert found.header["InputCheck"] == "passed"
+    assert found.total_rows == pytest.approx(plain.total_rows, abs=2)
+
+
+@pytest.mark.parametrize(("mass", "kind"), [(0.1, 3), (0.5, 3), (20, 5), (20, 4)])
+def test_sinks_and_black_holes_leave_a_zoom_as_it_is(box, mass, kind):
+    zoom = merged_outside(box, types=(1, 2, 2))
+    plain = zoom_of(zoom, zoom.particles)
+    found = zoom_of(zoom, [*zoom.particles, in_centres(plain, 100 if mass < 1 else 5, mass, kind)])
+    assert found.header["ParticleMass"] == plain.header["ParticleMass"]
+    assert np.sum(found["GroupContamination"] > 0) == np.sum(plain["GroupContamination"] > 0)
+
+
+@pytest.mark.parametrize(("every", "growth"), [(1, 6), (1, 30), (8, 1)])
+@pytest.mark.parametrize("has_coarse_gas", [False, True])
+def test_fine_gas_is_no_contamination_however_heavy(box, every, growth, has_coarse_gas):
+    if has_coarse_gas:
+        growth = min(growth, 6)  # Beyond that, nothing tells it from the next level's gas.
+    zoom = merged_outside(box)
+    arrays = []
+    for level, one in enumerate(zoom.particles):
+        has_gas = level == 0 or has_coarse_gas
+        arrays.append(
+            halofly.Particles(one.position, mass=one.mass * (0.84 if has_gas else 1), type=one.type)
+        )
+        if has_gas:
+            mass = np.full(len(one.position[::every]), 0.16 * every * one.mass)
+            mass[::2000] *= growth if level == 0 else 1
+            arrays.append(halofly.Particles(one.position[::every], mass=mass, type=0))
+    found = zoom_of(zoom, arrays)
+    heavy = np.concatenate([one.position for one in zoom.particles[1:]]).astype("f8")
+    side = box.simulation.box_size
+    distance = cKDTree(heavy % side, boxsize=side).query(found["GroupPos"])[0]
+    assert found["GroupHeavyDistance"] == pytest.approx(distance, abs=1e-3)
+    assert not found["GroupContamination"][distance > 1.1 * found["Group_R_Mean200"]].any()

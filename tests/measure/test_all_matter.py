@@ -125,3 +125,8 @@ def test_each_column_says_what_it_holds(box, tmp_path):
     assert said["Group_M_Crit200"].startswith("Bound mass")
     assert "Group_M_Crit200_AllMatter" in said["Group_M_Crit200"]
     assert "bound or not" in said["Group_M_Mean180_AllMatter"]
+
+
+@pytest.mark.parametrize("name", ["Mean200", "Crit200", "Crit500", "TopHat200"])
+def test_all_matter_is_never_lighter_than_the_bound(found, name):
+    assert (found[f"Group_M_{name}_AllMatter"] >= found[f"Group_M_{name}"]).all()

@@ -148,7 +148,7 @@ Agreement audit(const Step &outer, const MeshFinder &mesh_finder, const std::vec
       is_poor(result.ours_matched, result.ours)) {
     step.log.warn(text("audit ", seed), summary,
                   "; the run may have left the model's range, so check it with halofly evaluate");
-  } else {
+  } else if (result.classical + result.ours > 0) {
     step.log.info(summary);
   }
   return result;

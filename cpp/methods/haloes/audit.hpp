@@ -10,8 +10,8 @@ struct Agreement {
   int64_t classical = 0, classical_matched = 0;
   int64_t ours = 0, ours_matched = 0;
 
-  double completeness() const { return classical ? double(classical_matched) / classical : 1; }
-  double purity() const { return ours ? double(ours_matched) / ours : 1; }
+  double completeness() const { return classical ? double(classical_matched) / classical : NAN; }
+  double purity() const { return ours ? double(ours_matched) / ours : NAN; }
 };
 
 // Collective. `haloes` are in the host code's shifted frame, and `seed` chooses the sample. Logs

@@ -11,8 +11,6 @@ namespace {
 // Cells per particle spacing. Our own deposit has the first. A host code's CIC mesh is as good from
 // the second, and beyond the third it takes longer to search than ours takes to make and search.
 constexpr double kOwnResolution = 2, kLeastGoodResolution = 1.9, kMostGoodResolution = 2.6;
-// Particles that hold less of the box's mass than this cannot stand in for the mesh.
-constexpr double kLeastMassShare = 0.5;
 // Particles weed out false candidates but cannot bring back a missed one, so candidates may be
 // this much lighter than the least halo.
 constexpr double kCandidateMass = 0.4;
@@ -39,8 +37,7 @@ bool searches_host_mesh(const Step &step) {
   if (!step.mesh) return false;
   // The host code's mesh of a zoom holds the heavy particles too.
   if (step.particles && step.universe.zoom) return false;
-  return !step.measures() ||
-         step.particles->total_mass() < kLeastMassShare * step.universe.box_mass() ||
+  return !step.measures() || !step.particles_can_replace_mesh() ||
          is_worth_searching(step.universe, step.mesh->size(), step.mesh->assignment());
 }
 

@@ -58,7 +58,7 @@ HaloesMethod HaloesMethod::for_host_haloes(Communicator &ranks, const Settings &
 Found HaloesMethod::run(const Step &outer) const {
   const Step step = has_partial_mesh(outer) ? within_partial_mesh(outer) : outer;
   Found found;
-  found.attributes.push_back(mesh_attribute(step));
+  found.attributes = mesh_attributes(step);
   if (step.particles) step.check_total_mass();
   HaloList list = mesh_finder_.find_and_measure(step, mesh_finder_.tile(step), step.by_network());
   if (step.by_network()) record_complete_mass(step, mesh_finder_.complete_mass(step), found);
@@ -96,7 +96,10 @@ void HaloesMethod::check_size(const Step &step) const {
   Method::check_size(step);
 }
 
-Attribute mesh_attribute(const Step &step) { return {"Halofly", "Mesh", searched_mesh_size(step)}; }
+std::vector<Attribute> mesh_attributes(const Step &step) {
+  return {{"Halofly", "Mesh", searched_mesh_size(step)},
+          {"Halofly", "MeshSource", searches_host_mesh(step) ? "host" : "halofly"}};
+}
 
 MethodInfo haloes_method() {
   return {.name = kName,
@@ -106,6 +109,7 @@ MethodInfo haloes_method() {
           .has_peaks_control = true,
           .can_be_followed = true,
           .takes_any_box = true,
+          .searches_mesh = true,
           .load = construct<HaloesMethod>};
 }
 

@@ -27,6 +27,6 @@ class HaloesMethod final : public Method {
 };
 
 // The header's record of the mesh on which the haloes were found.
-Attribute mesh_attribute(const Step &step);
+std::vector<Attribute> mesh_attributes(const Step &step);
 
 }  // namespace halofly

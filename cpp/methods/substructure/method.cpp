@@ -84,7 +84,7 @@ Found SubstructureMethod::find_host_haloes(const Step &step) const {
   }
   if (of_haloes.particles || step.mesh) return host_haloes_.run(of_haloes);
   Found none;
-  none.attributes.push_back(mesh_attribute(step));
+  none.attributes = mesh_attributes(step);
   return none;
 }
 
@@ -206,6 +206,7 @@ MethodInfo describe(const char *summary) {
           .has_peaks_control = true,
           .can_be_followed = !population.is_stars,
           .takes_any_box = true,
+          .searches_mesh = true,
           .load = [](Communicator &ranks, const Settings &settings) -> std::unique_ptr<Method> {
             return std::make_unique<SubstructureMethod>(ranks, settings, population);
           }};

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from halofly import __version__
 from halofly.cli import (
     card,
+    check,
     config,
     evaluate,
     export,
@@ -26,6 +27,7 @@ from halofly.methods.registry import examples_of
 from halofly.ranks import abort_all
 
 INTERRUPTED = 130
+COMMANDS = (check, find, paint, export, evaluate, plot, region, train, mock, card, replay, config)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -35,7 +37,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"halofly {__version__}")
     parser.set_defaults(quiet=False)
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for command in (find, paint, export, evaluate, plot, region, train, mock, card, replay, config):
+    for command in COMMANDS:
         name = command.__name__.rpartition(".")[2]
         examples = getattr(command, "EXAMPLES", "") + examples_of(name)
         subparser = commands.add_parser(
