@@ -83,10 +83,11 @@ format: .venv/build-tools
 	$(BIN)/ruff check --fix .
 	@$(BIN)/clang-format -i $(C_SOURCES)
 
-benchmark: $(EXAMPLE)
-	$(BIN)/python benchmarks/speed.py -o build/benchmark
+benchmark: build/installed
+	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/scaling.py
-	$(BIN)/python benchmarks/ranks.py
+	$(BIN)/python benchmarks/ranks.py -o build/benchmark/counts.json
+	$(BIN)/python benchmarks/projection.py build/benchmark/counts.json
 
 clean:
 	rm -rf build demo

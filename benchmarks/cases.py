@@ -1,107 +1,63 @@
-"""One timed case. Each runs in a process of its own, so that its peak memory is its own."""
+"""What is timed, and the process that times it, in this release or in an earlier one.
+
+For each line of its input, which is a case in JSON, the process makes one step and prints each
+rank's figures. It keeps its finder for as long as the case stays the same.
+"""
 
 import ctypes
 import dataclasses
 import json
 import re
 import sys
+import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
+import h5py
 import halofly
 import numpy as np
-from halofly.ranks import Comm, launched_world, rank_and_size
-from numpy.typing import NDArray
+from halofly.ranks import Comm, from_first_rank, launched_world, rank_and_size
 
 SNAPSHOT = Path(__file__).parents[1] / "data" / "fine3_z0.hdf5"
+Figures = dict[str, Any]
+HALO_COUNT = "haloes"
 
 
 @dataclasses.dataclass(frozen=True)
 class Case:
-    """The test box, repeated `copies` times along each axis."""
+    """Each rank has a slab of the mesh, and an equal run of the particles."""
 
-    copies: int = 1
-    particles: bool = False
-    precision: Literal["auto", "float32", "bfloat16"] = "auto"
+    label: str
+    mesh: bool = True
+    particles: bool = True
+    resolution: float = 2  # Cells per particle spacing.
+    is_shuffled: bool = False
+    is_written: bool = False
+    follow: bool = False
+    properties: str | None = None
     threads: int = 1
     ranks: int = 1
-    giant: int = 0  # Particles in one NFW halo, which then replaces the box's own.
-    repeats: int = 7
-    resolution: float = 2  # Cells per particle spacing.
-    follow: bool = False
-    python: str = sys.executable  # That of the release to be timed.
+    at_once: int = 1  # Independent runs.
+    folder: str = ""  # That of the box's files.
+
+    def file(self, array: str) -> Path:
+        kind = float(self.resolution) if array == "mesh" else self.is_shuffled
+        return Path(self.folder, f"{array}_{kind}.npy")
 
 
-def tiled(snapshot: halofly.Snapshot, copies: int) -> halofly.Snapshot:
-    (own,) = snapshot.particles
-    box = snapshot.simulation
-    corners = np.array(list(np.ndindex(copies, copies, copies)), "f4") * box.box_size
-    position = (own.position + corners[:, None]).reshape(-1, 3).astype("f4")
-    velocity = np.tile(np.asarray(own.velocity), (copies**3, 1))
-    particles = halofly.Particles(
-        position, velocity, own.mass, np.arange(len(position), dtype="u4")
-    )
-    box = dataclasses.replace(box, box_size=copies * box.box_size, particle_count=len(position))
-    return dataclasses.replace(snapshot, simulation=box, particles=[particles])
-
-
-def host_order(snapshot: halofly.Snapshot) -> halofly.Snapshot:
-    """By coarse cell, much as a host code's domains are. The file is in its haloes' order."""
-    (own,) = snapshot.particles
-    cells = (own.position * (16 / snapshot.simulation.box_size)).astype(int)
-    order = np.lexsort((np.random.default_rng(0).random(len(own)), *cells.T))
-    particles = halofly.Particles(
-        own.position[order], np.asarray(own.velocity)[order], own.mass, np.asarray(own.id)[order]
-    )
-    return dataclasses.replace(snapshot, particles=[particles])
-
-
-def cloud_in_cell(snapshot: halofly.Snapshot, size: int) -> NDArray[Any]:
-    grid = snapshot.particles[0].position * (size / snapshot.simulation.box_size)
-    below = np.floor(grid).astype(int)
-    mesh = np.zeros(size**3, "f4")
-    for corner in np.ndindex(2, 2, 2):
-        cells = np.ravel_multi_index(tuple((below + corner).T), (size,) * 3, mode="wrap")
-        np.add.at(mesh, cells, np.abs(grid - below - 1 + corner).prod(1).astype("f4"))
-    return mesh.reshape(size, size, size)
-
-
-def giant_halo(snapshot: halofly.Snapshot, count: int) -> halofly.Snapshot:
-    """With a concentration of 5, alone in a box of 128^3 particles' mass."""
-    random = np.random.default_rng(0)
-    box, mass = snapshot.simulation, snapshot.particles[0].mass
-    radius = np.cbrt(count / (800 / 3 * np.pi)) * box.box_size / 64
-    x = np.linspace(0, 5, 10000)
-    enclosed = np.log1p(x) - x / (1 + x)
-    radii = np.interp(random.uniform(0, enclosed[-1], count), enclosed, x) * radius / 5
-    offset = random.normal(size=(count, 3))
-    offset *= (radii / np.linalg.norm(offset, axis=1))[:, None]
-    velocity = random.normal(0, 0.6 * np.sqrt(43 * count * mass / radius), (count, 3))
-    particles = halofly.Particles(offset + 11.1, velocity, mass, np.arange(count))
-    box = dataclasses.replace(box, box_size=2 * box.box_size, particle_count=128**3)
-    return dataclasses.replace(snapshot, simulation=box, particles=[particles])
-
-
-def inputs(
-    case: Case, comm: Comm
-) -> tuple[halofly.Simulation, halofly.Mesh, list[halofly.Particles]]:
-    snapshot = host_order(halofly.read_snapshot(SNAPSHOT))
-    if case.giant:
-        snapshot = giant_halo(snapshot, case.giant)
-        # The mesh is scaled to the box's mass, so the rest of that is spread evenly.
-        cells = cloud_in_cell(snapshot, 256) + np.float32((128**3 - case.giant) / 256**3)
-    else:
-        cells = np.tile(cloud_in_cell(snapshot, round(64 * case.resolution)), (case.copies,) * 3)
-        snapshot = tiled(snapshot, case.copies)
-    rank, ranks = rank_and_size(comm)
-    size, (own,) = len(cells), snapshot.particles
-    first, end = size * rank // ranks, size * (rank + 1) // ranks
-    rows = slice(len(own) * rank // ranks, len(own) * (rank + 1) // ranks)
-    velocity, ids = np.asarray(own.velocity)[rows], np.asarray(own.id)[rows]
-    particles = [halofly.Particles(own.position[rows], velocity, own.mass, ids)]
-    mesh = halofly.Mesh(cells[first:end], size, (first, 0, 0))
-    return snapshot.simulation, mesh, particles if case.particles else []
+ROWS = {
+    "mesh": Case("Mesh alone", particles=False),
+    "both": Case("Mesh and particles"),
+    "particles": Case("Particles alone", mesh=False),
+    "basic": Case("Mesh and particles, basic properties", properties="basic"),
+    "followed": Case("Mesh and particles, followed", follow=True),
+    "random": Case("Mesh and particles in random order", is_shuffled=True),
+    "coarse": Case("Mesh of one cell per spacing, and particles", resolution=1),
+    "written": Case("Mesh and particles, written", is_written=True),
+    "followed-written": Case("Mesh and particles, followed, written", follow=True, is_written=True),
+}
 
 
 def resident_bytes(key: str) -> int:
@@ -109,39 +65,95 @@ def resident_bytes(key: str) -> int:
     return 1024 * int(re.findall(rf"{key}:\s*(\d+)", status)[0])
 
 
-def measure(case: Case, comm: Comm) -> dict[str, Any]:
-    """The fastest step. Times include tracking, and Python's copy of the columns."""
-    simulation, mesh, particles = inputs(case, comm)
-    # Release 1.0 has no such setting.
-    following: dict[str, Any] = {"follow": True} if case.follow else {}
-    finder = halofly.Finder(
-        simulation, comm, precision=case.precision, threads=case.threads, **following
-    )
+def reset_peak() -> int:
+    """Returns the bytes that are resident now."""
     ctypes.CDLL(None).malloc_trim(0)  # Or we would reuse, unseen, what making the input freed.
     Path("/proc/self/clear_refs").write_text("5")
-    before = resident_bytes("VmRSS")
-    steps = []
-    for step in range(case.repeats):
-        if comm:
-            comm.barrier()
-        sent, start = finder.traffic, time.perf_counter()
-        haloes = finder.step(1 + 1e-4 * step, mesh, particles).total_rows
-        steps.append((time.perf_counter() - start, finder.timings))
-    seconds, stages = min(steps[1:], key=lambda step: step[0])
-    return dataclasses.asdict(case) | {
-        "mesh": mesh.size,
-        "haloes": haloes,
-        "seconds": seconds,
-        "first_step_seconds": steps[0][0],
-        "stages": stages,
-        "peak_bytes": resident_bytes("VmHWM") - before,
-        "estimated_bytes": finder.estimate_memory(int(np.max(mesh.size)), sum(map(len, particles))),
-        "traffic": {name: count - sent[name] for name, count in finder.traffic.items()},
-    }
+    return resident_bytes("VmRSS")
+
+
+def own_input(case: Case, comm: Comm) -> tuple[halofly.Mesh | None, list[halofly.Particles]]:
+    def own(array: str) -> tuple[int, Any]:
+        whole, (rank, ranks) = np.load(case.file(array), mmap_mode="r"), rank_and_size(comm)
+        first, end = len(whole) * rank // ranks, len(whole) * (rank + 1) // ranks
+        return first, np.array(whole[first:end])
+
+    mesh, particles = None, []
+    if case.mesh:
+        first, cells = own("mesh")
+        mesh = halofly.Mesh(cells, cells.shape[1], (first, 0, 0))
+    if case.particles:
+        particles = [halofly.Particles(own("position")[1], own("velocity")[1], id=own("id")[1])]
+    return mesh, particles
+
+
+def written_bytes(path: Path) -> Figures:
+    """Those of the tables that several files would share, and the rest, which rank 0 writes."""
+    with h5py.File(path) as file:
+        tables = (file.get(name, {}) for name in ("Group", "Subhalo", "IDs", "SubhaloIDs"))
+        shared = sum(column.nbytes for table in tables for column in table.values())
+    return {"shared_bytes": shared, "first_file_bytes": path.stat().st_size - shared}
+
+
+def steps(case: Case, comm: Comm) -> Iterator[Figures]:
+    """Times include tracking, and Python's copy of the columns. Peaks are above a new finder's."""
+    simulation = halofly.Simulation(**json.loads(Path(case.folder, "box.json").read_text()))
+    settings: dict[str, Any] = {"follow": case.follow or None, "properties": case.properties}
+    if case.is_written:
+        settings["output_dir"] = from_first_rank(comm, lambda: tempfile.mkdtemp(dir=case.folder))
+    try:
+        finder = halofly.Finder(simulation, comm, threads=case.threads, audit_every=0, **settings)
+    except halofly.HaloflyError as error:
+        if not (unknown := re.search(r"unknown setting '\w+'", str(error))):
+            raise
+        while True:
+            yield {"skipped": unknown[0]}
+    with finder:
+        mesh, particles = own_input(case, comm)
+        estimate = finder.estimate_memory(mesh.shape[0] if mesh else 0, sum(map(len, particles)))
+        resident, scale_factor = reset_peak(), 1.0
+        while True:
+            scale_factor += 1e-4
+            if comm:
+                comm.barrier()
+            before, cpu, start = finder.traffic, time.thread_time(), time.perf_counter()
+            found = finder.step(scale_factor, mesh, particles)
+            seconds, cpu = time.perf_counter() - start, time.thread_time() - cpu
+            sent = {name: count - before[name] for name, count in finder.traffic.items()}
+            figures = sent | {
+                HALO_COUNT: found.total_rows,
+                "seconds": seconds,
+                "work": cpu - 1e-9 * sent["cpu_nanoseconds"],
+                "stages": finder.timings,
+                "peak_bytes": resident_bytes("VmHWM") - resident,
+                "estimated_bytes": estimate,
+            }
+            if found.path and rank_and_size(comm)[0] == 0:
+                figures |= written_bytes(Path(found.path))
+            del found
+            yield figures
+
+
+def next_line(comm: Comm) -> str:
+    """Ranks sleep while they wait for it, since another process is being timed."""
+    line = sys.stdin.readline() if rank_and_size(comm)[0] == 0 else ""
+    if comm is None:
+        return line
+    arrived = comm.Ibarrier()
+    while not arrived.Test():
+        time.sleep(0.02)
+    return str(comm.bcast(line))
+
+
+def main() -> None:
+    comm, last = launched_world(), ""
+    while line := next_line(comm):
+        if line != last:
+            last, stepping = line, steps(Case(**json.loads(line)), comm)
+        figures = next(stepping)
+        if of_ranks := comm.gather(figures) if comm else [figures]:
+            print(json.dumps(of_ranks), flush=True)
 
 
 if __name__ == "__main__":
-    world = launched_world()
-    result = measure(Case(**json.loads(sys.argv[1])), world)
-    if rank_and_size(world)[0] == 0:
-        print(json.dumps(result))
+    main()

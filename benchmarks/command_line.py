@@ -1,9 +1,8 @@
 """Times a whole `halofly find`, with its start-up, its reading and its writing."""
 
 import subprocess
-import sys
 import tempfile
-import timeit
+import time
 from pathlib import Path
 
 import h5py
@@ -29,12 +28,18 @@ def _write_snapshot(path: Path, snapshot: Snapshot) -> None:
         )
 
 
-def command_seconds(snapshot: Snapshot) -> dict[str, float]:
-    """The best time, by its name."""
+def command_seconds(snapshot: Snapshot, pythons: list[str], repeats: int) -> list[float]:
+    """The best time of each Python's command."""
     with tempfile.TemporaryDirectory() as folder:
         _write_snapshot(path := Path(folder, "snapshot.hdf5"), snapshot)
-        command = [str(Path(sys.executable).with_name("halofly")), "find", str(path), "-o", folder]
-        timer = timeit.Timer(
-            lambda: subprocess.run([*command, "--overwrite"], check=True, capture_output=True)
-        )
-        return {"halofly find": min(timer.repeat(3, 1))}
+
+        def seconds(python: str) -> float:
+            command = [str(Path(python).with_name("halofly")), "find", str(path), "-o"]
+            start = time.perf_counter()
+            subprocess.run(
+                [*command, tempfile.mkdtemp(dir=folder)], check=True, capture_output=True
+            )
+            return time.perf_counter() - start
+
+        rounds = [list(map(seconds, pythons)) for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]

@@ -13,7 +13,7 @@ from halofly.periodic import wrap
 LINKING_LENGTH = 0.2  # In particle spacings.
 
 
-def hfof_seconds(snapshot: Snapshot) -> dict[str, float]:
+def hfof_seconds(snapshot: Snapshot, repeats: int) -> dict[str, float]:
     """Its best time, by its name, if $HFOF names its folder."""
     if not (folder := os.environ.get("HFOF")):
         return {}
@@ -22,4 +22,4 @@ def hfof_seconds(snapshot: Snapshot) -> dict[str, float]:
     position = wrap(snapshot.particles[0].position.astype("f8"), box.box_size)
     with contextlib.redirect_stdout(io.StringIO()):
         timer = timeit.Timer(lambda: hfof.fof(position, LINKING_LENGTH * box.spacing, box.box_size))
-        return {"hfof": min(timer.repeat(4, 1))}
+        return {"hfof": min(timer.repeat(repeats, 1))}

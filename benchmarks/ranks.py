@@ -1,129 +1,158 @@
-"""Counts rounds, messages, bytes and CPU work on 2 to 64 ranks, and times steps over slow links.
+"""Counts what the busiest rank does in a step, with particles along a curve and a mesh in slabs.
 
-The ranks may share a few cores, since CPU work leaves out the time spent waiting. With
-$HALOFLY_REFERENCE_DATA, the most clustered test box is counted too.
+The ranks may share a few cores, since work is CPU time without the time spent waiting.
 """
 
 import argparse
 import json
-import os
-import subprocess
 import sys
-import tempfile
-import time
-import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import halofly
-import numpy as np
-from cases import SNAPSHOT, cloud_in_cell, host_order, tiled
-from halofly.ranks import launched_world
+from cases import HALO_COUNT, ROWS, Case, Figures
+from runs import (
+    PYTHONS,
+    Step,
+    Worker,
+    cell,
+    gain,
+    new_parser,
+    opened_box,
+    print_machine,
+    real_box,
+)
+from table_rows import beside, cells, header
+from timed_boxes import Box
 
-IN_NAMESPACES = Path(__file__).parents[1] / "scripts" / "mpirun_in_namespaces.py"
-COUNTS, STEPS, NODES = (2, 4, 8, 16, 32, 64), 4, 4
-
-
-def store(snapshot: Path, copies: int, folder: Path) -> None:
-    """As files that all ranks can map, so that 64 fit in memory."""
-    box = host_order(halofly.read_snapshot(snapshot))
-    folder.mkdir()
-    np.save(folder / "mesh.npy", np.tile(cloud_in_cell(box, 128), (copies,) * 3))
-    box = tiled(box, copies)
-    for name in ("position", "velocity", "id"):
-        np.save(folder / f"{name}.npy", getattr(box.particles[0], name))
-    sim = box.simulation
-    described = [sim.box_size, sim.particle_count, sim.omega_matter, sim.omega_lambda, sim.hubble]
-    (folder / "box.json").write_text(json.dumps(described))
-
-
-def count_steps(comm: Any, folder: Path, has_particles: bool) -> dict[str, float]:
-    def own(name: str) -> tuple[int, Any]:
-        whole = np.load(folder / f"{name}.npy", mmap_mode="r")
-        first, end = (len(whole) * rank // comm.size for rank in (comm.rank, comm.rank + 1))
-        return first, np.array(whole[first:end])
-
-    first, cells = own("mesh")
-    mesh = halofly.Mesh(cells, cells.shape[1], (first, 0, 0))
-    position, velocity, ids = (own(name)[1] for name in ("position", "velocity", "id"))
-    particles = [halofly.Particles(position, velocity, id=ids)] * has_particles
-    simulation = halofly.Simulation(*json.loads((folder / "box.json").read_text()))
-    works, walls = [], []
-    with halofly.Finder(simulation, comm) as finder:
-        for step in range(STEPS):
-            comm.barrier()
-            before, cpu, wall = finder.traffic, time.thread_time(), time.perf_counter()
-            finder.step(1 + 1e-4 * step, mesh, particles)
-            sent = {name: count - before[name] for name, count in finder.traffic.items()}
-            works.append(time.thread_time() - cpu - 1e-9 * sent["cpu_nanoseconds"])
-            walls.append(time.perf_counter() - wall)
-    ranks = comm.allgather(sent | {"work": min(works[1:]), "wall": min(walls[1:])})
-    busiest = {name: max(rank[name] for rank in ranks) for name in ranks[0]}
-    return busiest | {"mean_work": float(np.mean([rank["work"] for rank in ranks]))}
+IN_NAMESPACES = Path(__file__).resolve().parents[1] / "scripts" / "mpirun_in_namespaces.py"
+NODES = 4
+COUNTED_ROWS = ("mesh", "both", "particles", "followed")
+# A file's size does not depend on the ranks, so by default only the fewest write.
+WRITTEN_ROWS = ("written", "followed-written")
+SAVED = ("collectives", "messages", "bytes", "work", "shared_bytes", "first_file_bytes")
 
 
-def work_as_rank(folder: Path, counts: list[int]) -> None:
-    world: Any = launched_world()
-    warnings.simplefilter("ignore", halofly.HaloflyWarning)
-    for box in sorted(folder.iterdir()):
-        for has_particles in (False, True):
-            for count in counts:
-                comm = world.Split(world.rank < count)
-                if world.rank < count:
-                    row = count_steps(comm, box, has_particles)
-                    kind = "With particles" if has_particles else "Mesh alone"
-                    if world.rank == 0:
-                        print(json.dumps(row | {"case": f"{box.name} | {kind} | {count}"}))
-                is_over = world.Ibarrier()
-                while not is_over.Test():
-                    time.sleep(0.05)
+def counted(
+    cases: list[Case], ranks: int, steps: int, launcher: Sequence[str] = ()
+) -> list[list[Step]]:
+    """For each case and release, the last step with each rank's least times after the first step.
+
+    The cases share their processes, and the releases do not take turns, so that 64 ranks start
+    only once and fit in memory.
+    """
+    results: list[list[Step]] = [[] for _ in cases]
+    for python in PYTHONS:
+        worker = Worker(python, ranks, launcher)
+        with worker.process:
+            for case, releases in zip(cases, results, strict=True):
+                _, *made = (worker.step(case).ranks for _ in range(1 + steps))
+                least = [
+                    own[-1]
+                    | {key: min(one.get(key, 0) for one in own) for key in ("work", "seconds")}
+                    for own in zip(*made, strict=True)
+                ]
+                releases.append(Step(least))
+    return results
 
 
-def rows_of(launcher: list[Any], folder: Path, counts: list[int]) -> list[dict[str, Any]]:
-    command = [*launcher, sys.executable, __file__, "--as-rank", folder, "--ranks", *counts]
-    said = subprocess.run(list(map(str, command)), stdout=subprocess.PIPE, check=True).stdout
-    return [json.loads(line) for line in said.splitlines()]
+def print_counts(box: Box, arguments: argparse.Namespace) -> list[Figures]:
+    header(
+        f"`{box.name}`", "Ranks", "Rounds", "Messages", "MB sent", "Gain",
+        "Bytes for each of its particles", "Mean work, ms", "Busiest over mean",
+    )  # fmt: skip
+    saved = []
+    for ranks in arguments.ranks:
+        rows = arguments.rows or COUNTED_ROWS + WRITTEN_ROWS * (ranks == min(arguments.ranks))
+        cases, share = [box.stored(ROWS[row]) for row in rows], box.count / ranks
+        for row, releases in zip(rows, counted(cases, ranks, arguments.steps or 2), strict=True):
+            cells(
+                ROWS[row].label,
+                ranks,
+                cell(releases, lambda step: step.most("collectives")),
+                cell(releases, lambda step: step.most("messages")),
+                cell(releases, lambda step: step.most("bytes") / 1e6, ".2f"),
+                gain(releases, lambda step: step.most("bytes")),
+                beside(
+                    [None if one.skipped else one.most("bytes") / share for one in releases], ".1f"
+                ),
+                cell(releases, lambda step: 1e3 * step.mean("work")),
+                cell(releases, lambda step: step.most("work") / step.mean("work"), ".2f"),
+            )
+            about = {"row": row, "label": ROWS[row].label, "ranks": ranks, "particles": box.count}
+            saved += [
+                about | {"is_baseline": bool(release)} | {name: step.most(name) for name in SAVED}
+                for release, step in enumerate(releases)
+                if not step.skipped
+            ]
+    return saved
 
 
-def print_counts(folder: Path, counts: list[int]) -> None:
-    store(SNAPSHOT, 2, folder / "fine3")
-    if reference := os.environ.get("HALOFLY_REFERENCE_DATA"):
-        store(Path(reference, "deep1", "snapshot_z0.hdf5"), 2, folder / "deep1")
-    print("| Box | Input | Ranks | Rounds | Messages | MB | Mean work, ms | Busiest over mean |")
-    print("|---" * 8 + "|")
-    for row in rows_of(["mpirun", "--bind-to", "none", "-n", max(counts)], folder, counts):
-        print(
-            f"| {row['case']} | {row['collectives']} | {row['messages']} "
-            f"| {row['bytes'] / 1e6:.1f} | {1e3 * row['mean_work']:.1f} "
-            f"| {row['work'] / row['mean_work']:.2f} |"
+def print_giant(box: Box, ranks: int, steps: int) -> None:
+    """The mesh is coarse, so that its evenly shared work hides little of the halo's."""
+    (releases,) = counted([box.stored(ROWS["coarse"])], ranks, steps)
+    header(
+        f"One halo of {box.count:,} particles",
+        *(f"Rank {rank}" for rank in range(ranks)),
+        "Busiest over mean",
+    )
+    for title, name, unit in (
+        ("Peak MB", "peak_bytes", 1e6),
+        ("Work, ms", "work", 1e-3),
+        ("MB sent", "bytes", 1e6),
+    ):
+        each = (
+            beside([step.ranks[rank][name] / unit for step in releases]) for rank in range(ranks)
         )
+        cells(title, *each, beside([step.most(name) / step.mean(name) for step in releases], ".2f"))
+    rounds = cell(releases, lambda step: step.most("collectives"))
+    print(
+        f"\nRounds: {rounds}. Haloes found: {cell(releases, lambda step: step.most(HALO_COUNT))}."
+    )
 
 
-def print_delays(folder: Path) -> None:
-    store(SNAPSHOT, 1, folder / "fine3")
-    launcher = [sys.executable, IN_NAMESPACES, "--nodes", NODES, "--delay-ms"]
-    prompt, delayed = (rows_of([*launcher, delay], folder, [NODES]) for delay in (0, 1))
-    print("| Box | Input | Nodes | Rounds | ms | With 1 ms of delay | Delays a round |")
-    print("|---" * 7 + "|")
-    for one, other in zip(prompt, delayed, strict=True):
-        rounds, fast, slow = one["collectives"], 1e3 * one["wall"], 1e3 * other["wall"]
-        print(
-            f"| {one['case']} | {rounds} | {fast:.0f} | {slow:.0f} | {(slow - fast) / rounds:.1f} |"
-        )
+def print_delays(box: Box, arguments: argparse.Namespace) -> None:
+    cases = [box.stored(ROWS[row]) for row in arguments.rows or ("mesh", "both")]
+    launcher = [sys.executable, str(IN_NAMESPACES), "--nodes", str(NODES), "--delay-ms"]
+    timed = (counted(cases, NODES, arguments.steps or 3, [*launcher, delay]) for delay in "01")
+    header(f"`{box.name}` on {NODES} nodes", "Rounds", "ms", "With 1 ms of delay", "Delays a round")
+    for case, prompt, delayed in zip(cases, *timed, strict=True):
+        delays = [
+            None if fast.skipped else 1e3 * (slow.seconds - fast.seconds) / fast.most("collectives")
+            for fast, slow in zip(prompt, delayed, strict=True)
+        ]
+        times = (cell(releases, lambda step: 1e3 * step.seconds) for releases in (prompt, delayed))
+        rounds = cell(prompt, lambda step: step.most("collectives"))
+        cells(case.label, rounds, *times, beside(delays, ".1f"))
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--ranks", type=int, nargs="+", default=COUNTS)
+    parser = new_parser(__doc__)
+    parser.add_argument("--box", help="such as fine3, deep1x8 or large1")
+    parser.add_argument(
+        "--ranks", type=int, nargs="*", default=[4, 8, 64], help="none leaves the counts out"
+    )
+    parser.add_argument(
+        "--giant", type=float, default=1e7, help="particles in the one halo; 0 leaves it out"
+    )
+    parser.add_argument("--giant-ranks", type=int, default=8)
     parser.add_argument("--delay", action="store_true", help="time slow links instead; needs root")
-    parser.add_argument("--as-rank", type=Path, help=argparse.SUPPRESS)
+    parser.add_argument("-o", "--output", type=Path, help="a file of the counts, for projection.py")
     arguments = parser.parse_args()
-    if arguments.as_rank:
-        return work_as_rank(arguments.as_rank, arguments.ranks)
-    with tempfile.TemporaryDirectory() as folder:
-        print_delays(Path(folder)) if arguments.delay else print_counts(
-            Path(folder), arguments.ranks
-        )
+    if min([*arguments.ranks, arguments.giant_ranks]) < 2:
+        parser.error("one rank sends nothing; give 2 or more")
+    print_machine()
+    if arguments.delay:
+        with opened_box(arguments.box or "fine3", arguments) as box:
+            return print_delays(box, arguments)
+    if arguments.ranks:
+        with opened_box(arguments.box or real_box(arguments), arguments) as box:
+            saved = print_counts(box, arguments)
+        if arguments.output:
+            arguments.output.parent.mkdir(parents=True, exist_ok=True)
+            arguments.output.write_text(json.dumps(saved, indent=1))
+    if arguments.giant:
+        with opened_box(f"nfw{arguments.giant:.0f}", arguments) as box:
+            print_giant(box, arguments.giant_ranks, arguments.steps or 1)
 
 
 if __name__ == "__main__":

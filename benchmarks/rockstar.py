@@ -1,6 +1,7 @@
-"""Times a ready Rockstar binary, or a stand-in for it."""
+"""Times ready binaries of Rockstar and MPI-Rockstar, or a stand-in for the first."""
 
 import os
+import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -26,6 +27,32 @@ def _rockstar_seconds(binary: str, snapshot: Snapshot, repeats: int) -> float:
             run_rockstar(Path(binary), Path(name))
             seconds.append(time.perf_counter() - start)
     return min(seconds)
+
+
+def mpi_rockstar_seconds(binary: str, snapshot: Snapshot, ranks: int) -> float:
+    """Its whole process. It needs 8 ranks for a periodic box, so haloes on the faces are cut."""
+    settings = {"FILE_FORMAT": "GADGET2", "INBASE": ".", "FILENAME": "particles", "NUM_BLOCKS": 1}
+    settings |= {"NUM_SNAPS": 1, "OUTBASE": ".", "OUTPUT_FORMAT": "BINARY", "PERIODIC": 0}
+    launcher = ["mpirun", "--bind-to", "none", "-n", str(ranks)]
+    with tempfile.TemporaryDirectory() as name:
+        write_input(Path(name), snapshot, settings)
+        start = time.perf_counter()
+        ended = subprocess.run(
+            [*launcher, Path(binary).resolve(), "-c", "config"],
+            cwd=name,
+            env=os.environ | {"OMP_NUM_THREADS": "1"},
+            capture_output=True,
+            text=True,
+        )
+        seconds = time.perf_counter() - start
+        lines = (
+            line
+            for path in Path(name).rglob("out_*.list")
+            for line in path.read_text().splitlines()
+        )
+        if ended.returncode or all(line.startswith("#") for line in lines):
+            raise SystemExit(f"{binary} listed no haloes; is it MPI-Rockstar? {ended.stderr}")
+    return seconds
 
 
 def _scipy_fof_seconds(snapshot: Snapshot) -> float:

@@ -1,140 +1,111 @@
-"""Times halofly beside its peers. Run it on an idle machine.
+"""Times a step on one core, beside the baseline and the peers. Run it on an idle machine.
 
 $ROCKSTAR names Rockstar's binary, $HFOF a folder that holds the built package hfof, and
 $HALOFLY_BASELINE the Python of an environment that has an earlier release.
 """
 
-import argparse
-import dataclasses
-import json
 import os
-import re
-import subprocess
-import sys
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
 
-import halofly
-import numpy as np
-from cases import SNAPSHOT, Case, host_order, tiled
+from cases import HALO_COUNT, ROWS
 from command_line import command_seconds
 from hfof_peer import hfof_seconds
-from matplotlib.figure import Figure
 from rockstar import peer_seconds
-from tqdm import tqdm
+from runs import (
+    PYTHONS,
+    Step,
+    cell,
+    fastest,
+    gain,
+    new_parser,
+    opened_box,
+    print_machine,
+    real_box,
+)
+from table_rows import beside, cells, header
+from timed_boxes import Box
 
-Result = dict[str, Any]
-
-
-def run_case(case: Case) -> Result:
-    launcher = ["mpirun", "-n", str(case.ranks)] if case.ranks > 1 else []
-    worker = [case.python, "-W", "ignore", str(Path(__file__).with_name("cases.py"))]
-    command = [*launcher, *worker, json.dumps(dataclasses.asdict(case))]
-    return dict(json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout))
-
-
-def all_cases(largest: int) -> Iterator[Case]:
-    baseline = os.environ.get("HALOFLY_BASELINE")
-    for copies, repeats in ((1, 15), (2, 5))[:largest]:
-        for particles in (False, True):
-            yield Case(copies, particles, repeats=repeats)
-            if baseline:
-                yield Case(copies, particles, repeats=repeats, python=baseline)
-        yield Case(copies, True, repeats=repeats, resolution=1)
-        yield Case(copies, True, repeats=repeats, follow=True)
-    if largest == 1:
-        return
-    for particles in (False, True):
-        yield Case(2, particles, threads=2)
-        yield Case(2, particles, ranks=2)
-        yield Case(largest, particles, repeats=2)
-    for threads in (1, 2):
-        yield Case(particles=True, giant=10**6, repeats=4, threads=threads)
+OTHER_ROWS = ("rockstar", "hfof", "command")
+SMALL_BOX_ROWS = ("mesh", "both", "particles", "basic", "followed", "random", *OTHER_ROWS)
+# On a large box the others would take minutes, so they run only if --rows names them.
+LARGE_BOX_ROWS = ("mesh", "both", "particles", "basic", "rockstar", "hfof")
+LARGEST_SMALL_BOX = 128**3
 
 
-def label(result: Result) -> str:
-    words = [f"{64 * result['copies']}^3 particles", f"{result['mesh']}^3 mesh"]
-    if result["giant"]:
-        words = [f"one halo of {result['giant']:.0e} particles"]
-    words += ["mesh alone"] * (not result["particles"]) + ["followed"] * result["follow"]
-    words += ["baseline"] * (result["python"] != sys.executable)
-    return ", ".join(words + [f"2 {name}" for name in ("threads", "ranks") if result[name] == 2])
+def print_stages(timed: dict[str, list[Step]]) -> None:
+    steps = [step for releases in timed.values() for step in releases if not step.skipped]
+    names = dict.fromkeys(name for step in steps for name in step.ranks[0]["stages"])
+    header("Stage, ms", *(ROWS[row].label for row in timed))
+    for name in names:
+        times = (
+            [None if one.skipped else 1e3 * one.ranks[0]["stages"].get(name, 0) for one in releases]
+            for releases in timed.values()
+        )
+        cells(name, *(beside(values, ".1f") for values in times))
 
 
-def describe(result: Result) -> str:
-    if result["giant"]:
-        own = sum(result["stages"][stage] for stage in ("measure", "members", "catalogue"))
-        rate = f"{1e9 * own / (result['giant'] * np.log2(result['giant'])):5.1f} ns / (n log2 n)"
-    else:
-        rate = f"{1e9 * result['seconds'] / result['mesh'] ** 3:5.1f} ns/cell"
-    ratio = f"{result['speed_ratio']:5.1f} x" if "speed_ratio" in result else ""
-    stages = ", ".join(f"{name} {1e3 * value:.1f}" for name, value in result["stages"].items())
-    return (
-        f"{label(result):52}{1e3 * result['seconds']:8.1f} ms {ratio:8}{rate}, "
-        f"{result['peak_bytes'] / 1e6:.0f} MB of {result['estimated_bytes'] / 1e6:.0f} estimated\n"
-        f"{'':4}{stages}"
-    )
+def print_box(box: Box, rows: list[str] | None, steps: int | None) -> None:
+    is_small = box.count <= LARGEST_SMALL_BOX
+    rows = rows or list(SMALL_BOX_ROWS if is_small else LARGE_BOX_ROWS)
+    cases = {row: box.stored(ROWS[row]) for row in rows if row in ROWS}
+    timed: dict[str, list[Step]] = {}
+    # All rows take turns, if they fit in memory together.
+    for group in [list(cases)] if is_small else [[row] for row in cases]:
+        best = fastest([cases[row] for row in group], steps or (4 if is_small else 2))
+        timed |= dict(zip(group, best, strict=True))
+    snapshot, repeats = box.snapshot(), 2 if is_small else 1
+    others, peer, peer_time = {}, "Rockstar", 0.0
+    # The stand-in lists all pairs of friends, which a large box has too many of.
+    if "rockstar" in rows and (is_small or os.environ.get("ROCKSTAR")):
+        peer, peer_time = peer_seconds(snapshot, repeats)
+        others[peer] = [peer_time]
+    if "hfof" in rows:
+        others |= {name: [time] for name, time in hfof_seconds(snapshot, repeats).items()}
+    if "command" in rows:
+        others["A whole `halofly find`"] = command_seconds(snapshot, PYTHONS, repeats)
 
+    def speed_up(seconds: list[float | None]) -> str:
+        return beside([time and peer_time / time for time in seconds], ".1f") if peer_time else ""
 
-def plot(results: list[Result], peer: str, path: Path) -> None:
-    figure = Figure((10, 1.5 + 0.35 * len(results)), layout="constrained")
-    axes = figure.subplots()
-    labels, left = [label(result) for result in results], np.zeros(len(results))
-    for stage in max((result["stages"] for result in results), key=len):
-        widths = [result["stages"].get(stage, 0) / result["peer_seconds"] for result in results]
-        bars = axes.barh(labels, widths, left=left, label=stage)
-        left += widths
-    axes.bar_label(bars, [f" {result['speed_ratio']:.1f} x" for result in results])
-    axes.set(xlabel=f"time of a step / time of {peer} on one core", xlim=(0, 1.15 * left.max()))
-    axes.invert_yaxis()
-    figure.legend(loc="outside right center", frameon=False)
-    figure.savefig(path, dpi=100)
+    header(
+        f"`{box.name}`, {box.count:,} particles", "ms", "Gain", f"Speed-up over {peer}",
+        'From "measure" on, ms', "Gain", "Peak MB", "Estimated MB", "Haloes",
+    )  # fmt: skip
+    for row, releases in timed.items():
+        if releases[0].skipped:
+            cells(ROWS[row].label, f"skipped: {releases[0].skipped}", *[""] * 7)
+            continue
+        cells(
+            ROWS[row].label,
+            cell(releases, lambda step: 1e3 * step.seconds),
+            gain(releases, lambda step: step.seconds),
+            speed_up([None if step.skipped else step.seconds for step in releases]),
+            cell(releases, lambda step: 1e3 * step.measuring),
+            gain(releases, lambda step: step.measuring),
+            cell(releases, lambda step: step.most("peak_bytes") / 1e6),
+            cell(releases, lambda step: step.most("estimated_bytes") / 1e6),
+            cell(releases, lambda step: step.most(HALO_COUNT)),
+        )
+    for name, seconds in others.items():
+        cells(name, beside([1e3 * time for time in seconds]), "", speed_up([*seconds]), *[""] * 5)
+    if {"random", "both"} <= set(timed):
+        pairs = zip(timed["random"], timed["both"], strict=True)
+        cost = beside([random.seconds / ordered.seconds for random, ordered in pairs], ".2f")
+        print(f"\nRandom order takes {cost} times the time.")
+    if ran := {row: releases for row, releases in timed.items() if not releases[0].skipped}:
+        print_stages(ran)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("-o", "--output-dir", type=Path, required=True)
-    parser.add_argument("--quick", action="store_true", help="only the 128^3 mesh")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser = new_parser(__doc__, OTHER_ROWS)
+    parser.add_argument("--boxes", nargs="+", help="such as fine3, large1, large1x8 or nfw1e6")
     arguments = parser.parse_args()
-    largest = 1 if arguments.quick else 4
-    cpu = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text() + "model name: ?")[0]
-    print(f"CPU: {cpu}")
-
-    snapshot = host_order(halofly.read_snapshot(SNAPSHOT))
-    # A shared machine has slow spells, so everything is timed in each round and the best is kept.
-    peer_times: dict[int, float] = {}
-    others: dict[str, float] = {}
-    best: dict[Case, Result] = {}
-    for _ in tqdm(range(arguments.rounds), "rounds", disable=None):
-        for copies, repeats in ((1, 4), (2, 1))[:largest]:
-            box = tiled(snapshot, copies)
-            peer, seconds = peer_seconds(box, repeats)
-            peer_times[copies] = min(seconds, peer_times.get(copies, seconds))
-            for name, seconds in (hfof_seconds(box) | command_seconds(box)).items():
-                key = f"{name}, {64 * copies}^3 particles"
-                others[key] = min(seconds, others.get(key, seconds))
-        for case in all_cases(largest):
-            result = run_case(case)
-            best[case] = min(result, best.get(case, result), key=lambda one: one["seconds"])
-    for copies, seconds in peer_times.items():
-        print(f"{peer}, {64 * copies}^3 particles: {1e3 * seconds:.0f} ms")
-    results = []
-    for case, result in best.items():
-        if case.copies in peer_times and not case.giant:
-            result["peer_seconds"] = peer_times[case.copies]
-            result["speed_ratio"] = result["peer_seconds"] / result["seconds"]
-        results.append(result)
-        print(describe(result), flush=True)
-    for name, seconds in others.items():
-        print(f"{name}: {1e3 * seconds:.0f} ms")
-
-    arguments.output_dir.mkdir(parents=True, exist_ok=True)
-    report = {"cpu": cpu, "peer": peer, "peer_seconds": peer_times, "cases": results, **others}
-    (arguments.output_dir / "speed.json").write_text(json.dumps(report, indent=1))
-    compared = [result for result in results if "peer_seconds" in result]
-    plot(compared, peer, arguments.output_dir / "speed.png")
+    print_machine()
+    names = arguments.boxes or (
+        ["fine3x8", "large1", "large1x8"] if arguments.data else ["fine3", real_box(arguments)]
+    )
+    for name in names:
+        with opened_box(name, arguments) as box:
+            print_box(box, arguments.rows, arguments.steps)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """The time and memory of one step of a method, beside the time of Rockstar on the test box."""
 
-import ctypes
 import time
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
@@ -8,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import halofly
-from cases import SNAPSHOT, host_order, resident_bytes
+from cases import SNAPSHOT, reset_peak, resident_bytes
 from rockstar import peer_seconds
+from timed_boxes import host_order
 
 REPEATS = 6
 
@@ -28,9 +28,7 @@ def step_cost(
     box: halofly.Snapshot, between: Callable[[], None] = lambda: None, **settings: Any
 ) -> StepCost:
     with halofly.Finder(box.simulation, audit_every=0, **settings) as finder:
-        ctypes.CDLL(None).malloc_trim(0)
-        Path("/proc/self/clear_refs").write_text("5")
-        before, steps = resident_bytes("VmRSS"), []
+        before, steps = reset_peak(), []
         for step in range(REPEATS):
             start = time.perf_counter()
             finder.step(box.scale_factor * (1 + 1e-4 * step), particles=box.particles)

@@ -6,8 +6,9 @@ import warnings
 
 import halofly
 import numpy as np
-from cases import SNAPSHOT, host_order
+from cases import SNAPSHOT
 from step_cost import step_cost
+from timed_boxes import host_order
 
 # The box's side over the fine region's, and the heavy particles along it.
 WIDENING, HEAVY_SIDE = 10, 30
