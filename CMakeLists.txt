@@ -34,7 +34,7 @@ target_include_directories(halofly_core PUBLIC include cpp)
 target_compile_definitions(halofly_core PRIVATE HALOFLY_VERSION="${PROJECT_VERSION}")
 # No fused multiply-add, so that each instruction set rounds alike.
 target_compile_options(halofly_core PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math
-                       -ffp-contract=off)
+                       -ffp-contract=off -Wno-psabi)
 target_link_libraries(halofly_core PRIVATE libtorch MPI::MPI_CXX private_hdf5 ZLIB::ZLIB Eigen3::Eigen
                       Threads::Threads ${CMAKE_DL_LIBS})
 target_precompile_headers(halofly_core PRIVATE <algorithm> <cmath> <filesystem> <functional> <map>

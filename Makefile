@@ -65,6 +65,7 @@ test: lint $(EXAMPLE)
 docs: build/installed .venv/docs
 	@command -v doxygen >/dev/null || scripts/install-system-packages.sh doxygen
 	$(BIN)/python docs/tools/settings_table.py
+	$(BIN)/python docs/tools/properties_table.py
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/manual
 	@echo "The manual is build/manual/index.html"
 

@@ -1,6 +1,8 @@
-// The table of settings and the registry of methods, from which Python makes its own.
+// The tables of settings and properties and the registry of methods, from which Python makes its
+// own.
 #include "bindings/module.hpp"
 #include "methods/registry.hpp"
+#include "properties/table.hpp"
 #include "support/key_values.hpp"
 
 namespace halofly::bindings {
@@ -39,8 +41,21 @@ py::list describe_methods() {
   return methods;
 }
 
+py::list describe_properties() {
+  py::list properties;
+  for (const Property &one : all_properties()) {
+    properties.append(py::dict("name"_a = one.name, "unit"_a = one.unit,
+                               "description"_a = one.description,
+                               "of_host_haloes"_a = bool(one.owners & kOfHostHaloes),
+                               "of_subhaloes"_a = bool(one.owners & kOfSubhaloes),
+                               "needs_velocities"_a = one.reads == Reads::kVelocities));
+  }
+  return properties;
+}
+
 const ModulePart settings_part([](py::module_ &module) {
   module.def("setting_specs", &describe_settings);
+  module.def("properties", &describe_properties);
   module.def("methods", &describe_methods);
   module.def("read_settings", [](const std::string &path) {
     Settings settings(setting_specs());

@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "properties/table.hpp"
 #include "support/error.hpp"
 
 namespace halofly {
@@ -18,20 +19,8 @@ const std::map<std::string, const char *> &descriptions() {
       {"Score", "The network's confidence in the centre."},
       {"Nsubs", "Number of the halo's rows in Subhalo."},
       {"FirstSub", "The first of the halo's rows in Subhalo, or -1."},
-      {"Vmax", "Highest circular speed of the bound matter."},
-      {"VmaxRad", "Comoving radius of the highest circular speed."},
-      {"HalfmassRad", "Comoving radius that holds half of the bound mass."},
-      {"Concentration", "Of the NFW profile with the same half-mass radius, at Group_R_Mean200."},
-      {"AxisRatios", "b/a and c/a, from the iterated reduced inertia tensor."},
-      {"MajorAxis", "Unit vector along the longest axis."},
-      {"CentreOffset", "From the centre to the bound centre of mass, over Group_R_Mean200."},
-      {"VirialRatio", "2T/|W| of the bound matter, with thermal energy and no surface term."},
       {"MostBoundID", "ID of the most bound particle."},
       {"IDMostbound", "ID of the most bound particle."},
-      {"Vel", "Mean peculiar velocity of the bound matter."},
-      {"VelDisp", "Velocity dispersion of the bound matter along one axis."},
-      {"AngularMomentum", "Of the bound matter, with physical lengths."},
-      {"Spin", "Spin parameter of Bullock et al. (2001), at Group_R_Mean200."},
       {"Contamination", "Share of the members' mass in a zoom's heavy particles."},
       {"HeavyDistance", "Comoving distance from the centre to a zoom's nearest heavy particle."},
       {"InitialPos", "Centre of the halo's patch in the initial conditions."},
@@ -85,15 +74,14 @@ std::string describe_sphere(const std::string &name) {
 
 std::string describe_column(const std::string &name) {
   if (name == "OrphanVel") return "Peculiar velocity of its most bound particle.";
-  if (name == "SubhaloVmax") {
-    return "Highest circular speed of the members, which for the method galaxies are only the "
-           "stars.";
-  }
-  if (name.starts_with("Group_M_") || name.starts_with("Group_R_")) {
-    return describe_sphere(name.substr(name.find('_')));
-  }
   for (const std::string prefix : {"Group", "Subhalo", "Orphan"}) {
     if (!name.starts_with(prefix)) continue;
+    if (const Property *property = property_named(name.substr(prefix.size()))) {
+      std::string plain = property->description;
+      std::erase(plain, '`');
+      return plain;
+    }
+    if (name[prefix.size()] == '_') return describe_sphere(name.substr(prefix.size()));
     const auto entry = descriptions().find(name.substr(prefix.size()));
     if (entry != descriptions().end()) return entry->second;
   }

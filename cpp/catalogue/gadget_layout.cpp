@@ -1,9 +1,30 @@
 #include "catalogue/gadget_layout.hpp"
 
+#include <cstring>
 #include <iomanip>
 #include <ranges>
 
+#include "properties/table.hpp"
+
 namespace halofly {
+namespace {
+
+void add_properties(Table &table, PropertyOwner owner, const std::vector<Halo> &haloes,
+                    const ParticleView &particles, const Epoch &epoch) {
+  for (const Property &property : all_properties()) {
+    if (!(property.owners & owner && property.sets & epoch.property_sets)) continue;
+    if (property.reads == Reads::kVelocities && !particles.has_velocities()) continue;
+    Column column{table.name + property.name, property.unit, HALOFLY_FLOAT64, property.width, {}};
+    column.words.resize(haloes.size() * property.width);
+    for (size_t h = 0; h < haloes.size(); ++h) {
+      std::memcpy(&column.words[h * property.width], values_of(property, haloes[h]),
+                  property.width * sizeof(double));
+    }
+    table.columns.push_back(std::move(column));
+  }
+}
+
+}  // namespace
 
 Vector comoving(const Position &position, const Universe &universe) {
   Vector result;
@@ -41,14 +62,7 @@ void add_measured_columns(Table &table, const std::vector<Halo> &haloes,
   const auto add = [&](const char *name, const char *units, auto get) {
     table.add(name, units, haloes, get);
   };
-  for (const auto &[name, boundary] : {std::pair{"Crit200", &Halo::critical200},
-                                       {"Crit500", &Halo::critical500},
-                                       {"TopHat200", &Halo::virial}}) {
-    add(text("Group_M_", name).c_str(), "1e10 Msun/h",
-        [&](const Halo &h) { return (h.*boundary).mass; });
-    add(text("Group_R_", name).c_str(), "Mpc/h",
-        [&](const Halo &h) { return (h.*boundary).radius; });
-  }
+  add_properties(table, kOfHostHaloes, haloes, particles, epoch);
   for (size_t s = 0; s < epoch.all_matter.size(); ++s) {
     const NamedDensity &sphere = epoch.all_matter[s];
     add(text("Group_M_", sphere.name, "_AllMatter").c_str(), "1e10 Msun/h",
@@ -57,23 +71,11 @@ void add_measured_columns(Table &table, const std::vector<Halo> &haloes,
         [&](const Halo &h) { return sphere_radius(h.all_matter[s], sphere.density); });
   }
   add("GroupMassType", "1e10 Msun/h", &Halo::mass_by_type);
-  add("GroupVmax", "km/s", &Halo::vmax);
-  add("GroupVmaxRad", "Mpc/h", &Halo::vmax_radius);
-  add("GroupHalfmassRad", "Mpc/h", &Halo::half_mass_radius);
-  add("GroupConcentration", "", &Halo::concentration);
-  add("GroupAxisRatios", "", &Halo::axis_ratios);
-  add("GroupMajorAxis", "", &Halo::major_axis);
-  add("GroupCentreOffset", "", &Halo::centre_offset);
   if (particles.has_ids()) add("GroupMostBoundID", "", &Halo::most_bound_id);
-  if (!particles.has_velocities()) return;
-  add("GroupVel", "km/s", &Halo::velocity);
-  add("GroupVelDisp", "km/s", &Halo::velocity_dispersion);
-  add("GroupAngularMomentum", "1e10 Msun/h Mpc/h km/s", &Halo::angular_momentum);
-  add("GroupSpin", "", &Halo::spin);
-  add("GroupVirialRatio", "", &Halo::virial_ratio);
 }
 
-Table subhalo_table(const HaloList &list, const ParticleView &particles, const Universe &universe) {
+Table subhalo_table(const HaloList &list, const ParticleView &particles, const Universe &universe,
+                    const Epoch &epoch) {
   const auto &subhaloes = list.haloes;
   Table table("Subhalo", subhaloes.size(), list.rows);
   const auto add = [&](const char *name, const char *units, auto get) {
@@ -85,17 +87,11 @@ Table subhalo_table(const HaloList &list, const ParticleView &particles, const U
   add("Len", "", &Halo::length);
   add("LenType", "", &Halo::length_by_type);
   add("Score", "", &Halo::score);
-  add("HalfmassRad", "Mpc/h", &Halo::half_mass_radius);
-  add("Vmax", "km/s", &Halo::vmax);
-  add("VmaxRad", "Mpc/h", &Halo::vmax_radius);
+  add_properties(table, kOfSubhaloes, subhaloes, particles, epoch);
   add("GroupNr", "", &Halo::host_row);
   add("GrNr", "", &Halo::host_row);  // Arepo's name for it.
   add("RankInGr", "", &Halo::rank_in_host);
   if (particles.has_ids()) add("IDMostbound", "", &Halo::most_bound_id);
-  if (particles.has_velocities()) {
-    add("Vel", "km/s", &Halo::velocity);
-    add("VelDisp", "km/s", &Halo::velocity_dispersion);
-  }
   return table;
 }
 

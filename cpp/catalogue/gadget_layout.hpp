@@ -3,8 +3,8 @@
 
 #include "catalogue/catalogue.hpp"
 #include "config/cosmology.hpp"
-#include "measure/epoch.hpp"
-#include "measure/halo.hpp"
+#include "measure/halo_list.hpp"
+#include "profile/epoch.hpp"
 #include "support/files.hpp"
 
 namespace halofly {
@@ -21,7 +21,8 @@ void add_measured_columns(Table &table, const std::vector<Halo> &haloes,
                           const ParticleView &particles, const Epoch &epoch);
 
 // As for the haloes.
-Table subhalo_table(const HaloList &list, const ParticleView &particles, const Universe &universe);
+Table subhalo_table(const HaloList &list, const ParticleView &particles, const Universe &universe,
+                    const Epoch &epoch);
 
 // Of a zoom.
 void add_contamination(Table &objects, const std::vector<Halo> &haloes);

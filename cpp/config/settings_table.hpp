@@ -26,6 +26,9 @@ HALOFLY_SETTING(MinParticles, min_particles, double, "20", at_least(1), kFind,
   "number of dark-matter particles.")
 HALOFLY_SETTING(MinMass, min_mass, double, "0", at_least(0), kFind,
   "The least mass of a halo, in 1e10 Msun/h. The higher of this limit and `MinParticles` holds.")
+HALOFLY_ENUM_SETTING(Properties, properties, kFind,
+  "The columns that are measured on particles. `basic` keeps the position, velocity, mass, members and "
+  "track, for the cheapest step.", standard, basic)
 HALOFLY_SETTING(Overdensities, overdensities, std::vector<Overdensity>, "", list_of_overdensities(),
   kFind,
   "Further boundaries at which the mass of all matter is measured, such as `2500c, 180m`. Each is "

@@ -218,7 +218,7 @@ std::vector<uint64_t> link_particles(Team team, std::span<const Position> positi
   // Link each region. A point in two regions ties its groups in both together.
   Lists<Point> points(owned.size());
   Lists<uint64_t> labels(owned.size());
-  Lists<Edge> edges(owned.size());
+  Lists<Joint> edges(owned.size());
   team.threads.for_each(owned.size(), [&](int64_t r, int) {
     points[r] = joined(std::move(owned[r].parts));
     labels[r] = link_region(points[r], link, shape);

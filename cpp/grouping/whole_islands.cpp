@@ -84,8 +84,9 @@ TilePieces label_tile(const Tiling &tiling, OwnedBin<Voxel> tile, int neighbours
 }
 
 // Collective. The pairs of pieces that touch, on the ranks of both.
-std::vector<Edge> find_contacts(Communicator &ranks, const Tiling &tiling, const BinOwner &owner_of,
-                                const std::unordered_map<int64_t, TilePieces *> &pieces_of_tile) {
+std::vector<Joint> find_contacts(Communicator &ranks, const Tiling &tiling,
+                                 const BinOwner &owner_of,
+                                 const std::unordered_map<int64_t, TilePieces *> &pieces_of_tile) {
   // Each cell beyond a face goes to the owner of its tile.
   Parcels<LabelledCell> probes;
   for (const auto &[tile, pieces] : pieces_of_tile) {
@@ -95,10 +96,10 @@ std::vector<Edge> find_contacts(Communicator &ranks, const Tiling &tiling, const
   }
   // The owner looks it up among the voxels on that tile's faces. The rank that asked needs the edge
   // too, or its piece would never learn of a lower label.
-  std::vector<Edge> edges;
-  Parcels<Edge> answers;
+  std::vector<Joint> edges;
+  Parcels<Joint> answers;
   for (const auto &[asker, parcel] : ranks.exchange(std::move(probes))) {
-    std::vector<Edge> found;
+    std::vector<Joint> found;
     for (const LabelledCell &probe : parcel) {
       const auto tile = pieces_of_tile.find(tiling.tile_of(key_cell(probe.cell)));
       if (tile == pieces_of_tile.end()) continue;

@@ -1,8 +1,10 @@
 #include "input/deposit.hpp"
 
+#include <ranges>
 #include <utility>
 
 #include "input/assignment.hpp"
+#include "parallel/lookup.hpp"
 
 namespace halofly {
 namespace {
@@ -74,6 +76,82 @@ HALOFLY_VECTORISED void flag_above(const int64_t *cells, int count, int64_t thre
   for (int i = 0; i < count; ++i) flags[i] = cells[i] > threshold;
 }
 
+// Collective. Each tile goes to the rank that holds most of its particles, as its home decides.
+BinOwner main_holders(Communicator &ranks, std::vector<Bins<Cloud>> &bins) {
+  struct Holding {
+    int64_t tile, count;
+  };
+  std::map<int64_t, int64_t> counts;
+  for (auto &of_thread : bins) {
+    for (const auto &[tile, clouds] : of_thread.all()) counts[tile] += std::ssize(clouds);
+  }
+  Parcels<Holding> held;
+  for (const auto &[tile, count] : counts) held[home_rank(tile, ranks)].push_back({tile, count});
+  held = ranks.exchange(std::move(held));
+  std::unordered_map<int64_t, std::tuple<int64_t, uint64_t, int>> most;
+  for (const auto &[holder, holdings] : held) {
+    for (const auto &[tile, count] : holdings) {
+      most[tile] = std::max(most[tile], std::tuple(count, hash64(tile + holder), holder));
+    }
+  }
+  Parcels<Entry<int>> answers;
+  for (const auto &[holder, holdings] : held) {
+    for (const Holding &one : holdings)
+      answers[holder].push_back({one.tile, std::get<int>(most[one.tile])});
+  }
+  std::unordered_map<int64_t, int> owners;
+  for (const auto &[tile, owner] : ranks.exchange_joined(std::move(answers))) owners[tile] = owner;
+  return [owners = std::move(owners)](int64_t tile) { return owners.at(tile); };
+}
+
+struct CellSum {
+  int64_t place, steps;  // In the padded tile.
+};
+
+// One thread's tile.
+template <int kOrder>
+struct PaddedTile {
+  void clear(const Tiling &tiling) {
+    cells.resize(kPadded * kPadded * kPadded);
+    std::fill_n(cells.begin(), (tiling.side() + 2) * kPadded * kPadded, 0);
+  }
+  void add(const Tiling &tiling, int64_t tile, std::span<const Cloud> clouds,
+           double steps_per_mass) {
+    const auto origin = tiling.origin(tile);
+    for (const Cloud &cloud : clouds)
+      add_to_cells<kOrder>(tiling.mesh(), origin, cloud, steps_per_mass, cells.data());
+  }
+
+  std::vector<int64_t> cells;
+};
+
+// Where this rank has more clouds for another's tile than that has cells, their sums replace them.
+template <int kOrder>
+std::vector<Bins<CellSum>> sum_crowded_tiles(Team team, const Tiling &tiling,
+                                             const BinOwner &owner_of, double steps_per_mass,
+                                             std::vector<Bins<Cloud>> &bins,
+                                             std::vector<PaddedTile<kOrder>> &scratch) {
+  const size_t tile_cells = size_t(tiling.side()) * tiling.side() * tiling.side();
+  std::vector<std::pair<int64_t, std::vector<Cloud> *>> crowded;
+  for (auto &of_thread : bins) {
+    for (auto &[tile, clouds] : of_thread.all()) {
+      if (2 * clouds.size() > tile_cells && owner_of(tile) != team.ranks.rank())
+        crowded.emplace_back(tile, &clouds);
+    }
+  }
+  std::vector<Bins<CellSum>> sums(team.threads.size());
+  team.threads.for_each(crowded.size(), [&](int64_t c, int thread) {
+    const auto [tile, clouds] = crowded[c];
+    PaddedTile<kOrder> &padded = scratch[thread];
+    padded.clear(tiling);
+    padded.add(tiling, tile, std::exchange(*clouds, {}), steps_per_mass);
+    for (int place = 0; place < (tiling.side() + 2) * kPadded * kPadded; ++place) {
+      if (padded.cells[place] != 0) sums[thread][tile].push_back({place, padded.cells[place]});
+    }
+  });
+  return sums;
+}
+
 template <int kOrder>
 void deposit(Team team, const ParticleView &particles, double scale, float floor, TileFiller &tiles,
              const Zoom zoom) {
@@ -89,22 +167,27 @@ void deposit(Team team, const ParticleView &particles, double scale, float floor
       add_to_tiles<kOrder>(tiling, {batch.positions[i], masses[i]}, bins[thread]);
     }
   });
-  const BinOwner owner_of = partition_by_count(team.ranks, bins);
-  auto owned = deliver(team.ranks, owner_of, std::move(bins));
-
   const double steps_per_mass = kStepsPerParticle * scale;
+  std::vector<PaddedTile<kOrder>> scratch(team.threads.size());
+  const BinOwner owner_of = main_holders(team.ranks, bins);
+  Round round(team.ranks);
+  Delivery of_sums(round, owner_of,
+                   sum_crowded_tiles(team, tiling, owner_of, steps_per_mass, bins, scratch));
+  Delivery of_clouds(round, owner_of, std::move(bins));
+  round.run();
+  auto owned = of_clouds.take();
+  const auto sums = of_sums.take();
+
   const int64_t threshold = int64_t(floor * kStepsPerParticle);
-  std::vector<std::vector<int64_t>> scratch(team.threads.size());
   team.threads.for_each(owned.size(), [&](int64_t index, int thread) {
-    auto &cells = scratch[thread];
-    cells.resize(kPadded * kPadded * kPadded);
-    std::fill_n(cells.begin(), (tiling.side() + 2) * kPadded * kPadded, 0);
-    const auto origin = tiling.origin(owned[index].index);
-    const auto extent = tiling.extent(owned[index].index);
-    for (const auto &part : std::exchange(owned[index].parts, {})) {
-      for (const Cloud &cloud : part) {
-        add_to_cells<kOrder>(tiling.mesh(), origin, cloud, steps_per_mass, cells.data());
-      }
+    const int64_t tile = owned[index].index;
+    auto &cells = scratch[thread].cells;
+    scratch[thread].clear(tiling);
+    const auto origin = tiling.origin(tile), extent = tiling.extent(tile);
+    for (const auto &part : std::exchange(owned[index].parts, {}))
+      scratch[thread].add(tiling, tile, part, steps_per_mass);
+    for (const auto &summed : std::ranges::equal_range(sums, tile, {}, &OwnedBin<CellSum>::index)) {
+      for (const auto &[place, steps] : summed.parts | std::views::join) cells[place] += steps;
     }
     FlagList heavy;
     std::vector<TileFiller::HeavyCell> listed;

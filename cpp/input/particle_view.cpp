@@ -147,8 +147,7 @@ void ParticleView::load_particles(const Batch &batch, Particle *particles) const
   }
 }
 
-std::vector<Particle> ParticleView::load_particles(std::span<const int64_t> indices) const {
-  std::vector<Particle> particles(indices.size());
+void ParticleView::load_particles(std::span<const int64_t> indices, Particle *particles) const {
   Batch batch;
   for (size_t done = 0; done < indices.size(); done += batch.count) {
     const auto end = std::ranges::upper_bound(first_index_, indices[done]);
@@ -161,7 +160,6 @@ std::vector<Particle> ParticleView::load_particles(std::span<const int64_t> indi
     load_positions(batch);
     load_particles(batch, &particles[done]);
   }
-  return particles;
 }
 
 std::vector<uint64_t> ParticleView::all_ids(ThreadPool &threads) const {

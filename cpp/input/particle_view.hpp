@@ -123,7 +123,7 @@ class ParticleView {
   // Everything else about the batch's particles.
   void load_particles(const Batch &batch, Particle *particles) const;
   // The particles of these indices, in any order.
-  std::vector<Particle> load_particles(std::span<const int64_t> indices) const;
+  void load_particles(std::span<const int64_t> indices, Particle *particles) const;
   // By index, with kNoId for a particle that has none or is skipped.
   std::vector<uint64_t> all_ids(ThreadPool &threads) const;
 

@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "config/cosmology.hpp"
-#include "tracking/history.hpp"
+#include "history/history.hpp"
 
 namespace halofly {
 

@@ -3,7 +3,7 @@
 
 #include "config/settings.hpp"
 #include "input/mesh_view.hpp"
-#include "tracking/history.hpp"
+#include "history/history.hpp"
 
 namespace halofly {
 

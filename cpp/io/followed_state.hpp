@@ -5,7 +5,7 @@
 
 #include "catalogue/catalogue.hpp"
 #include "io/hdf5.hpp"
-#include "tracking/followed.hpp"
+#include "history/followed.hpp"
 
 namespace halofly {
 

@@ -1,7 +1,7 @@
 // The history travels inside each catalogue, so the two are saved together or not at all.
 #pragma once
 
-#include "tracking/tracks.hpp"
+#include "history/tracks.hpp"
 
 namespace halofly {
 

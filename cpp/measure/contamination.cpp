@@ -97,13 +97,7 @@ void measure_contamination(Team team, const ParticleView &particles, const Unive
   const auto distances = heavy_distances(team, particles, universe, points);
   for (size_t first = 0; HaloList *list : lists) {
     for (size_t h = 0; h < list->haloes.size(); ++h) {
-      double heavy = 0, all = 0;
-      for (const Member &member : list->members[h]) {
-        all += member.mass;
-        heavy += universe.zoom.is_heavy(member) * member.mass;
-      }
       Halo &halo = list->haloes[h];
-      halo.contamination = heavy > 0 ? heavy / all : 0;
       halo.heavy_distance =
           distances[first + list->rows.first + h] * universe.box_size / kTicksPerBox;
     }

@@ -1,11 +1,11 @@
-// How far a zoom's heavy boundary particles have spoiled each object.
+// How far each object is from a zoom's heavy boundary particles.
 #pragma once
 
-#include "measure/halo.hpp"
+#include "measure/halo_list.hpp"
 
 namespace halofly {
 
-// Collective. For lists whose members are settled, and whose positions lack the host code's
+// Collective. For sorted lists, whose positions lack the host code's
 // `shift`. The distance is infinite if there is no heavy particle.
 void measure_contamination(Team team, const ParticleView &particles, const Universe &universe,
                            const Position &shift, std::span<HaloList *const> lists);

@@ -1,66 +1,72 @@
 #include "measure/halo_edge.hpp"
 
+#include "profile/centring.hpp"
+#include "profile/phase_space_centre.hpp"
+
 namespace halofly {
 namespace {
 
-// Particles are fetched out to this many guessed radii, and this many centring scales more. A wider
-// search moves more particles, and a narrower one must more often be repeated.
-constexpr double kSearchRadii = 1.15;
+// In centring scales, for the error of a guessed centre.
 constexpr double kSearchMargin = 2;
-constexpr double kWiderSearch = 1.5;  // The factor by which a repeated search grows.
+// A candidate that is smaller than the least halo by more than this factor will not grow into it.
+constexpr double kMostGrowth = 1.5;
+// The first sphere is small, or a halo's centre would slide towards a larger neighbour.
+constexpr double kFirstSphereRadii = 1.2;
 // Masses are summed in single precision, so 20 particles may weigh a hair under 20.
 constexpr double kRoundOff = 1 - 1e-4;
 
 }  // namespace
 
-Search first_search(const Candidate &candidate, const Epoch &epoch, double least_mass) {
-  // The least halo may be any size, but a candidate that is far smaller will not grow into it.
-  const double least =
-      std::min(sphere_radius(least_mass, epoch.mean200), kWiderSearch * candidate.radius);
-  const double radius =
-      kSearchRadii * std::max(candidate.radius, least) + kSearchMargin * epoch.centring_scale;
+Search first_search(const Candidate &candidate, const SearchWidths &widths, const Epoch &epoch,
+                    double least_mass) {
+  const double guess = std::clamp(sphere_radius(least_mass, epoch.mean200), candidate.radius,
+                                  kMostGrowth * candidate.radius);
+  const double radius = widths.first * guess + kSearchMargin * epoch.centring_scale;
   return {candidate.position, std::min(radius / epoch.length_per_tick, kWidestSearch),
           candidate.score, candidate.mass};
 }
 
-Search widened(Search search) {
-  search.reach = std::min(kWiderSearch * search.reach, kWidestSearch);
+Search widened(Search search, const SearchWidths &widths) {
+  search.reach = std::min(widths.further * search.reach, kWidestSearch);
   return search;
 }
 
-bool is_too_light(const Neighbourhood &neighbourhood, double least_mass) {
-  double heaviest = 0;
-  const size_t count = neighbourhood.particles.size();
-  for (const auto &part : neighbourhood.particles.parts) {
-    for (const Neighbour &particle : part) {
-      heaviest = std::max<double>(heaviest, particle.mass);
-      if (count * heaviest >= kRoundOff * least_mass) return false;
-    }
-  }
+bool Workspace::centre_on(const Neighbourhood &neighbourhood, const Epoch &epoch,
+                          double least_mass) {
+  const Search &search = neighbourhood.search;
+  // About half of all candidates are too light, and most of those show it by their count alone.
+  around.assign(neighbourhood, epoch.shape);
+  if (!around.crew.has_ranks() && around.size * double(around.heaviest) < kRoundOff * least_mass)
+    return false;
+  const double first_radius =
+      std::min(kFirstSphereRadii * sphere_radius(search.guessed_mass, epoch.mean200),
+               kWidestFirstSphere * epoch.centring_scale);
+  const Position densest = refine_centre(around, first_radius, epoch);
+  const Position centre = phase_space_centre(around, densest, search.guessed_mass, epoch);
+  profile.assign(around, centre,
+                 search.reach - std::sqrt(epoch.shape.squared_distance(centre, search.position)),
+                 epoch);
   return true;
 }
 
-HaloEdge find_edge(const Profile &profile, const Search &search, const Epoch &epoch,
-                   double least_mass) {
-  HaloEdge edge{HaloEdge::kFound,
-                {profile.centre, 0, 0, search.score},
-                count_within(profile.by_radius, epoch.mean200)};
-  Candidate &sphere = edge.sphere;
-  for (size_t i = 0; i < edge.count; ++i) sphere.mass += profile.by_radius[i].mass;
-  sphere.radius = sphere_radius(sphere.mass, epoch.mean200);
-  // A zoom's heavy particles count in the mass, but make no halo.
-  double light_mass = sphere.mass;
-  for (size_t i = 0; i < edge.count && epoch.zoom; ++i) {
-    if (epoch.zoom.is_heavy(*profile.by_radius[i].source)) light_mass -= profile.by_radius[i].mass;
-  }
+HaloEdge judge_edge(const Profile &profile, const Edge &edge, const Search &search,
+                    double least_mass) {
+  const Epoch &epoch = profile.epoch();
+  const Candidate sphere{profile.centre(), edge.mass, sphere_radius(edge.mass, epoch.mean200),
+                         search.score};
   // At high redshift the virial radius is the widest.
   const double widest = sphere.radius * std::sqrt(std::max(epoch.mean200 / epoch.virial, 1.0));
-  if (widest > profile.complete_radius && search.reach < kWidestSearch) {
-    edge.verdict = HaloEdge::kNeedsWiderSearch;
-  } else if (light_mass < kRoundOff * least_mass) {
-    return {};
+  if (widest > profile.complete_radius() && search.reach < kWidestSearch)
+    return {HaloEdge::kNeedsWiderSearch, sphere};
+  // A zoom's heavy particles count in the mass, but make no halo.
+  double light_mass = edge.mass;
+  if (epoch.zoom) {
+    light_mass = profile.sum<1>(edge, {epoch.particle_mass},
+                                [](const ParticleLanes &p, Floats mass) HALOFLY_LANEWISE {
+                                  return std::array{where(~p.is_heavy(), mass)};
+                                })[0];
   }
-  return edge;
+  return light_mass < kRoundOff * least_mass ? HaloEdge() : HaloEdge{HaloEdge::kFound, sphere};
 }
 
 Extent::Extent(const Candidate &sphere, const Search &search, const Epoch &epoch)

@@ -1,6 +1,6 @@
 #include "measure/hierarchy.hpp"
 
-#include "measure/grids.hpp"
+#include "spatial/grids.hpp"
 
 namespace halofly {
 

@@ -1,7 +1,7 @@
 // Which host halo holds each subhalo.
 #pragma once
 
-#include "measure/halo.hpp"
+#include "measure/halo_list.hpp"
 
 namespace halofly {
 

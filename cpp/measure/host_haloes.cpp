@@ -1,165 +1,233 @@
 #include "measure/host_haloes.hpp"
 
+#include <deque>
+
 #include "measure/all_matter.hpp"
-#include "measure/halo_edge.hpp"
-#include "measure/properties.hpp"
-#include "measure/unbinding.hpp"
+#include "measure/members.hpp"
+#include "profile/unbinding.hpp"
+#include "properties/measurand.hpp"
+#include "properties/table.hpp"
 
 namespace halofly {
 namespace {
 
+// A halo's tag is its place in its rank's list. From this on it is that among the giants, which
+// every rank has, and in the same order.
+constexpr int64_t kFirstGiant = int64_t(1) << 60;
+
 struct Measured {
   Search search;
-  Halo halo;  // Its mass is 0 once it is dropped.
-  Members members;
-  bool needs_wider_search = false;
+  Halo halo = {};
+  Members members = {};
   int all_matter_searches = 0;
-  std::optional<double> speed_ratio = {};
-  bool is_puffy = false;
 };
 
-Measured measure(const Neighbourhood &neighbourhood, const Epoch &epoch, bool has_velocities,
-                 double least_mass, Helpers helpers) {
-  // About half of all candidates are too light, and most of those show it by their count alone.
-  if (is_too_light(neighbourhood, least_mass)) return {};
-  Profile profile = make_profile(neighbourhood, epoch, helpers);
-  Measured result{neighbourhood.search, {}, {}};
-  Halo &halo = result.halo;
-  measure_all_matter(profile, epoch, halo);
-  if (has_velocities) result.speed_ratio = speed_ratio(profile, epoch);
-  if (result.speed_ratio) {
-    const auto [count, mass, dips] = edge_within(profile.by_radius, epoch.mean200);
-    result.is_puffy = profile.by_radius[count / 2].radius >
-                      SpeedRatios::kPuffyRadii * sphere_radius(mass, epoch.mean200);
-  }
-  unbind(profile.by_radius, epoch, has_velocities, helpers);
-  const HaloEdge edge = find_edge(profile, neighbourhood.search, epoch, least_mass);
-  static_cast<Candidate &>(halo) = edge.sphere;
-  result.needs_wider_search = edge.verdict == HaloEdge::kNeedsWiderSearch;
-  if (edge.verdict != HaloEdge::kFound) return result;
-  measure_properties(profile.by_radius, edge.count, epoch, halo, helpers);
-  result.members = list_members(std::span(profile.by_radius).first(edge.count), halo, helpers);
-  return result;
-}
-
-// Of neighbourhoods from the largest down, those that would keep one thread busy after the others
-// have finished all the rest. All threads work on each of those together.
-size_t count_giants(const std::vector<Neighbourhood> &neighbourhoods, int threads) {
-  constexpr size_t kLeastGiant = 1 << 15;
-  size_t rest = 0, giants = 0;
-  for (const Neighbourhood &one : neighbourhoods) rest += one.particles.size();
-  for (; giants < neighbourhoods.size(); ++giants) {
-    const size_t size = neighbourhoods[giants].particles.size();
-    if (size < kLeastGiant || size * threads <= rest) break;
-    rest -= size;
-  }
-  return giants;
-}
-
-// A search that has a tag is for the all-matter masses of that one of `measured`.
-void measure_all(ThreadPool &threads, std::vector<Neighbourhood> neighbourhoods, const Epoch &epoch,
-                 bool has_velocities, double least_mass, std::vector<Measured> &measured) {
-  // Largest first, so that threads finish together.
-  std::ranges::sort(neighbourhoods, std::greater(), [](const auto &n) { return n.search.reach; });
-  const size_t done = measured.size();
-  measured.resize(done + neighbourhoods.size());
-  const auto measure_one = [&](size_t n, Helpers helpers) {
-    const Neighbourhood around = std::move(neighbourhoods[n]);
-    if (around.search.tag >= 0) {
-      return add_all_matter(around, epoch, measured[around.search.tag].halo);
-    }
-    measured[done + n] = measure(around, epoch, has_velocities, least_mass, helpers);
-  };
-  const size_t giants = count_giants(neighbourhoods, threads.size());
-  for (size_t n = 0; n < giants; ++n) measure_one(n, Helpers(threads));
-  threads.for_each(neighbourhoods.size() - giants,
-                   [&](int64_t n, int) { measure_one(giants + n, {}); });
-}
-
-// Asks the home of a halo's centre whether a larger one hides it, and if not, to search again.
+// Asks the home of a halo's centre whether a larger one hides it.
 struct Inquiry : Extent {
   int32_t rank;
-  int64_t index;
-  std::optional<Search> next;
+  int64_t tag;  // -1 if it awaits a wider search.
 };
 
-// Runs the round. Returns the next searches, and lists for each rank those of its haloes that are
-// hidden. A halo that awaits a wider search is only hidden by one that is fully measured.
-std::vector<Search> review(Round &round, ThreadPool &threads, const Regions &regions,
-                           const Universe &universe, const Epoch &epoch,
-                           std::vector<Measured> &measured, Parcels<int64_t> &hidden) {
-  const int rank = round.ranks().rank();
-  std::vector<Extent> own_extents;
-  std::vector<Inquiry> own_inquiries;
-  for (int64_t m = 0; m < std::ssize(measured); ++m) {
-    Measured &one = measured[m];
-    if (one.halo.mass == 0) continue;
-    const Extent extent(one.halo, one.search, epoch);
-    if (one.needs_wider_search) {
-      own_inquiries.push_back({extent, rank, m, widened(one.search)});
-      one.halo.mass = 0;
-      continue;
-    }
-    own_extents.push_back(extent);
-    own_inquiries.push_back(
-        {extent, rank, m, all_matter_search(one.halo, one.all_matter_searches++, epoch, rank, m)});
-  }
-  auto extents = regions.at_homes_in_reach(std::move(own_extents));
-  auto inquiries = regions.at_home(std::move(own_inquiries));
-  round.exchange(extents);
-  round.exchange(inquiries);
-  round.run();
+// The search that is to follow, unless the halo is hidden.
+struct Sequel : Inquiry {
+  Search next;
+};
 
-  const SphereIndex larger(threads, halo_grid(universe), joined(std::move(extents)));
-  std::vector<Search> searches;
-  for (const Inquiry &inquiry : joined(std::move(inquiries))) {
-    if (inquiry.is_hidden_by(larger)) {
-      hidden[inquiry.rank].push_back(inquiry.index);
-    } else if (inquiry.next) {
-      searches.push_back(*inquiry.next);
+// What one rank measures.
+class Measurer {
+ public:
+  Measurer(Team team, const Epoch &epoch, bool has_velocities, double least_mass)
+      : rank_(team.ranks.rank()),
+        epoch_(epoch),
+        has_velocities_(has_velocities),
+        least_mass_(least_mass),
+        of_threads_(team.threads.size()) {}
+
+  // A search that has a tag is for the all-matter masses of that halo.
+  void visit(const Neighbourhood &neighbourhood, int thread) {
+    const Search &search = neighbourhood.search;
+    OfThread &own = of_threads_[thread];
+    if (search.tag < 0) return measure(neighbourhood, own);
+    Halo of_another;
+    add_all_matter(neighbourhood, epoch_, own.room,
+                   search.rank == rank_ ? at(search.tag)->halo : of_another);
+    if (search.rank == rank_) add_sequel(search.tag, own.sequels);
+  }
+
+  // Of the visits since the last call.
+  void report(std::vector<Inquiry> &inquiries, std::vector<Sequel> &sequels) {
+    const auto inquire = [&](int64_t tag) {
+      if (at(tag)->search.rank != rank_) return;
+      inquiries.push_back(inquiry_for(tag));
+      add_sequel(tag, sequels);
+    };
+    for (; reported_giants_ < std::ssize(giants_); ++reported_giants_)
+      inquire(kFirstGiant + reported_giants_);
+    for (OfThread &own : of_threads_) {
+      for (auto &fresh : std::exchange(own.fresh, {})) {
+        measured_.push_back(std::move(fresh));
+        inquire(std::ssize(measured_) - 1);
+      }
+      std::ranges::copy(std::exchange(own.sequels, {}), std::back_inserter(sequels));
+      own.room = {};
     }
   }
-  return searches;
-}
+
+  void drop(int64_t tag) { at(tag).reset(); }
+
+  HaloList take_list() {
+    HaloList list;
+    list.haloes.reserve(measured_.size() + giants_.size());
+    for (const OfThread &own : of_threads_) list.speeds += own.speeds;
+    for (auto *some : {&giants_, &measured_}) {
+      for (const auto &one : std::exchange(*some, {})) {
+        if (!one) continue;
+        const bool is_own = one->search.rank == rank_;
+        raise_all_matter_to_bound((is_own ? list.haloes : list.giants).emplace_back(one->halo),
+                                  epoch_);
+        (is_own ? list.members : list.members_of_giants).push_back(std::move(one->members));
+      }
+    }
+    return list;
+  }
+
+ private:
+  struct OfThread {
+    Workspace room;
+    std::vector<std::unique_ptr<Measured>> fresh;
+    std::vector<Sequel> sequels;
+    SpeedRatios speeds;
+  };
+
+  std::unique_ptr<Measured> &at(int64_t tag) {
+    return tag >= kFirstGiant ? giants_[tag - kFirstGiant] : measured_[tag];
+  }
+  Inquiry inquiry_for(int64_t tag) {
+    return {Extent(at(tag)->halo, at(tag)->search, epoch_), rank_, tag};
+  }
+
+  void add_sequel(int64_t tag, std::vector<Sequel> &sequels) {
+    Measured &one = *at(tag);
+    if (const auto next =
+            all_matter_search(one.halo, one.all_matter_searches++, epoch_, rank_, tag)) {
+      sequels.push_back({inquiry_for(tag), *next});
+    }
+  }
+
+  void measure(const Neighbourhood &neighbourhood, OfThread &own) {
+    if (!own.room.centre_on(neighbourhood, epoch_, least_mass_)) return;
+    const Search &search = neighbourhood.search;
+    const bool is_own = search.rank == rank_;
+    Profile &profile = own.room.profile;
+    Halo halo;
+    measure_all_matter(profile, halo);
+    const Edge all = profile.edge(epoch_.mean200);
+    if (const auto ratio = has_velocities_ ? speed_ratio(profile, all) : std::nullopt;
+        ratio && is_own) {
+      own.speeds.add(*ratio,
+                     half_mass_radius(profile, all) / sphere_radius(all.mass, epoch_.mean200));
+    }
+    const Edge edge = unbind(profile, all, has_velocities_);
+    const auto [verdict, sphere] = judge_edge(profile, edge, search, least_mass_);
+    if (verdict == HaloEdge::kNeedsWiderSearch && is_own) {
+      own.sequels.push_back(
+          {{Extent(sphere, search, epoch_), rank_, -1}, widened(search, kAmongParticles)});
+    }
+    if (verdict != HaloEdge::kFound) return;
+    static_cast<Candidate &>(halo) = sphere;
+    Measurand object(profile, edge, halo.radius);
+    measure_properties(object, kOfBoth, has_velocities_ ? Reads::kVelocities : Reads::kPositions,
+                       halo);
+    (neighbourhood.crew.has_ranks() ? giants_ : own.fresh)
+        .push_back(std::make_unique<Measured>(
+            Measured{search, halo, list_members(profile, edge, halo.radius)}));
+  }
+
+  int rank_;
+  const Epoch &epoch_;
+  bool has_velocities_;
+  double least_mass_;
+  std::vector<OfThread> of_threads_;
+  std::vector<std::unique_ptr<Measured>> measured_, giants_;  // Null once dropped.
+  int64_t reported_giants_ = 0;
+};
+
+// What a rank knows of the haloes that reach into its regions. One that awaits a wider search hides
+// nothing.
+class Reviewer {
+ public:
+  Reviewer(Team team, const Regions &regions, const Universe &universe)
+      : team_(team), regions_(regions), universe_(universe) {}
+
+  // Runs the round. Returns the next searches, and lists for each rank those of its haloes that are
+  // now hidden.
+  std::vector<Search> review(Round &round, std::vector<Inquiry> own_inquiries,
+                             std::vector<Sequel> own_sequels, Parcels<int64_t> &hidden) {
+    // A halo goes to the homes in its reach, among which is that of its centre.
+    auto found = regions_.at_homes_in_reach(std::move(own_inquiries));
+    auto sequels = regions_.at_home(std::move(own_sequels));
+    round.exchange(found);
+    round.exchange(sequels);
+    round.run();
+
+    const std::vector<Inquiry> arrived = joined(std::move(found));
+    const auto &fresh = larger_.emplace_back(team_.threads, halo_grid(universe_),
+                                             std::vector<Extent>(arrived.begin(), arrived.end()));
+    const auto is_hidden = [&](const Extent &one) {
+      return std::ranges::any_of(larger_,
+                                 [&](const auto &index) { return one.is_hidden_by(index); });
+    };
+    const size_t earlier = listed_.size();
+    std::ranges::copy_if(arrived, std::back_inserter(listed_),
+                         [&](const Inquiry &one) { return regions_.is_home(one.position); });
+    std::erase_if(listed_, [&](const Inquiry &one) {
+      if (!(size_t(&one - listed_.data()) < earlier ? one.is_hidden_by(fresh) : is_hidden(one)))
+        return false;
+      for (int r = 0; r < team_.ranks.size() && one.tag >= kFirstGiant; ++r)
+        hidden[r].push_back(one.tag);
+      if (one.tag < kFirstGiant) hidden[one.rank].push_back(one.tag);
+      return true;
+    });
+    std::vector<Search> searches;
+    for (const Sequel &sequel : joined(std::move(sequels))) {
+      if (!is_hidden(sequel)) searches.push_back(sequel.next);
+    }
+    return searches;
+  }
+
+ private:
+  Team team_;
+  const Regions &regions_;
+  const Universe &universe_;
+  std::deque<SphereIndex<Extent>> larger_;  // One for each review.
+  std::vector<Inquiry> listed_;             // Those with their centres here that nothing hides.
+};
 
 }  // namespace
 
-HaloList measure_host_haloes(Team team, const std::vector<Candidate> &candidates,
+HaloList measure_host_haloes(Team team, Gatherer &gatherer,
+                             const std::vector<Candidate> &candidates,
                              const ParticleView &particles, const Universe &universe,
                              const Epoch &epoch, double least_mass) {
-  Round round(team.ranks);
-  const NeighbourhoodFetcher fetcher(round, team.threads, particles, universe);
   std::vector<Search> searches;
   for (const Candidate &candidate : candidates) {
-    searches.push_back(first_search(candidate, epoch, least_mass));
+    searches.push_back(first_search(candidate, kAmongParticles, epoch, least_mass));
   }
-  move_home(round, fetcher.regions(), searches);
-  round.run();
-
-  HaloList list;
-  std::vector<Measured> measured;
+  Round round(team.ranks);
+  Measurer measurer(team, epoch, particles.has_velocities(), least_mass);
+  Reviewer reviewer(team, gatherer.regions(), universe);
   for (Parcels<int64_t> hidden;;) {
     round.exchange(hidden);
-    auto neighbourhoods = fetcher.fetch(round, searches);
-    for (const int64_t m : joined(std::move(hidden))) measured[m] = {};
-    if (!neighbourhoods) break;
-    measure_all(team.threads, std::move(*neighbourhoods), epoch, particles.has_velocities(),
-                least_mass, measured);
-    for (Measured &one : measured) {
-      if (const auto ratio = std::exchange(one.speed_ratio, {})) {
-        list.speeds.add(*ratio);
-        list.speeds.puffy += one.is_puffy;
-      }
-    }
-    searches = review(round, team.threads, fetcher.regions(), universe, epoch, measured, hidden);
+    round.then([&] {
+      for (const int64_t tag : joined(std::move(hidden))) measurer.drop(tag);
+    });
+    if (!gatherer.visit(round, searches, std::bind_front(&Measurer::visit, &measurer))) break;
+    std::vector<Inquiry> inquiries;
+    std::vector<Sequel> sequels;
+    measurer.report(inquiries, sequels);
+    searches = reviewer.review(round, std::move(inquiries), std::move(sequels), hidden);
   }
-  for (Measured &one : measured) {
-    if (one.halo.mass == 0) continue;
-    one.halo.length = int64_t(one.members.size());
-    list.haloes.push_back(one.halo);
-    list.members.push_back(std::move(one.members));
-  }
-  return list;
+  return measurer.take_list();
 }
 
 }  // namespace halofly

@@ -1,22 +1,29 @@
 // Puts the haloes in order, and gives each particle to one of them.
 //
-// Each halo sends a claim on each member to the rank that holds the particle. Where claims meet,
-// the halo in which the particle lies deepest, in units of the radius, wins. The losers are told,
-// and strike it from their members.
+// 1. Members that were measured on another rank go back to the one that holds the particle.
+// 2. Each rank settles its own particles. Where claims meet, the halo in which the particle lies
+//    deepest, in units of the radius, wins.
+// 3. The rows are sorted across the ranks. Each holder sends a row the tally of its part, and hears
+//    the row's number.
 #pragma once
 
-#include "measure/halo.hpp"
+#include "measure/halo_list.hpp"
+#include "profile/epoch.hpp"
 
 namespace halofly {
 
-// A row costs about as much as this many members.
-inline constexpr double kMembersPerRow = 200;
+// Collective. For haloes that have no members.
+HaloList sort_haloes(Communicator &ranks, HaloList list);
 
-// Collective. Sorts the haloes across the ranks, taking their members along.
-HaloList sort_haloes(Communicator &ranks, HaloList list, bool has_members);
+// Collective. The result has holdings and rosters in place of the members.
+HaloList sort_and_settle(Team team, HaloList list, const ParticleView &particles,
+                         const Epoch &epoch);
 
-// Collective. Takes shared particles from all haloes but one, and counts the members by type.
-// Returns the catalogue row, or -1, for each of this rank's `particle_count` particles.
-std::vector<int64_t> settle_membership(Team team, HaloList &sorted, int64_t particle_count);
+// Collective. Gives each row of such a list a copy of its members, in order.
+void gather_members(Team team, HaloList &sorted);
+
+// For the particles from the index `first` on, the row of each or -1. It cannot fail.
+void fill_membership(ThreadPool &threads, const Holdings &holdings, int64_t first,
+                     std::span<int64_t> rows);
 
 }  // namespace halofly

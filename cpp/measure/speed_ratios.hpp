@@ -11,15 +11,17 @@ namespace halofly {
 
 struct SpeedRatios {
   static constexpr int kBinsPerFold = 32, kFolds = 14;  // Ratios run from e^-14 to e^14.
-  static constexpr double kPuffyRadii = 0.55;
-  // A halo with fewer particles tells too little.
-  static constexpr size_t kLeastParticles = 30;
   std::array<int64_t, 2 * kFolds * kBinsPerFold> counts{};
-  int64_t puffy = 0;  // Those with under half of their mass within kPuffyRadii.
+  int64_t puffy = 0;  // Those whose half-mass radius is over 0.55 of their own.
 
-  void add(double ratio) {
+  void add(double ratio, double half_mass_share) {
     const double bin = (std::log(ratio) + kFolds) * kBinsPerFold;
     ++counts[bin > 0 ? size_t(std::min(bin, counts.size() - 1.0)) : 0];
+    puffy += half_mass_share > 0.55;
+  }
+  void operator+=(const SpeedRatios &other) {
+    std::ranges::transform(counts, other.counts, counts.begin(), std::plus());
+    puffy += other.puffy;
   }
   int64_t total() const { return std::reduce(counts.begin(), counts.end()); }
   bool are_at_rest() const { return 2 * counts[0] > total(); }

@@ -3,7 +3,8 @@
 
 #include <optional>
 
-#include "measure/profile.hpp"
+#include "measure/halo_list.hpp"
+#include "profile/profile.hpp"
 
 namespace halofly {
 
@@ -17,6 +18,14 @@ struct MeasuredSubhalo {
   Halo subhalo;
   Members members;
 };
+
+// Of all these particles, which must outlive it. The centre is refined from a sphere of
+// `first_radius`, if that is not 0.
+Profile sorted_profile(std::span<const Neighbour> particles, const Position &guessed_centre,
+                       double first_radius, const Epoch &epoch);
+
+// Of what is left in such a profile, or nothing if fewer light particles are.
+std::optional<MeasuredSubhalo> describe_subhalo(const Profile &profile, int64_t least_members);
 
 // Nothing, if too few particles remain. Those that are no members are added to `rest`.
 std::optional<MeasuredSubhalo> measure_subhalo(std::vector<Neighbour> particles,

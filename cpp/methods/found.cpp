@@ -11,16 +11,15 @@ Objects settled_haloes(const Step &step, HaloList list, bool is_measured) {
                   "Overdensities is set, but only particles can give those masses");
   }
   step.unshift(list.haloes);
-  for (Halo &halo : list.haloes) {
+  step.unshift(list.giants);
+  if (!is_measured) {
     // A mesh knows no types, but readers need the column.
-    if (!is_measured) halo.length_by_type[kDarkMatter] = halo.length;
+    for (Halo &halo : list.haloes) halo.length_by_type[kDarkMatter] = halo.length;
+    return {sort_haloes(step.team.ranks, std::move(list))};
   }
-  Objects found{sort_haloes(step.team.ranks, std::move(list), is_measured), is_measured, {}};
-  if (is_measured) {
-    check_velocities(step, found.list.speeds);
-    found.membership = settle_membership(step.team, found.list, step.particles->size());
-    step.timings.lap("members");
-  }
+  Objects found{sort_and_settle(step.team, std::move(list), *step.particles, step.epoch()), true};
+  check_velocities(step, found.list.speeds);
+  step.timings.lap("members");
   return found;
 }
 

@@ -15,6 +15,16 @@ double mass_per_dark_particle(const ParticleView &particles) {
 
 }  // namespace
 
+Epoch Step::epoch() const {
+  Epoch epoch(universe, scale_factor, settings.overdensities);
+  if (settings.properties == Settings::Properties::basic) {
+    epoch.property_sets = kBasicSet;
+    if (settings.overdensities.empty()) epoch.all_matter.clear();
+  }
+  if (settings.follow) epoch.property_sets |= kFollowingSet;
+  return epoch;
+}
+
 // Particles are lighter than omega_matter implies if it includes smooth neutrinos, say.
 double Step::least_mass() const {
   double particle_mass = universe.particle_mass();

@@ -4,8 +4,8 @@
 #include "config/settings.hpp"
 #include "input/initial_lattice.hpp"
 #include "input/mesh_view.hpp"
-#include "measure/epoch.hpp"
-#include "measure/halo.hpp"
+#include "measure/halo_list.hpp"
+#include "profile/epoch.hpp"
 #include "support/log.hpp"
 #include "support/timings.hpp"
 
@@ -39,7 +39,7 @@ struct Step {
   }
   bool by_network() const { return settings.centres == Settings::Centres::network; }
   bool has_mesh_gravity() const { return settings.gravity == Settings::Gravity::pm; }
-  Epoch epoch() const { return {universe, scale_factor, settings.overdensities}; }
+  Epoch epoch() const;
   // Of a halo, by MinMass and MinParticles.
   double least_mass() const;
   // Compares the particles' mass with the box's, for a method that weighs them.

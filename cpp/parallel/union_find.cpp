@@ -7,17 +7,17 @@
 namespace halofly {
 
 std::unordered_map<uint64_t, uint64_t> lowest_joined_labels(Communicator &ranks,
-                                                            const std::vector<Edge> &edges) {
+                                                            const std::vector<Joint> &edges) {
   // Each rank first joins what its own edges join.
   std::vector<uint64_t> labels;
-  for (const Edge &edge : edges) labels.insert(labels.end(), {edge.a, edge.b});
+  for (const Joint &edge : edges) labels.insert(labels.end(), {edge.a, edge.b});
   std::ranges::sort(labels);
   labels.erase(std::unique(labels.begin(), labels.end()), labels.end());
   const auto index_of = [&](uint64_t label) {
     return std::ranges::lower_bound(labels, label) - labels.begin();
   };
   UnionFind sets(labels.size());
-  for (const Edge &edge : edges) sets.join(index_of(edge.a), index_of(edge.b));
+  for (const Joint &edge : edges) sets.join(index_of(edge.a), index_of(edge.b));
 
   // Ranks that share a label meet at its home rank, and each round carries the lowest label of a
   // set across one more rank. The rounds end when no rank learns anything.

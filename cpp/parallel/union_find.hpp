@@ -32,14 +32,14 @@ class UnionFind {
   std::vector<int64_t> parent_;
 };
 
-struct Edge {
+struct Joint {
   uint64_t a, b;
-  auto operator<=>(const Edge &) const = default;
+  auto operator<=>(const Joint &) const = default;
 };
 
 // Collective. For each label in this rank's edges, the lowest label that any ranks' edges join it
 // to. A label that matters to a rank must be in one of its edges, if only in one to itself.
 std::unordered_map<uint64_t, uint64_t> lowest_joined_labels(Communicator &ranks,
-                                                            const std::vector<Edge> &edges);
+                                                            const std::vector<Joint> &edges);
 
 }  // namespace halofly

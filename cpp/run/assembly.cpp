@@ -1,10 +1,11 @@
 #include "run/assembly.hpp"
 
 #include "catalogue/gadget_layout.hpp"
-#include "following/columns.hpp"
+#include "history/columns.hpp"
 #include "input/species.hpp"
 #include "io/fields_file.hpp"
-#include "tracking/spans.hpp"
+#include "measure/membership.hpp"
+#include "history/spans.hpp"
 
 namespace halofly {
 namespace {
@@ -45,13 +46,15 @@ Links match(const Step &step, Kind kind, const Objects &objects, const Table &ta
 
 // Collective. Adds `table` to the catalogue, with the objects' tracks, and then their members and
 // links.
-void add_objects(const Step &step, Kind kind, const Objects &objects, Table table, Links links,
+void add_objects(const Step &step, Kind kind, Objects &objects, Table table, Links links,
                  const History &past, History &next, Catalogue &catalogue) {
   Communicator &ranks = step.team.ranks;
   if (step.universe.zoom && objects.is_measured) add_contamination(table, objects.list.haloes);
   const size_t place = catalogue.tables.size();
   if (step.settings.member_ids) {
     if (has_ids(step, objects)) {
+      // Following has gathered them already.
+      if (!step.settings.follow) gather_members(step.team, objects.list);
       catalogue.tables.push_back(member_table(prefix_of(kind), objects.list.members));
     } else {
       step.log.warn(
@@ -68,11 +71,10 @@ void add_objects(const Step &step, Kind kind, const Objects &objects, Table tabl
 }
 
 // Collective.
-void add_subhaloes(const Step &step, const Objects &subhaloes,
-                   std::optional<FollowedHistory> followed, const History &past, History &next,
-                   Catalogue &catalogue) {
+void add_subhaloes(const Step &step, Objects &subhaloes, std::optional<FollowedHistory> followed,
+                   const History &past, History &next, Catalogue &catalogue) {
   Communicator &ranks = step.team.ranks;
-  Table table = subhalo_table(subhaloes.list, *step.particles, step.universe);
+  Table table = subhalo_table(subhaloes.list, *step.particles, step.universe, step.epoch());
   if (followed) add_history_columns(table, *followed, step.universe, step.scale_factor);
   Links links =
       followed ? std::move(followed->links) : match(step, kSubhaloes, subhaloes, table, past, next);

@@ -1,9 +1,9 @@
 // From what a method found to the step's catalogue, and the history that the next step needs.
 #pragma once
 
-#include "following/following.hpp"
+#include "history/following.hpp"
 #include "methods/method.hpp"
-#include "tracking/tracks.hpp"
+#include "history/tracks.hpp"
 
 namespace halofly {
 

@@ -8,6 +8,7 @@
 #include "io/fields_file.hpp"
 #include "io/writer.hpp"
 #include "measure/contamination.hpp"
+#include "measure/membership.hpp"
 #include "run/assembly.hpp"
 #include "run/input_checks.hpp"
 #include "run/requirements.hpp"
@@ -62,12 +63,16 @@ Log::Sink sink_for(const halofly_simulation &simulation, const Settings &setting
   };
 }
 
-void hand_back_membership(const Found &found, const std::vector<halofly_particles> &arrays) {
+void hand_back_membership(ThreadPool &threads, const Found &found,
+                          const std::vector<halofly_particles> &arrays) {
   const auto fill = [&](const Objects *objects, int64_t *halofly_particles::*output) {
     int64_t first = 0;
     for (const halofly_particles &array : arrays) {
-      if (array.*output && objects && objects->is_measured) {
+      if (array.*output && objects && !objects->membership.empty()) {
         std::copy_n(objects->membership.begin() + first, array.count, array.*output);
+      } else if (array.*output && objects && objects->is_measured) {
+        fill_membership(threads, objects->list.holdings, first,
+                        std::span(array.*output, array.count));
       } else if (array.*output) {
         std::fill_n(array.*output, std::max<int64_t>(array.count, 0), -1);
       }
@@ -162,7 +167,7 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
   if (!is_plain) {
     round.run();
     if (timeline_.offer(frame.scale_factor) == Timeline::kLeftOut)
-      return hand_back_membership({}, arrays);
+      return hand_back_membership(threads_, {}, arrays);
   }
   HostInput input(round, given_mesh, arrays, universe_, units_);
   if (!is_plain) round.run();
@@ -210,7 +215,7 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
 
   // Nothing that the host code or a later step can see changes until every rank has succeeded.
   ranks_.last_roll_call();
-  hand_back_membership(found, arrays);
+  hand_back_membership(threads_, found, arrays);
   timeline_.advance(std::move(history));
   levels_ = levels;
   catalogue_ = std::move(catalogue);

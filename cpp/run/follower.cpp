@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "measure/membership.hpp"
+
 namespace halofly {
 namespace {
 
@@ -23,15 +25,19 @@ double Follower::memory(const StepSize &size) const {
   return kBytesPerParticle * size.particles_held();
 }
 
-Following Follower::seeds(const Step &step, const Found &found, int64_t &next_track) const {
+Following Follower::seeds(const Step &step, Found &found, int64_t &next_track) const {
   Communicator &ranks = step.team.ranks;
-  if (!seed_method_) return seed_tracks(ranks, found.subhaloes->list, next_track);
+  const auto seed_from = [&](HaloList &subhaloes) {
+    gather_members(step.team, subhaloes);
+    return seed_tracks(ranks, subhaloes, next_track);
+  };
+  if (!seed_method_) return seed_from(found.subhaloes->list);
   if (!ranks.any(!found.haloes.list.haloes.empty())) return {};
   Timings untimed;
   const Step seeding{step.team,      step.universe, seed_settings_, step.scale_factor, step.mesh,
                      step.particles, step.log,      untimed,        step.shift};
   seed_method_->check_size(seeding);
-  return seed_tracks(ranks, seed_method_->run(seeding).subhaloes->list, next_track);
+  return seed_from(seed_method_->run(seeding).subhaloes->list);
 }
 
 FollowedHistory Follower::run(const Step &step, const History &past, Found &found) const {
@@ -45,9 +51,12 @@ FollowedHistory Follower::run(const Step &step, const History &past, Found &foun
   const FollowedStep followed{step.team,    *step.particles, step.universe,
                               step.epoch(), step.shift,      asked > 0 ? asked : kUsualLeastMembers,
                               step.number,  past.number};
+  gather_members(step.team, found.haloes.list);
+  std::vector<int64_t> host_rows(step.particles->size());
+  fill_membership(step.team.threads, found.haloes.list.holdings, 0, host_rows);
   auto [list, membership, history] =
       follow_subhaloes(followed, past.following ? *past.following : seeded, found.haloes.list,
-                       found.haloes.membership, next_track);
+                       host_rows, next_track);
   found.subhaloes = Objects{std::move(list), true, std::move(membership)};
   step.timings.lap("following");
   return std::move(history);

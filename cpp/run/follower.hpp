@@ -1,7 +1,7 @@
 // What the setting Follow adds to a method's step.
 #pragma once
 
-#include "following/following.hpp"
+#include "history/following.hpp"
 #include "methods/registry.hpp"
 
 namespace halofly {
@@ -19,7 +19,7 @@ class Follower {
   FollowedHistory run(const Step &step, const History &past, Found &found) const;
 
  private:
-  Following seeds(const Step &step, const Found &found, int64_t &next_track) const;
+  Following seeds(const Step &step, Found &found, int64_t &next_track) const;
 
   Settings seed_settings_;
   std::unique_ptr<Method> seed_method_;  // Unless the run's own method finds subhaloes.

@@ -129,6 +129,16 @@ class _MethodRow(TypedDict):
     tracer_type: int
     finds_subhaloes: bool
 
+@type_check_only
+class _PropertyRow(TypedDict):
+    name: str
+    unit: str
+    description: str
+    of_host_haloes: bool
+    of_subhaloes: bool
+    needs_velocities: bool
+
+def properties() -> list[_PropertyRow]: ...
 def setting_specs() -> list[_SettingRow]: ...
 def methods() -> list[_MethodRow]: ...
 def read_settings(path: _Text, /) -> bytes: ...

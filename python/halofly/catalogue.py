@@ -29,8 +29,8 @@ _OF_PARTICLES = (
     "|Group_[MR]_((Crit200|Crit500|TopHat200)(_AllMatter)?|Mean200_AllMatter)"
 )
 _REMEDIES = {
-    _OF_MOTION: "pass particles with velocities, and leave MeshOnly off",
-    _OF_PARTICLES: "pass particles, and leave MeshOnly off",
+    _OF_MOTION: "pass particles with velocities, and leave MeshOnly off and Properties standard",
+    _OF_PARTICLES: "pass particles, and leave MeshOnly off and Properties standard",
     "GroupMostBoundID|SubhaloIDMostbound": "pass particles with IDs, and leave MeshOnly off",
     "(SubhaloMember)?(ID|Type)": "pass particles with IDs, and set MemberIds",
 }

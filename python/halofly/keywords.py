@@ -26,6 +26,7 @@ class SettingKeywords(TypedDict, total=False):
     num_files_per_catalogue: int | None
     min_particles: float | None
     min_mass: float | None
+    properties: Literal["standard", "basic"] | None
     overdensities: str | Sequence[str] | None
     softening: float | None
     fine_mass: float | None

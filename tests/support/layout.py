@@ -5,8 +5,9 @@ import re
 
 # Each may use itself and those before it.
 CPP_ORDER = [
-    "support", "parallel", "config", "input", "nn", "spectral", "grouping", "measure", "catalogue",
-    "tracking", "following", "io", "methods", "run", "api", "bindings",
+    "support", "parallel", "config", "spatial", "input", "nn", "spectral", "grouping", "gather",
+    "profile", "properties", "measure", "catalogue", "history", "io",
+    "methods", "run", "api", "bindings",
 ]  # fmt: skip
 PYTHON_ORDER = [
     "base", "io", "finder", "scoring", "reports", "nn", "training", "methods", "workflows",

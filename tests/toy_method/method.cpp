@@ -2,7 +2,7 @@
 // Its test copies this folder into cpp/methods/, and adds one line to the registry.
 #include "methods/method.hpp"
 
-#include "measure/linked_groups.hpp"
+#include "gather/linked_groups.hpp"
 
 namespace halofly {
 namespace {

@@ -3,7 +3,7 @@
 #include <ranges>
 #include <set>
 
-#include "measure/grids.hpp"
+#include "spatial/grids.hpp"
 
 namespace halofly {
 namespace {

@@ -38,9 +38,10 @@ double sphere_weight(const Step &step, const MeshLevel &level, double mass) {
 double sphere_mass(const Neighbourhood &cells, const MeshLevel &level, const BoxShape &shape,
                    double density) {
   std::vector<std::pair<double, double>> distances_and_masses;
-  for (const auto &part : cells.particles.parts) {
+  for (const auto &part : cells.runs) {
     for (const Neighbour &cell : part) {
       const double ticks = std::sqrt(shape.squared_distance(cell.position, cells.search.position));
+      if (ticks > cells.search.reach) continue;
       distances_and_masses.emplace_back(ticks / kTicksPerBox * level.size, cell.mass);
     }
   }

@@ -1,7 +1,7 @@
 // Steadies the masses of heavy haloes that are a few cells wide, from the mesh alone.
 #pragma once
 
-#include "measure/neighbourhoods.hpp"
+#include "gather/neighbourhood.hpp"
 #include "methods/haloes/mesh_network.hpp"
 
 namespace halofly {

@@ -9,6 +9,7 @@
 // Each object is judged on the home rank of its place, to which all that reach it are sent.
 #include "methods/haloes/large_haloes.hpp"
 
+#include "gather/gatherer.hpp"
 #include "measure/halo_edge.hpp"
 #include "methods/haloes/blurred_spheres.hpp"
 
@@ -117,21 +118,26 @@ struct Weighed : Candidate {
   HaloEdge::Verdict verdict;
 };
 
-std::vector<Weighed> weigh(const Step &step, const MeshLevel &finest, const Epoch &epoch,
-                           const std::vector<Neighbourhood> &neighbourhoods) {
-  std::vector<Weighed> results(neighbourhoods.size());
-  step.team.threads.for_each(results.size(), [&](int64_t n, int) {
-    const Neighbourhood &cells = neighbourhoods[n];
+// Collective. Nothing once no rank has a search.
+std::optional<std::vector<Weighed>> weigh(Round &round, const Step &step, const MeshLevel &finest,
+                                          const Epoch &epoch, Gatherer &gatherer,
+                                          const std::vector<Search> &searches) {
+  Lists<Weighed> results(step.team.threads.size());
+  std::vector<Workspace> rooms(results.size());
+  const double least_mass = step.least_mass();
+  const bool has_any = gatherer.visit(round, searches, [&](const Neighbourhood &cells, int thread) {
+    const Profile &profile = rooms[thread].profile;
     HaloEdge edge;
     if (cells.search.tag == kNarrowHalo) {
       edge = {HaloEdge::kFound, weigh_blurred_sphere(step, finest, cells)};
-    } else if (!is_too_light(cells, step.least_mass())) {
-      edge = find_edge(make_profile(cells, epoch, {}), cells.search, epoch, step.least_mass());
+    } else if (rooms[thread].centre_on(cells, epoch, least_mass)) {
+      edge = judge_edge(profile, profile.edge(epoch.mean200), cells.search, least_mass);
     }
-    results[n] = {edge.sphere, cells.search, edge.verdict};
+    if (edge.sphere.mass == 0 || cells.search.rank != step.team.ranks.rank()) return;
+    results[thread].push_back({edge.sphere, cells.search, edge.verdict});
   });
-  std::erase_if(results, [](const Weighed &one) { return one.mass == 0; });
-  return results;
+  if (!has_any) return {};
+  return joined(std::move(results));
 }
 
 }  // namespace
@@ -141,14 +147,14 @@ std::vector<Candidate> with_large_haloes(Round &round, const Step &step, const M
                                          const MeshSearch &search, double exclusion) {
   const double cell = levels[0].cell, wide_radius = kWideRadius * cell;
   const Epoch epoch = epoch_of_cells(step, cell);
-  const NeighbourhoodFetcher fetcher(round, step.team.threads, cells.particles(), step.universe);
-  const Regions &regions = fetcher.regions();
+  Gatherer gatherer(round, step.team.threads, cells.particles(), step.universe, 2 * cell);
+  const Regions &regions = gatherer.regions();
   std::vector<Search> searches;
   for (const Candidate &candidate : sphere_candidates(round, step, regions, levels)) {
     // Cells are few, so a wide first search costs less than the rounds of a second. But a narrow
     // one favours the denser clump of a merging pair, on which particles should be centred.
-    const Search first = first_search(candidate, epoch, step.least_mass());
-    searches.push_back(search.candidates ? first : widened(first));
+    const Search first = first_search(candidate, kAmongCells, epoch, step.least_mass());
+    searches.push_back(search.candidates ? first : widened(first, kAmongCells));
     searches.back().tag = kSphere;
   }
   std::vector<Candidate> haloes = std::move(levels[0].haloes), spheres;
@@ -168,8 +174,8 @@ std::vector<Candidate> with_large_haloes(Round &round, const Step &step, const M
   std::vector<Weighed> measured;
   std::vector<Extent> extents;
   // The spheres that would be listed go out with each round of searches, in case it is the last.
-  while (const auto neighbourhoods = fetcher.fetch(round, std::exchange(searches, {}))) {
-    std::vector<Weighed> fresh = weigh(step, finest, epoch, *neighbourhoods);
+  while (auto weighed = weigh(round, step, finest, epoch, gatherer, std::exchange(searches, {}))) {
+    std::vector<Weighed> &fresh = *weighed;
     std::vector<Extent> own_extents;
     for (const Weighed &one : fresh) {
       if (one.search.tag == kNarrowHalo) {
@@ -193,7 +199,7 @@ std::vector<Candidate> with_large_haloes(Round &round, const Step &step, const M
     const SphereIndex larger(step.team.threads, halo_grid(step.universe), extents);
     std::erase_if(measured, [&](const Weighed &one) {
       if (Extent(one, one.search, epoch).is_hidden_by(larger)) return true;
-      if (one.verdict != HaloEdge::kFound) searches.push_back(widened(one.search));
+      if (one.verdict != HaloEdge::kFound) searches.push_back(widened(one.search, kAmongCells));
       return one.verdict != HaloEdge::kFound;
     });
     spheres.assign(measured.begin(), measured.end());

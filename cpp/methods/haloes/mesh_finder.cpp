@@ -75,11 +75,10 @@ StepDensity MeshFinder::tile(const Step &step) const {
   return density;
 }
 
-std::vector<Candidate> MeshFinder::find(const Step &step, StepDensity density,
+std::vector<Candidate> MeshFinder::find(Round &round, const Step &step, StepDensity density,
                                         const MeshSearch &search) const {
   const DenseCells cells(step, density.level, density.tiles, network_.ghost_width());
   step.timings.lap("large haloes");
-  Round round(step.team.ranks);
   auto levels =
       search_pyramid(round, step, network_, density.level, std::move(density.tiles), cells, search);
   auto haloes = with_large_haloes(round, step, density.level, cells, std::move(levels), search,
@@ -98,11 +97,18 @@ std::vector<Candidate> MeshFinder::find(const Step &step, StepDensity density,
 
 HaloList MeshFinder::find_and_measure(const Step &step, StepDensity density,
                                       bool by_network) const {
-  const auto candidates = find(step, std::move(density), {step.measures(), by_network});
+  Round round(step.team.ranks);
+  std::optional<Gatherer> gatherer;
+  if (step.measures()) {
+    gatherer.emplace(round, step.team.threads, *step.particles, step.universe,
+                     step.universe.spacing());
+    step.timings.lap("measure");
+  }
+  const auto candidates = find(round, step, std::move(density), {step.measures(), by_network});
   HaloList list;
   if (step.measures()) {
-    list = measure_host_haloes(step.team, candidates, *step.particles, step.universe, step.epoch(),
-                               step.least_mass());
+    list = measure_host_haloes(step.team, *gatherer, candidates, *step.particles, step.universe,
+                               step.epoch(), step.least_mass());
     step.timings.lap("measure");
     return list;
   }

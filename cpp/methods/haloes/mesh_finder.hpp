@@ -26,8 +26,9 @@ class MeshFinder {
 
   // Collective.
   StepDensity tile(const Step &step) const;
-  // Collective. This rank's haloes, in no order and in the host code's shifted frame.
-  std::vector<Candidate> find(const Step &step, StepDensity density,
+  // Collective. The haloes whose home is this rank, in no order and in the host code's shifted
+  // frame. It runs the round.
+  std::vector<Candidate> find(Round &round, const Step &step, StepDensity density,
                               const MeshSearch &search) const;
 
   // Collective. The same as haloes, which are measured if the step has particles for that.

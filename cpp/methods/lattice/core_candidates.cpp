@@ -6,8 +6,8 @@
 
 #include "grouping/particle_fof.hpp"
 #include "measure/host_haloes.hpp"
-#include "measure/profile.hpp"
 #include "methods/lattice/method.hpp"
+#include "profile/centring.hpp"
 
 namespace halofly {
 namespace {
@@ -63,7 +63,9 @@ Candidate candidate_from(Clump clump, const Position &anchor, double members, co
     clump.particles[p].mass = clump.core_probability[p] * float(epoch.particle_mass);
   }
   const Position mean = mean_position(clump.particles, anchor);
-  halo.position = refine_centre({0, {std::move(clump.particles)}}, mean, halo.radius, epoch);
+  Surroundings around;
+  around.assign({clump.particles}, mean, HUGE_VAL, epoch.shape);
+  halo.position = refine_centre(around, halo.radius, epoch);
   return halo;
 }
 
@@ -148,8 +150,14 @@ HaloList group_by_cores(const Step &step, const Metadata &metadata, const Marked
     candidates[b] = candidates_in(std::exchange(batches[b], {}), core_probability[b], least_core,
                                   core_link, epoch);
   });
-  return measure_host_haloes(step.team, joined(std::move(candidates)), *step.particles,
-                             step.universe, epoch, step.least_mass());
+  Round round(step.team.ranks);
+  Gatherer gatherer(round, step.team.threads, *step.particles, step.universe,
+                    step.universe.spacing());
+  std::vector<Candidate> all = joined(std::move(candidates));
+  move_home(round, gatherer.regions(), all);
+  round.run();
+  return measure_host_haloes(step.team, gatherer, all, *step.particles, step.universe, epoch,
+                             step.least_mass());
 }
 
 }  // namespace halofly

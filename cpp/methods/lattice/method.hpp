@@ -2,7 +2,7 @@
 // members, a particle FoF groups them, and each group's centres are measured.
 #pragma once
 
-#include "measure/linked_groups.hpp"
+#include "gather/linked_groups.hpp"
 #include "methods/method.hpp"
 
 namespace halofly {

@@ -1,10 +1,13 @@
 // The grouping of Maiti et al. (2026), which benchmarks run as a baseline: each linked group of
 // marked particles is a halo at its centre of mass, and strays join the nearest one.
 #include "measure/all_matter.hpp"
-#include "measure/properties.hpp"
-#include "measure/unbinding.hpp"
+#include "measure/members.hpp"
+#include "measure/subhalo.hpp"
 #include "methods/lattice/method.hpp"
-#include "parallel/sphere_index.hpp"
+#include "profile/unbinding.hpp"
+#include "properties/measurand.hpp"
+#include "properties/table.hpp"
+#include "spatial/grids.hpp"
 
 namespace halofly {
 namespace {
@@ -29,7 +32,7 @@ HaloList groups_as_haloes(Team team, const ParticleView &particles, const Univer
     size_t halo;
   };
   std::vector<Centre> centres;
-  std::vector<OwnedBin<Neighbour>> held;
+  Lists<Neighbour> held;
   std::vector<Neighbour> strays;
   for (auto &[anchor, members] : joined(std::move(batches))) {
     const double mass = mass_of(members);
@@ -40,7 +43,7 @@ HaloList groups_as_haloes(Team team, const ParticleView &particles, const Univer
     const double reach = sphere_radius(mass, epoch.mean200) / epoch.length_per_tick + stray_reach;
     centres.push_back({mean_position(members, anchor), std::min(reach, 0.499 * kTicksPerBox),
                        team.ranks.rank(), held.size()});
-    held.push_back({0, {std::move(members)}});
+    held.push_back(std::move(members));
   }
 
   struct Joining {
@@ -60,21 +63,22 @@ HaloList groups_as_haloes(Team team, const ParticleView &particles, const Univer
     if (nearest) joining[nearest->rank].push_back({stray, nearest->halo});
   }
   for (const auto &[particle, halo] : team.ranks.exchange_joined(std::move(joining))) {
-    held[halo].parts[0].push_back(particle);
+    held[halo].push_back(particle);
   }
 
   HaloList list{std::vector<Halo>(held.size()), std::vector<Members>(held.size())};
   team.threads.for_each(held.size(), [&](int64_t h, int) {
     Halo &halo = list.haloes[h];
     halo.position = centres[h].position;
-    auto by_radius = sort_by_radius(held[h], halo.position, kTicksPerBox, epoch);
-    set_potentials(by_radius, epoch);
-    halo.mass = mass_of(held[h].parts[0]);
+    Profile profile = sorted_profile(held[h], halo.position, 0, epoch);
+    profile.set_potentials(HUGE_VAL, kDepth);
+    const Edge edge = profile.whole();
+    halo.mass = mass_of(held[h]);
     halo.radius = sphere_radius(halo.mass, epoch.mean200);
-    halo.length = int64_t(by_radius.size());
     halo.score = 1;
-    measure_properties(by_radius, by_radius.size(), epoch, halo);
-    list.members[h] = list_members(by_radius, halo);
+    Measurand object(profile, edge, halo.radius);
+    measure_properties(object, kOfBoth, Reads::kVelocities, halo);
+    list.members[h] = list_members(profile, edge, halo.radius);
   });
   complete_all_matter(team, list.haloes, particles, universe, epoch);
   return list;

@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "grouping/whole_islands.hpp"
-#include "parallel/sphere_index.hpp"
+#include "spatial/sphere_index.hpp"
 
 namespace halofly {
 namespace {

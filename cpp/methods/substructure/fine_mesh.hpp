@@ -1,9 +1,9 @@
 // Each linked group has a fine mesh of its own, on which its particles are Tracers.
 #pragma once
 
-#include "measure/linked_groups.hpp"
-#include "measure/profile.hpp"
+#include "gather/linked_groups.hpp"
 #include "methods/substructure/fine_wiring.hpp"
+#include "profile/epoch.hpp"
 
 namespace halofly {
 

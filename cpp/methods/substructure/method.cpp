@@ -188,9 +188,8 @@ Objects SubstructureMethod::find_inside(const Step &step, std::vector<Halo> &hos
 
   step.unshift(list.haloes);
   assign_host_haloes(step.team, host_haloes, list.haloes, universe);
-  Objects found{sort_haloes(ranks, std::move(list), true), true, {}};
+  Objects found{sort_and_settle(step.team, std::move(list), *step.particles, step.epoch()), true};
   if (found.list.rows.total > 0) model_.warn_outside_training(step);
-  found.membership = settle_membership(step.team, found.list, step.particles->size());
   count_subhaloes(ranks, host_haloes, found.list.haloes);
   step.timings.lap("hierarchy");
   return found;

@@ -72,7 +72,7 @@ def _relink(
             radius, members = catalogue["Group_R_Mean200"], ("ID", "Type")
         else:
             # No column has a subhalo's outer radius.
-            radius = 2 * catalogue["SubhaloHalfmassRad"]
+            radius = 2 * catalogue.get("SubhaloHalfmassRad", 0 * catalogue["SubhaloMass"])
             members = ("SubhaloMemberID", "SubhaloMemberType")
         ids, types = (catalogue.get(name, ()) for name in members)
         objects.append((radius, catalogue[f"{table}Len"], ids, types, *(descents or _unknown(0))))

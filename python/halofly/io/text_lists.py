@@ -67,17 +67,17 @@ def rockstar_subhalo_columns(catalogue: Catalogue) -> dict[str, NDArray[Any]]:
     own = {
         "Mvir": 1e10 * mass,
         "M200b": 1e10 * mass,
-        "Vmax": catalogue["SubhaloVmax"],
+        "Vmax": catalogue.get("SubhaloVmax", still[:, 0]),
         "Vrms": 3**0.5 * catalogue.get("SubhaloVelDisp", still[:, 0]),
         "Rvir": 1e3 * np.cbrt(mass / (200 * mean_density * 4 / 3 * np.pi)),
-        "Rs": 1e3 * catalogue["SubhaloVmaxRad"] / NFW_PEAK_RADII,
+        "Rs": 1e3 * catalogue.get("SubhaloVmaxRad", still[:, 0]) / NFW_PEAK_RADII,
         "Np": catalogue["SubhaloLen"],
         **dict(zip("XYZ", catalogue["SubhaloPos"].T, strict=True)),
         **dict(zip(("VX", "VY", "VZ"), catalogue.get("SubhaloVel", still).T, strict=True)),
     }
     if catalogue.has_galaxies:
         del own["M200b"], own["Rs"]
-        own["Rvir"] = 1e3 * catalogue["SubhaloHalfmassRad"]
+        own["Rvir"] = 1e3 * catalogue.get("SubhaloHalfmassRad", still[:, 0])
     columns = {}
     for name, values in of_hosts.items():
         columns[name] = np.array(own.get(name, np.zeros(len(host))), values.dtype)

@@ -102,8 +102,8 @@ TEST_CASE("each label gets the lowest that a chain of any ranks' edges reaches")
   // Below the threshold of percolation, at it and above it.
   for (const size_t count : {0, 200, 500, 2000}) {
     CAPTURE(count);
-    std::vector<Edge> edges(count);
-    for (Edge &edge : edges) edge = {random.bits() % kLabels, random.bits() % kLabels};
+    std::vector<Joint> edges(count);
+    for (Joint &edge : edges) edge = {random.bits() % kLabels, random.bits() % kLabels};
     std::vector<uint64_t> lowest(kLabels), before;
     std::iota(lowest.begin(), lowest.end(), 0);
     while (lowest != before) {

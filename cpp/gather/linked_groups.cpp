@@ -1,0 +1,131 @@
+#include "gather/linked_groups.hpp"
+
+#include <numeric>
+
+#include "grouping/particle_fof.hpp"
+#include "input/tiling.hpp"
+
+namespace halofly {
+namespace {
+
+struct Tally {
+  uint64_t label = 0;
+  int64_t size = 0;
+  Position anchor = {UINT32_MAX, UINT32_MAX, UINT32_MAX};
+
+  void add(int64_t count, const Position &position) {
+    size += count;
+    anchor = std::min(anchor, position);
+  }
+};
+
+// Whole groups' tallies, for the labels of this rank's particles. A label is the key of one of the
+// group's particles, whose rank keeps count.
+class Tallies {
+ public:
+  // Collective.
+  Tallies(Communicator &ranks, uint64_t first_key, std::span<const uint64_t> labels,
+          std::span<const Position> positions)
+      : first_key_(first_key), own_(labels.size()) {
+    for (size_t p = 0; p < labels.size(); ++p) (*this)[labels[p]].add(1, positions[p]);
+    const auto first_keys = ranks.gather_all(std::vector{first_key});
+    Parcels<Tally> parts;
+    for (const auto &[label, part] : foreign_) {
+      const auto owner = std::ranges::upper_bound(first_keys, label) - first_keys.begin() - 1;
+      parts[owner].push_back({label, part.size, part.anchor});
+    }
+    parts = ranks.exchange(std::move(parts));
+    for (const auto &[rank, parcel] : parts) {
+      for (const Tally &part : parcel) (*this)[part.label].add(part.size, part.anchor);
+    }
+    for (auto &[rank, parcel] : parts) {
+      for (Tally &part : parcel) {
+        part = {part.label, (*this)[part.label].size, (*this)[part.label].anchor};
+      }
+    }
+    for (const Tally &whole : ranks.exchange_joined(std::move(parts)))
+      foreign_[whole.label] = whole;
+  }
+
+  Tally &operator[](uint64_t label) {
+    return label - first_key_ < own_.size() ? own_[label - first_key_] : foreign_[label];
+  }
+
+ private:
+  uint64_t first_key_;
+  std::vector<Tally> own_;
+  std::unordered_map<uint64_t, Tally> foreign_;
+};
+
+struct Linked {
+  Neighbour particle;
+  Position anchor;
+};
+
+GroupBatch sort_into_groups(OwnedBin<Linked> bin) {
+  std::map<Position, std::vector<Neighbour>> groups;
+  auto last = groups.end();
+  for (const auto &part : bin.parts) {
+    for (const auto &[particle, anchor] : part) {
+      if (last == groups.end() || last->first != anchor) last = groups.try_emplace(anchor).first;
+      last->second.push_back(particle);
+    }
+  }
+  GroupBatch batch;
+  for (auto &[anchor, particles] : groups) batch.push_back({anchor, std::move(particles)});
+  return batch;
+}
+
+}  // namespace
+
+std::vector<Neighbour> select_particles(
+    Team team, const ParticleView &particles,
+    const std::function<bool(const Particle &, int64_t)> &is_wanted) {
+  Lists<Neighbour> selected(team.threads.size());
+  particles.for_batches(team.threads, [&](const ParticleView::Batch &batch, int thread) {
+    Particle loaded[ParticleView::Batch::kSize];
+    particles.load_particles(batch, loaded);
+    for (int i = 0; i < batch.count; ++i) {
+      const int64_t index = particles.index(batch.array, batch.rows[i]);
+      if (!is_wanted(loaded[i], index)) continue;
+      selected[thread].push_back({loaded[i], {uint64_t(team.ranks.rank()), uint64_t(index)}});
+    }
+  });
+  return joined(std::move(selected));
+}
+
+std::vector<GroupBatch> gather_linked_groups(Team team, const Universe &universe,
+                                             std::vector<Neighbour> particles,
+                                             double linking_length, int64_t least_size,
+                                             int64_t cubes_per_side) {
+  const Tiling cubes(MeshShape(cubes_per_side, universe.shape), 1);
+  std::vector<Bins<Linked>> bins(1);
+  {
+    std::vector<Position> positions;
+    positions.reserve(particles.size());
+    for (const Neighbour &particle : particles) positions.push_back(particle.position);
+    const uint64_t first_key = team.ranks.sum_before(particles.size());
+    std::vector<uint64_t> labels(particles.size());
+    std::iota(labels.begin(), labels.end(), first_key);
+    labels = link_particles(team, positions, labels, linking_length, universe.shape,
+                            universe.zoom.box_share);
+    Tallies tallies(team.ranks, first_key, labels, positions);
+    for (size_t p = 0; p < particles.size(); ++p) {
+      const Tally &group = tallies[labels[p]];
+      if (group.size < least_size) continue;
+      const auto along = [&](int axis) { return group.anchor[axis] * cubes.along(axis) >> 32; };
+      bins[0][cubes.index(along(0), along(1), along(2))].push_back({particles[p], group.anchor});
+    }
+    std::vector<Neighbour>().swap(particles);
+  }
+  const BinOwner owner_of = partition_by_count(team.ranks, bins);
+  auto owned = deliver(team.ranks, owner_of, std::move(bins));
+  // Largest first, so that threads finish together.
+  std::ranges::stable_sort(owned, std::greater(), &OwnedBin<Linked>::size);
+  std::vector<GroupBatch> batches(owned.size());
+  team.threads.for_each(
+      owned.size(), [&](int64_t b, int) { batches[b] = sort_into_groups(std::move(owned[b])); });
+  return batches;
+}
+
+}  // namespace halofly

@@ -1,0 +1,83 @@
+#include "history/claims.hpp"
+
+#include <unordered_map>
+
+#include "measure/tally.hpp"
+
+namespace halofly {
+namespace {
+
+struct Claim {
+  int64_t particle, row;
+  float strength;
+  uint32_t member;
+
+  bool beats(const Claim &other) const {
+    return std::pair(strength, -row) > std::pair(other.strength, -other.row);
+  }
+};
+
+}  // namespace
+
+std::vector<int64_t> settle_claims(Team team, HaloList &sorted, int64_t particle_count,
+                                   const Epoch &epoch) {
+  Communicator &ranks = team.ranks;
+  const int64_t first_row = sorted.rows.first;
+  std::vector<Parcels<Claim>> claims;
+  Round round(ranks);
+  send_for_members(
+      round, team.threads, sorted.members, claims, [&](size_t h, size_t m, const Member &member) {
+        return std::pair(
+            int(member.origin.rank),
+            Claim{int64_t(member.origin.index), first_row + int64_t(h), member.claim, uint32_t(m)});
+      });
+  round.run();
+
+  // Few particles are claimed twice, so only those are looked at again.
+  constexpr int64_t kDisputed = -2;
+  std::vector<int64_t> rows(particle_count, -1);
+  // Each thread takes a range of particles, and so writes where no other does.
+  Lists<std::pair<Claim, int>> disputes(team.threads.size());
+  team.threads.for_each(disputes.size(), [&](int64_t share, int) {
+    const int64_t first = particle_count * share / disputes.size(),
+                  end = particle_count * (share + 1) / disputes.size();
+    const auto for_own_claims = [&](auto visit) {
+      for (const auto &parcels : claims) {
+        for (const auto &[r, parcel] : parcels) {
+          for (const Claim &claim : parcel) {
+            if (claim.particle >= first && claim.particle < end)
+              visit(claim, r, rows[claim.particle]);
+          }
+        }
+      }
+    };
+    for_own_claims(
+        [](const Claim &claim, int, int64_t &row) { row = row == -1 ? claim.row : kDisputed; });
+    for_own_claims([&](const Claim &claim, int r, int64_t row) {
+      if (row == kDisputed) disputes[share].emplace_back(claim, r);
+    });
+  });
+  // The strongest claim wins, and the others go back to their haloes' ranks.
+  std::unordered_map<int64_t, std::pair<Claim, int>> winners;
+  Parcels<Claim> lost;
+  for (auto contender : joined(std::move(disputes))) {
+    const auto [entry, is_first] = winners.try_emplace(contender.first.particle, contender);
+    if (is_first) continue;
+    if (contender.first.beats(entry->second.first)) std::swap(contender, entry->second);
+    lost[contender.second].push_back(contender.first);
+  }
+  for (const auto &[particle, winner] : winners) rows[particle] = winner.first.row;
+
+  for (const Claim &claim : ranks.exchange_joined(std::move(lost))) {
+    sorted.members[claim.row - first_row][claim.member].claim = -1;
+  }
+  team.threads.for_ranges(sorted.haloes.size(), 16, [&](int64_t first, int64_t end, int) {
+    for (int64_t h = first; h < end; ++h) {
+      std::erase_if(sorted.members[h], [](const Member &member) { return member.claim < 0; });
+      count_members(sorted.members[h], epoch, sorted.haloes[h]);
+    }
+  });
+  return rows;
+}
+
+}  // namespace halofly

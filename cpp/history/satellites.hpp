@@ -1,0 +1,29 @@
+// Strips each satellite of the particles that it can no longer hold.
+#pragma once
+
+#include "history/centrals.hpp"
+
+namespace halofly {
+
+// A subhalo of the catalogue that is being made.
+struct Listed {
+  Halo halo;
+  Followed track;
+  bool is_central;
+  Place displaced_in = {};
+};
+
+struct ListedSubhaloes {
+  std::vector<Listed> rows;
+  std::vector<Members> members;
+  Lists<uint64_t> reserves;
+};
+
+// Collective. Those of this rank's past subhaloes that are at no centre, have not sunk, and still
+// have `least_members` bound particles. No two have a member in common.
+ListedSubhaloes strip_satellites(Team team, const ParticleDirectory &directory,
+                                 const Following &past, const std::vector<Core> &cores,
+                                 const std::vector<Sink> &sinks, const Centrals &centrals,
+                                 const Epoch &epoch, int64_t least_members);
+
+}  // namespace halofly

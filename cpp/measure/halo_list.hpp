@@ -1,0 +1,93 @@
+// A rank's haloes, and their members.
+#pragma once
+
+#include <vector>
+
+#include "measure/speed_ratios.hpp"
+#include "properties/halo.hpp"
+
+namespace halofly {
+
+struct Member {
+  uint64_t id;
+  ParticleAddress origin;
+  float mass;
+  float claim;     // A particle in two haloes goes to the one with the higher claim.
+  uint32_t order;  // A halo's first members are its most bound ones, and the rest follow by radius.
+  int32_t type;
+};
+using Members = std::vector<Member>;
+
+inline constexpr int kCoreSize = 16;
+// Beyond the core, one in so many tracers is a sample.
+inline constexpr int kSampleStride = 16;
+
+// Gas is left out because codes split, merge and renumber it, and it does not stay in a core.
+inline bool is_tracer(const Member &member) { return member.type != kGas && member.id != kNoId; }
+
+// A halo of the present catalogue.
+struct Place {
+  int64_t row = -1;
+  int32_t rank = 0;
+};
+
+// This rank's particles that are members, by halo. A halo may have several parts.
+struct Holdings {
+  std::vector<Members> parts;
+  std::vector<Place> places;
+};
+
+// What tracks remember of a halo's members.
+struct Roster {
+  int64_t tracer_count = 0;
+  std::vector<uint64_t> ids;  // Its first tracers, which are the core, and then the samples.
+
+  size_t core_size() const { return std::min<size_t>(ids.size(), kCoreSize); }
+};
+
+struct HaloList {
+  std::vector<Halo> haloes;
+  // By halo. Once the list is sorted, there are none unless they have been gathered.
+  std::vector<Members> members;
+  RowRun rows = {};         // Once it is sorted.
+  SpeedRatios speeds = {};  // Of this rank's candidates, and once sorted of all.
+
+  // Before it is sorted: the giants that other ranks list, with their members on this one.
+  std::vector<Halo> giants = {};
+  std::vector<Members> members_of_giants = {};
+
+  // Afterwards, if particles were measured.
+  Holdings holdings = {};
+  std::vector<Roster> rosters = {};  // By halo.
+};
+
+// Sends `address(halo's index, member's index, member)`, a pair of a rank and a record, for every
+// member. Each thread packs its own parcels, so `sets` gets several.
+template <class Record, class Address>
+void send_for_members(Round &round, ThreadPool &threads, const std::vector<Members> &members,
+                      std::vector<Parcels<Record>> &sets, Address address) {
+  constexpr int kMostShares = 64, kFewRanks = 16;
+  size_t count = 0;
+  for (const Members &of_halo : members) count += of_halo.size();
+  const size_t shares = std::min(threads.size(), kMostShares);
+  const int ranks = round.ranks().size();
+  sets.resize(shares);
+  threads.for_each(shares, [&](size_t share, int) {
+    Parcels<Record> parcels;
+    for (int r = 0; r < ranks && ranks <= kFewRanks; ++r) {
+      parcels[r].reserve(count * 5 / 4 / shares / ranks);
+    }
+    // Each takes its part of every halo, so that one giant halo is shared too.
+    for (size_t h = 0; h < members.size(); ++h) {
+      const size_t size = members[h].size();
+      for (size_t m = size * share / shares, end = size * (share + 1) / shares; m < end; ++m) {
+        const auto [rank, record] = address(h, m, members[h][m]);
+        parcels[rank].emplace_back() = record;
+      }
+    }
+    sets[share] = std::move(parcels);
+  });
+  for (auto &parcels : sets) round.exchange(parcels);
+}
+
+}  // namespace halofly

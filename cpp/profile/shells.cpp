@@ -1,0 +1,193 @@
+// The half of Profile that works on shells.
+#include <bit>
+
+#include "profile/profile.hpp"
+
+namespace halofly {
+namespace {
+
+// A large halo's shells end at the floats whose last so many bits are those of the least radius.
+constexpr int kShellShift = 14;
+
+// The first shell from `first` on whose mean density is below that given, or `end`.
+HALOFLY_VECTORISED size_t first_thinner(const float *radii, const float *enclosed, size_t first,
+                                        size_t end, float mass_per_cube) {
+  for (; first < end; first += 2 * kLanes) {
+    int bits = 0;
+#pragma omp simd reduction(| : bits)
+    for (int i = 0; i < int(2 * kLanes); ++i) {
+      const float radius = radii[first + i];
+      bits |= (enclosed[first + i] < mass_per_cube * radius * radius * radius) << i;
+    }
+    if (bits != 0) return std::min(first + std::countr_zero(unsigned(bits)), end);
+  }
+  return end;
+}
+
+// Adds the inner shells' part to `potentials`, which hold the outer ones'.
+HALOFLY_VECTORISED void add_inner_shells(const float *radii, const float *enclosed, size_t count,
+                                         float most_mass, float softening, float factor,
+                                         float *__restrict potentials) {
+#pragma omp simd
+  for (size_t s = 0; s < count; ++s) {
+    const float mass = enclosed[s] < most_mass ? enclosed[s] : most_mass;
+    potentials[s] = factor * (potentials[s] + mass / (radii[s] > softening ? radii[s] : softening));
+  }
+}
+
+}  // namespace
+
+size_t Profile::shell_of(float radius) const {
+  const int32_t beyond =
+      std::bit_cast<int32_t>(radius) - std::bit_cast<int32_t>(float(epoch_->least_radius()));
+  return size_t(std::max(beyond, 0) + (1 << kShellShift) - 1) >> kShellShift;
+}
+
+// `rounded_enclosed_` begins with a 0, for the mass inside the first shell.
+void Profile::make_room_for_shells(size_t count) {
+  constexpr size_t kPadding = 2 * kLanes;
+  shell_count_ = count;
+  for (auto *values : {&radii_, &rounded_enclosed_, &potentials_}) {
+    values->clear();
+    values->resize(count + kPadding + 1);
+    std::fill_n(values->begin() + count, kPadding + 1, 0.0f);
+  }
+  rounded_enclosed_[0] = 0;
+  enclosed_.clear();
+  enclosed_.resize(count);
+  if (is_sorted_) {
+    for (size_t b = 0; b < blocks_for(size_); ++b)
+      std::memcpy(&radii_[b * kLanes], &lanes_[b].radius, sizeof(Floats));
+    return;
+  }
+  const int32_t least = std::bit_cast<int32_t>(float(epoch_->least_radius()));
+  for (size_t s = 0; s < count; ++s)
+    radii_[s] = std::bit_cast<float>(int32_t(least + (s << kShellShift)));
+}
+
+void Profile::assign_shells(std::span<const std::pair<float, float>> radii_and_masses,
+                            const Epoch &epoch) {
+  epoch_ = &epoch, crew_ = {}, is_sorted_ = true, size_ = 0;
+  make_room_for_shells(radii_and_masses.size());
+  double total = 0;
+  for (size_t s = 0; s < shell_count_; ++s) {
+    radii_[s] = radii_and_masses[s].first;
+    rounded_enclosed_[s + 1] = float(enclosed_[s] = total += radii_and_masses[s].second);
+  }
+}
+
+void Profile::weigh_shells() {
+  if (is_sorted_) {
+    double total = 0, *const enclosed = enclosed_.data();
+    float *const rounded = &rounded_enclosed_[1];
+    for (size_t s = 0, count = size_; s < count; ++s)
+      rounded[s] = float(enclosed[s] = total += mass(s));
+    return;
+  }
+  const Epoch &epoch = *epoch_;
+  const std::vector<int64_t> zeros(2 * shell_count_);
+  const auto sums =
+      crew_.sum(size_, 4 * kBlocksPerTask * kLanes, zeros, [&](size_t first, size_t end) {
+        std::vector<int64_t> own = zeros;
+        for (size_t i = first; i < end; ++i) {
+          int64_t *const of_shell = &own[2 * shell_of(radius(i))];
+          of_shell[0] += epoch.in_mass_steps(mass(i));
+          of_shell[1] += 1;
+        }
+        return own;
+      });
+  counts_.resize(shell_count_);
+  for (int64_t steps = 0, count = 0, s = 0; s < int64_t(shell_count_); ++s) {
+    rounded_enclosed_[s + 1] = float(enclosed_[s] = epoch.mass_step * double(steps += sums[2 * s]));
+    counts_[s] = count += sums[2 * s + 1];
+  }
+}
+
+Edge Profile::edge(double density) const {
+  const double mass_per_cube = kUnitSphereVolume * density;
+  const size_t first = innermost(kCentreParticles).shells;
+  const size_t dip = first_thinner(radii_.data(), &rounded_enclosed_[1], first, shell_count_,
+                                   float(mass_per_cube / kDipDepth));
+  Edge edge{.shells = dip, .dips = dip < shell_count_};
+  for (; edge.shells > 0; --edge.shells) {
+    const double radius = radii_[edge.shells - 1], mass = enclosed_[edge.shells - 1];
+    if (mass <= mass_per_cube * radius * radius * radius) continue;
+    edge.mass = mass, edge.limit = float(radius);
+    break;
+  }
+  if (!is_sorted_ && edge.shells > 0 && edge.shells < shell_count_) refine(edge, mass_per_cube);
+  return edge;
+}
+
+// Only the shell in which the edge falls needs its particles in order.
+void Profile::refine(Edge &edge, double mass_per_cube) const {
+  const float inner = edge.limit, outer = radii_[edge.shells];
+  std::vector<std::array<float, 2>> own;
+  std::mutex adding;
+  crew_.for_ranges(size_, kBlocksPerTask * kLanes, [&](size_t first, size_t end) {
+    for (size_t i = first; i < end; ++i) {
+      if (!((radius(i) > inner) & (radius(i) <= outer))) continue;
+      const std::lock_guard lock(adding);
+      own.push_back({radius(i), mass(i)});
+    }
+  });
+  auto shell = crew_.pooled(std::move(own));
+  std::ranges::sort(shell);
+  for (double total = edge.mass; const auto &[radius, mass] : shell) {
+    total += mass;
+    if (total > mass_per_cube * radius * radius * radius) edge.mass = total, edge.limit = radius;
+  }
+}
+
+Edge Profile::whole() const {
+  if (shell_count_ == 0) return {};
+  const size_t last = std::ranges::lower_bound(enclosed(), enclosed().back()) - enclosed().begin();
+  return {enclosed_[last], radii_[last], last + 1, true};
+}
+
+Edge Profile::innermost(int64_t count) const {
+  const size_t wanted =
+      is_sorted_ ? count : std::ranges::lower_bound(counts_, count) - counts_.begin() + 1;
+  const size_t shells = std::min(wanted, shell_count_);
+  return shells == 0 ? Edge() : Edge{enclosed_[shells - 1], radii_[shells - 1], shells};
+}
+
+// The potential at r is -G (M(<r) / r + the sum of m / r' over the shells beyond r).
+void Profile::set_potentials(double radius, double depth) {
+  const float softening = float(epoch_->softening);
+  const size_t inner = std::ranges::upper_bound(shell_radii(), radius) - shell_radii().begin();
+  float *const potentials = potentials_.data();
+  std::fill(potentials + inner, potentials + shell_count_, 0.0f);
+  double outside = 0;
+  for (size_t s = inner; s-- > 0;) {
+    potentials[s] = float(outside);
+    outside +=
+        float(enclosed_[s] - (s > 0 ? enclosed_[s - 1] : 0)) / std::max(radii_[s], softening);
+  }
+  // A particle does not pull itself, but the others in a large halo's shell do.
+  add_inner_shells(radii_.data(), &rounded_enclosed_[!is_sorted_], shell_count_,
+                   rounded_enclosed_[inner], softening, float(-depth * epoch_->gravity),
+                   potentials);
+  if (is_sorted_) {
+    for (size_t b = 0; b < lanes_.size(); ++b)
+      std::memcpy(&lanes_[b].energy, potentials + b * kLanes, sizeof(Floats));
+    return;
+  }
+  crew_.for_ranges(size_, kBlocksPerTask * kLanes, [&](size_t first, size_t end) {
+    for (size_t i = first; i < end; ++i)
+      lanes_[i / kLanes].energy[i % kLanes] = potentials[shell_of(this->radius(i))];
+  });
+}
+
+double Profile::binding(const Edge &edge) const {
+  const float softening = float(epoch_->softening);
+  const double own_share = is_sorted_ ? 0 : 0.5;
+  double sum = 0, inside = 0;
+  for (size_t s = 0; s < edge.shells; inside = enclosed_[s++]) {
+    const double mass = enclosed_[s] - inside;
+    sum += mass * (inside + own_share * mass) * (1 / std::max(radii_[s], softening));
+  }
+  return sum;
+}
+
+}  // namespace halofly
