@@ -21,6 +21,7 @@ find_package(MPI REQUIRED COMPONENTS CXX)
 string(REGEX MATCH "^[^,\n]*" mpi_version "${MPI_CXX_LIBRARY_VERSION_STRING}")
 find_package(ZLIB REQUIRED)
 find_package(Eigen3 REQUIRED NO_MODULE)
+find_package(tsl-robin-map REQUIRED)
 find_package(Threads REQUIRED)
 include(cmake/LibTorch.cmake)
 include(cmake/PrivateHdf5.cmake)
@@ -36,7 +37,7 @@ target_compile_definitions(halofly_core PRIVATE HALOFLY_VERSION="${PROJECT_VERSI
 target_compile_options(halofly_core PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math
                        -ffp-contract=off -Wno-psabi)
 target_link_libraries(halofly_core PRIVATE libtorch MPI::MPI_CXX private_hdf5 ZLIB::ZLIB Eigen3::Eigen
-                      Threads::Threads ${CMAKE_DL_LIBS})
+                      tsl::robin_map Threads::Threads ${CMAKE_DL_LIBS})
 target_precompile_headers(halofly_core PRIVATE <algorithm> <cmath> <filesystem> <functional> <map>
   <mutex> <span> <sstream> <thread> <unordered_map> <vector>)
 include(cmake/BuiltInModels.cmake)

@@ -9,7 +9,7 @@ PYTEST_PARALLEL ?= -n auto --dist loadgroup
 BIN := .venv/bin
 PIP := $(BIN)/pip install $(PIP_ARGS)
 SYSTEM_PACKAGES := build-essential cmake ninja-build pkg-config git python3-venv python3-dev \
-  openmpi-bin libopenmpi-dev libhdf5-dev zlib1g-dev libeigen3-dev \
+  openmpi-bin libopenmpi-dev libhdf5-dev zlib1g-dev libeigen3-dev robin-map-dev \
   libfftw3-dev libfftw3-mpi-dev gfortran doctest-dev
 CORE_SOURCES := CMakeLists.txt pyproject.toml $(wildcard cmake/* include/* \
   python/halofly/models/*) $(shell find cpp -type f) $(shell find python -name '*.py')

@@ -17,21 +17,42 @@ struct Claim {
   }
 };
 
+// A member's depth is at least 1, and so beats any that is scaled by this.
+constexpr float kYielding = 0x1p-40f;
+
+// Collective. Each thread packs its own parcels, with its part of every subhalo.
+std::vector<Parcels<Claim>> send_claims(Team team, const HaloList &sorted,
+                                        const std::vector<bool> &yields) {
+  constexpr int kMostShares = 64;
+  const size_t shares = std::min(team.threads.size(), kMostShares);
+  std::vector<Parcels<Claim>> claims(shares);
+  team.threads.for_each(shares, [&](size_t share, int) {
+    Parcels<Claim> parcels;
+    for (size_t h = 0; h < sorted.members.size(); ++h) {
+      const Members &members = sorted.members[h];
+      const float scale = yields[h] ? kYielding : 1;
+      for (size_t m = members.size() * share / shares, end = members.size() * (share + 1) / shares;
+           m < end; ++m) {
+        parcels[members[m].origin.rank].emplace_back() = {int64_t(members[m].origin.index),
+                                                          sorted.rows.first + int64_t(h),
+                                                          scale * members[m].depth, uint32_t(m)};
+      }
+    }
+    claims[share] = std::move(parcels);
+  });
+  Round round(team.ranks);
+  for (auto &parcels : claims) round.exchange(parcels);
+  round.run();
+  return claims;
+}
+
 }  // namespace
 
-std::vector<int64_t> settle_claims(Team team, HaloList &sorted, int64_t particle_count,
-                                   const Epoch &epoch) {
+std::vector<int64_t> settle_claims(Team team, HaloList &sorted, const std::vector<bool> &yields,
+                                   int64_t particle_count, const Epoch &epoch) {
   Communicator &ranks = team.ranks;
   const int64_t first_row = sorted.rows.first;
-  std::vector<Parcels<Claim>> claims;
-  Round round(ranks);
-  send_for_members(
-      round, team.threads, sorted.members, claims, [&](size_t h, size_t m, const Member &member) {
-        return std::pair(
-            int(member.origin.rank),
-            Claim{int64_t(member.origin.index), first_row + int64_t(h), member.claim, uint32_t(m)});
-      });
-  round.run();
+  const auto claims = send_claims(team, sorted, yields);
 
   // Few particles are claimed twice, so only those are looked at again.
   constexpr int64_t kDisputed = -2;
@@ -69,11 +90,11 @@ std::vector<int64_t> settle_claims(Team team, HaloList &sorted, int64_t particle
   for (const auto &[particle, winner] : winners) rows[particle] = winner.first.row;
 
   for (const Claim &claim : ranks.exchange_joined(std::move(lost))) {
-    sorted.members[claim.row - first_row][claim.member].claim = -1;
+    sorted.members[claim.row - first_row][claim.member].depth = -1;
   }
   team.threads.for_ranges(sorted.haloes.size(), 16, [&](int64_t first, int64_t end, int) {
     for (int64_t h = first; h < end; ++h) {
-      std::erase_if(sorted.members[h], [](const Member &member) { return member.claim < 0; });
+      std::erase_if(sorted.members[h], [](const Member &member) { return member.depth < 0; });
       count_members(sorted.members[h], epoch, sorted.haloes[h]);
     }
   });

@@ -10,9 +10,6 @@
 namespace halofly {
 namespace {
 
-// A satellite's claim on a particle is at least 1. A central's is scaled by this, so it always
-// yields.
-constexpr float kYields = 0x1p-40f;
 // A row costs about as much as this many members.
 constexpr double kMembersPerRow = 200;
 
@@ -53,7 +50,7 @@ void add_centrals(Communicator &ranks, const HaloList &haloes, const std::vector
   for (size_t h = 0; h < tracks.size(); ++h) {
     if (!displaced[h]) {
       listed.rows.push_back({haloes.haloes[h], tracks[h], true});
-      for (Member &member : listed.members.emplace_back(haloes.members[h])) member.claim *= kYields;
+      listed.members.push_back(haloes.members[h]);
       listed.reserves.emplace_back();
     }
     Listed &central = listed.rows[displaced[h].value_or(listed.rows.size() - 1)];
@@ -77,16 +74,17 @@ Listing sorted(Communicator &ranks, ListedSubhaloes listed) {
     listing.list.members.push_back(std::move(members[s]));
     listing.tracks.push_back(rows[s].track);
     listing.is_displaced.push_back(rows[s].displaced_in.row >= 0);
+    listing.yields.push_back(rows[s].is_central && !listing.is_displaced.back());
     listing.reserves.push_back(std::move(reserves[s]));
   }
   return listing;
 }
 
-// A member's claim tells its radius, so the particles need not be fetched again.
+// A member's depth tells its radius, so the particles need not be fetched again.
 void measure_central(const Members &members, const Epoch &epoch, Halo &central) {
   std::vector<std::pair<float, float>> shells(members.size());
   for (size_t m = 0; m < members.size(); ++m) {
-    shells[m] = {float(central.radius * kYields / members[m].claim), members[m].mass};
+    shells[m] = {float(central.radius / members[m].depth), members[m].mass};
   }
   // Only the core is out of order.
   const auto rest = shells.begin() + std::min<size_t>(kCoreSize, shells.size());
@@ -112,7 +110,7 @@ Listing list_subhaloes(Team team, HaloList &haloes, const std::vector<Followed> 
   Listing listing = sorted(team.ranks, std::move(listed));
   auto &subhaloes = listing.list.haloes;
   const auto &members = listing.list.members;
-  listing.membership = settle_claims(team, listing.list, particle_count, epoch);
+  listing.membership = settle_claims(team, listing.list, listing.yields, particle_count, epoch);
   count_subhaloes(team.ranks, haloes.haloes, subhaloes);
   team.threads.for_ranges(subhaloes.size(), 16, [&](int64_t first, int64_t end, int) {
     for (int64_t s = first; s < end; ++s) {

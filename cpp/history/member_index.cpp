@@ -3,6 +3,8 @@
 #include <atomic>
 #include <utility>
 
+#include "history/id_map.hpp"
+
 namespace halofly {
 namespace {
 
@@ -37,7 +39,7 @@ MemberIndex::MemberIndex(Round &round, ThreadPool &threads, const Holdings &hold
     for (size_t p = 0; p < holdings.parts.size(); ++p) {
       const Members &part = holdings.parts[p];
       const uint64_t place =
-          uint64_t(holdings.places[p].row) << kRankBits | (holdings.places[p].rank + 1);
+          uint64_t(holdings.places[p].row) << kRankBits | holdings.places[p].rank;
       for (size_t m = part.size() * share / shares, end = part.size() * (share + 1) / shares;
            m < end; ++m) {
         const uint64_t id = part[m].id;
@@ -103,28 +105,21 @@ int64_t MemberIndex::search(size_t bucket, std::span<const Record> wanted,
     });
     size += part.size();
   }
-  std::vector<Record> table(4 * size + 1);
-  const auto slot_of = [&](uint64_t id) -> Record & {
-    size_t at = (hash64(~id) >> 32) * table.size() >> 32;
-    while (table[at].place != 0 && table[at].id != id) at = at + 1 == table.size() ? 0 : at + 1;
-    return table[at];
-  };
+  IdMap<uint64_t> table;
+  table.reserve(size);
   constexpr uint64_t kRepeatedRow = uint64_t(kRepeated) << kRankBits;
   for (const auto &part : members) {
     for (const Record &record : part) {
-      Record &slot = slot_of(record.id);
-      if (slot.place == 0) {
-        slot = record;
-        continue;
-      }
-      unique -= 1 + ((slot.place & ~kRankMask) != kRepeatedRow);
-      slot.place = kRepeatedRow | (slot.place & kRankMask);
+      auto [entry, is_first] = table.try_emplace(record.id, record.place);
+      if (is_first) continue;
+      uint64_t &place = entry.value();
+      unique -= 1 + ((place & ~kRankMask) != kRepeatedRow);
+      place = kRepeatedRow | (place & kRankMask);
     }
   }
   for (const auto &[id, number] : wanted) {
-    const uint64_t place = slot_of(id).place;
-    if (place != 0)
-      places[number] = {int64_t(place) >> kRankBits, int32_t((place & kRankMask) - 1)};
+    if (const auto entry = table.find(id); entry != table.end())
+      places[number] = {int64_t(entry->second) >> kRankBits, int32_t(entry->second & kRankMask)};
   }
   return unique;
 }

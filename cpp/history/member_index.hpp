@@ -29,7 +29,7 @@ class MemberIndex {
  private:
   struct Record {
     uint64_t id;
-    uint64_t place;  // The row's rank plus one, and above it the row. 0 in an empty slot.
+    uint64_t place;  // The row's rank, and above it the row.
   };
   using Buckets = std::vector<Scratch<Record>>;
 

@@ -2,6 +2,7 @@
 
 #include <bit>
 
+#include "history/id_map.hpp"
 #include "parallel/lookup.hpp"
 
 namespace halofly {
@@ -14,15 +15,14 @@ class RequestTable {
   static constexpr int64_t kNone = -1;
 
   explicit RequestTable(const std::vector<IdRequest> &requests)
-      : requests_(requests),
-        slots_(std::bit_ceil(2 * requests.size() + 64), kNone),
-        next_(requests.size(), kNone),
-        filter_(slots_.size() * kFilterBitsPerSlot / 64),
-        shift_(std::countl_zero(slots_.size() * kFilterBitsPerSlot) + 1) {
+      : next_(requests.size(), kNone),
+        filter_(std::bit_ceil(requests.size() + 64) * kBitsPerRequest / 64),
+        shift_(std::countl_zero(64 * filter_.size()) + 1) {
+    firsts_.reserve(requests.size());
     for (size_t r = 0; r < requests.size(); ++r) {
-      const uint64_t bit = hash(requests[r].id);
+      const uint64_t bit = bit_of(requests[r].id);
       filter_[bit / 64] |= uint64_t(1) << bit % 64;
-      int64_t &first = slots_[slot_of(requests[r].id)];
+      int64_t &first = firsts_.try_emplace(requests[r].id, kNone).first.value();
       if (first != kNone && requests[r].priority < requests[first].priority) continue;
       if (first != kNone && requests[r].priority == requests[first].priority) next_[r] = first;
       first = int64_t(r);
@@ -31,24 +31,19 @@ class RequestTable {
 
   // The first of the requests that are served for an ID, and then the others.
   int64_t first(uint64_t id) const {
-    const uint64_t bit = hash(id);
-    return filter_[bit / 64] >> bit % 64 & 1 ? slots_[slot_of(id)] : kNone;
+    if (const uint64_t bit = bit_of(id); !(filter_[bit / 64] >> bit % 64 & 1)) return kNone;
+    const auto entry = firsts_.find(id);
+    return entry == firsts_.end() ? kNone : entry->second;
   }
   int64_t next(int64_t request) const { return next_[request]; }
 
  private:
-  static constexpr size_t kFilterBitsPerSlot = 8;
+  static constexpr size_t kBitsPerRequest = 16;
 
-  uint64_t hash(uint64_t id) const { return (id ^ id >> 32) * kGoldenRatio >> shift_; }
-  size_t slot_of(uint64_t id) const {
-    size_t at = hash(id) / kFilterBitsPerSlot;
-    while (slots_[at] != kNone && requests_[slots_[at]].id != id)
-      at = (at + 1) & (slots_.size() - 1);
-    return at;
-  }
+  uint64_t bit_of(uint64_t id) const { return (id ^ id >> 32) * kGoldenRatio >> shift_; }
 
-  const std::vector<IdRequest> &requests_;
-  std::vector<int64_t> slots_, next_;
+  IdMap<int64_t> firsts_;
+  std::vector<int64_t> next_;
   std::vector<uint64_t> filter_;
   int shift_;
 };

@@ -12,7 +12,7 @@ struct Member {
   uint64_t id;
   ParticleAddress origin;
   float mass;
-  float claim;     // A particle in two haloes goes to the one with the higher claim.
+  float depth;     // Its halo's radius over its own. It goes to the halo in which that is greatest.
   uint32_t order;  // A halo's first members are its most bound ones, and the rest follow by radius.
   int32_t type;
 };
@@ -60,34 +60,5 @@ struct HaloList {
   Holdings holdings = {};
   std::vector<Roster> rosters = {};  // By halo.
 };
-
-// Sends `address(halo's index, member's index, member)`, a pair of a rank and a record, for every
-// member. Each thread packs its own parcels, so `sets` gets several.
-template <class Record, class Address>
-void send_for_members(Round &round, ThreadPool &threads, const std::vector<Members> &members,
-                      std::vector<Parcels<Record>> &sets, Address address) {
-  constexpr int kMostShares = 64, kFewRanks = 16;
-  size_t count = 0;
-  for (const Members &of_halo : members) count += of_halo.size();
-  const size_t shares = std::min(threads.size(), kMostShares);
-  const int ranks = round.ranks().size();
-  sets.resize(shares);
-  threads.for_each(shares, [&](size_t share, int) {
-    Parcels<Record> parcels;
-    for (int r = 0; r < ranks && ranks <= kFewRanks; ++r) {
-      parcels[r].reserve(count * 5 / 4 / shares / ranks);
-    }
-    // Each takes its part of every halo, so that one giant halo is shared too.
-    for (size_t h = 0; h < members.size(); ++h) {
-      const size_t size = members[h].size();
-      for (size_t m = size * share / shares, end = size * (share + 1) / shares; m < end; ++m) {
-        const auto [rank, record] = address(h, m, members[h][m]);
-        parcels[rank].emplace_back() = record;
-      }
-    }
-    sets[share] = std::move(parcels);
-  });
-  for (auto &parcels : sets) round.exchange(parcels);
-}
 
 }  // namespace halofly

@@ -17,7 +17,7 @@ void fill(Member &member, const Profile &profile, size_t i, float radius, uint32
   member.id = particle.id;
   member.origin = particle.origin;
   member.mass = particle.mass;
-  member.claim = radius / profile.radius(i);
+  member.depth = radius / profile.radius(i);
   member.order = order;
   member.type = particle.type;
 }

@@ -118,18 +118,18 @@ void settle_claims(ThreadPool &threads, Parts &parts, int64_t particle_count) {
   std::vector<Claim> claims = joined(std::move(disputed));
   std::ranges::sort(claims, [&](const Claim &a, const Claim &b) {
     if (a.particle != b.particle) return a.particle < b.particle;
-    return std::tie(b.member->claim, parts.keys[a.part]) <
-           std::tie(a.member->claim, parts.keys[b.part]);
+    return std::tie(b.member->depth, parts.keys[a.part]) <
+           std::tie(a.member->depth, parts.keys[b.part]);
   });
   std::vector<uint8_t> has_lost(parts.members.size());
   for (size_t c = 1; c < claims.size(); ++c) {
     if (claims[c].particle != claims[c - 1].particle) continue;
-    claims[c].member->claim = -1;
+    claims[c].member->depth = -1;
     has_lost[claims[c].part] = true;
   }
   take_turns(threads, has_lost.size(), kTurns * threads.size(), [&](size_t p, size_t) {
     if (has_lost[p])
-      std::erase_if(parts.members[p], [](const Member &one) { return one.claim < 0; });
+      std::erase_if(parts.members[p], [](const Member &one) { return one.depth < 0; });
   });
 }
 

@@ -55,32 +55,4 @@ class ThreadPool {
   int64_t failed_index_ = 0;
 };
 
-// The threads that share the work on one object. By default the caller has none, as when it is
-// itself one of a pool's threads.
-class Helpers {
- public:
-  Helpers() = default;
-  explicit Helpers(ThreadPool &threads) : threads_(&threads) {}
-
-  template <class Work>
-  void for_each(int64_t count, Work work) const {
-    if (threads_) return threads_->for_each(count, [&](int64_t index, int) { work(index); });
-    for (int64_t index = 0; index < count; ++index) work(index);
-  }
-  // Calls `work(first, end)` for ranges that cover `count` cheap items.
-  template <class Work>
-  void for_ranges(int64_t count, Work work) const {
-    if (!threads_) return work(0, count);
-    threads_->for_ranges(count, kItemsPerTask,
-                         [&](int64_t first, int64_t end, int) { work(first, end); });
-  }
-  template <class... Jobs>
-  void run(Jobs... jobs) const {
-    for_each(sizeof...(jobs), [&](int64_t index) { ((index-- == 0 ? jobs() : void()), ...); });
-  }
-
- private:
-  ThreadPool *threads_ = nullptr;
-};
-
 }  // namespace halofly

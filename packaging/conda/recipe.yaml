@@ -28,6 +28,7 @@ requirements:
     - hdf5 * nompi_*
     - zlib
     - eigen 3.4.*
+    - tsl_robin_map
   run:
     - python
     - ${{ pin_compatible("pytorch", lower_bound="x.x.x", upper_bound="x.x.x") }}
