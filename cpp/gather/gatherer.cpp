@@ -135,21 +135,30 @@ bool Gatherer::visit(Round &round, const std::vector<Search> &searches, const Vi
   store_.cover(std::vector<Search>(requests.begin(), requests.end()));
   find_giants(requests);
   const Arrivals arrivals = exchange_edges(requests);
-  struct alignas(64) OfThread {
+  // Each lists one search ahead, so that the host code's arrays are read while it measures.
+  struct alignas(64) Worker {
+    const Request *listed = nullptr;
+    ParticleStore::Listing ahead;
     ParticleStore::Room room;
     Neighbourhood around;
   };
-  std::vector<OfThread> of_threads(team_.threads.size());
-  const auto serve = [&](const Request &request, int thread, const Crew &crew) {
-    auto &[room, around] = of_threads[thread];
+  std::vector<Worker> workers(team_.threads.size());
+  const auto serve_listed = [&](Worker &worker, int thread, const Crew &crew) {
+    if (!worker.listed) return;
+    const Request &request = *std::exchange(worker.listed, nullptr);
+    Neighbourhood &around = worker.around;
     around.search = request;
     around.crew = crew;
-    around.runs.assign(1, store_.load(request, room, crew));
+    around.runs.assign(1, store_.load(worker.room, crew));
     if (const auto foreign = arrivals.by_request.find(request.name());
         foreign != arrivals.by_request.end()) {
       around.runs.insert(around.runs.end(), foreign->second.begin(), foreign->second.end());
     }
     visit(around, thread);
+  };
+  const auto serve = [&](const Request &request, int thread, const Crew &crew) {
+    store_.list(*(workers[thread].listed = &request), workers[thread].room.listing);
+    serve_listed(workers[thread], thread, crew);
   };
 
   for (const Request &request : requests) {
@@ -168,13 +177,25 @@ bool Gatherer::visit(Round &round, const std::vector<Search> &searches, const Vi
   // The large ones come first, so that threads finish together, and the others by place, so that
   // their particles are in the cache.
   const RegionGrid &grid = store_.grid();
+  const auto is_large = [&](const Request &one) {
+    return likely_count(one) * kTurns * team_.threads.size() > total;
+  };
   const auto order = sorted_order(requests, [&](const Request &one) {
-    const bool is_large = likely_count(one) * kTurns * team_.threads.size() > total;
-    return is_large ? 0
-                    : 1 + grid.region(one.position) * RegionGrid::kCells + grid.cell(one.position);
+    return is_large(one)
+               ? 0
+               : 1 + grid.region(one.position) * RegionGrid::kCells + grid.cell(one.position);
   });
-  team_.threads.for_each(order.size(),
-                         [&](int64_t r, int thread) { serve(requests[order[r]], thread, {}); });
+  team_.threads.for_each(order.size(), [&](int64_t r, int thread) {
+    const Request &request = requests[order[r]];
+    if (is_large(request)) return serve(request, thread, {});
+    Worker &worker = workers[thread];
+    store_.list(request, worker.ahead);
+    serve_listed(worker, thread, {});
+    std::swap(worker.ahead, worker.room.listing);
+    worker.listed = &request;
+  });
+  team_.threads.for_each(workers.size(),
+                         [&](int64_t w, int thread) { serve_listed(workers[w], thread, {}); });
   return true;
 }
 

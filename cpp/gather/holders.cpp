@@ -66,10 +66,10 @@ bool Holders::knows(double reach) const {
 
 std::vector<int> Holders::near(const Position &centre, double reach) const {
   std::vector<int> holders;
-  for (const uint64_t region : regions_.grid().regions_near(centre, reach)) {
+  regions_.grid().for_regions_near(centre, reach, [&](uint64_t region) {
     const auto entry = by_region_.find(region);
     if (entry != by_region_.end()) std::ranges::copy(entry->second, std::back_inserter(holders));
-  }
+  });
   return Regions::distinct(std::move(holders));
 }
 

@@ -3,6 +3,8 @@
 #include <bit>
 #include <numeric>
 
+#include "support/lanes.hpp"
+
 namespace halofly {
 namespace {
 
@@ -12,9 +14,8 @@ constexpr size_t kLoadedAtOnce = 128;  // They stay in the L1 cache.
 
 static_assert(std::endian::native == std::endian::little, "bit fields must fill from the low end");
 
-unsigned cell_of(uint64_t entry) {
-  return (entry >> 12 & 0xf00) | (entry >> 8 & 0xf0) | (entry >> 4 & 0xf);
-}
+// An entry's place is its cell, and below that four more bits along each axis.
+unsigned cell_of(uint64_t entry) { return entry >> 12 & 0xfff; }
 
 // A brick is 2^shift ticks wide.
 HALOFLY_VECTORISED void locate_in_bricks(const uint32_t *ticks, int count, int shift,
@@ -24,37 +25,44 @@ HALOFLY_VECTORISED void locate_in_bricks(const uint32_t *ticks, int count, int s
     const uint32_t x = ticks[3 * p] >> (shift - kPlaceBits),
                    y = ticks[3 * p + 1] >> (shift - kPlaceBits),
                    z = ticks[3 * p + 2] >> (shift - kPlaceBits);
-    places[p] = (x & 255) << 16 | (y & 255) << 8 | (z & 255);
+    places[p] = (x & 0xf0) << 16 | (y & 0xf0) << 12 | (z & 0xf0) << 8 | (x & 15) << 8 |
+                (y & 15) << 4 | (z & 15);
     keys[p] = uint64_t(x >> kPlaceBits) << 32 | ((y >> kPlaceBits) << 16 | z >> kPlaceBits);
   }
 }
 
-// A sphere as one brick's entries see it, with lengths in their steps along the shortest side.
+// In the entries' steps along the shortest side.
 struct RoughSphere {
-  std::array<float, 3> centre, sides;
+  std::array<float, 3> sides;
   float limit, period;
 };
 
 // Appends the indices of those that may be in the sphere, and may write past them.
-HALOFLY_VECTORISED int64_t *keep_near(const uint64_t *entries, size_t count,
+HALOFLY_VECTORISED int64_t *keep_near(std::span<const ParticleStore::Run> runs,
                                       const RoughSphere sphere, int64_t *kept) {
-  constexpr size_t kAtOnce = 64;
-  for (size_t first = 0; first < count; first += kAtOnce) {
-    const size_t size = std::min(kAtOnce, count - first);
-    int32_t is_near[kAtOnce];
-#pragma omp simd
-    for (size_t i = 0; i < size; ++i) {
-      const int32_t place = int32_t(entries[first + i]);
-      const auto gap = [&](int axis) {
-        const float apart = std::fabs(float(place >> (16 - 8 * axis) & 255) - sphere.centre[axis]);
-        const float round = sphere.period - apart, nearest = (apart < round ? apart : round) - 0.6f;
-        return (nearest > 0 ? nearest : 0) * sphere.sides[axis];
-      };
-      is_near[i] = gap(0) * gap(0) + gap(1) * gap(1) + gap(2) * gap(2) <= sphere.limit;
-    }
-    for (size_t i = 0; i < size; ++i) {
-      *kept = int64_t(entries[first + i] >> kEntryShift);
-      kept += is_near[i];
+  typedef uint64_t Entries __attribute__((vector_size(8 * kLanes)));
+  for (const auto [entries, count, centre] : runs) {
+    for (size_t first = 0; first < count; first += kLanes) {
+      Entries eight;
+      std::memcpy(&eight, entries + first, sizeof eight);
+      const Integers place = __builtin_convertvector(eight, Integers);
+      Floats distance = {};
+#pragma GCC unroll 3
+      for (int axis = 0; axis < 3; ++axis) {
+        const Integers steps = (place >> (16 - 4 * axis) & 0xf0) | (place >> (8 - 4 * axis) & 15);
+        const Floats apart = Floats(Integers(as_floats(steps) - centre[axis]) & INT32_MAX);
+        const Floats round = sphere.period - apart,
+                     nearest = (apart < round ? apart : round) - 0.6f;
+        const Floats gap = where(nearest > 0, nearest) * sphere.sides[axis];
+        distance += gap * gap;
+      }
+      const int32_t left = int32_t(std::min(count - first, kLanes));
+      const unsigned is_near = bits_of((distance <= sphere.limit) & (kLaneNumbers < left));
+#pragma GCC unroll 8
+      for (size_t lane = 0; lane < kLanes; ++lane) {
+        *kept = int64_t(entries[first + lane] >> kEntryShift);
+        kept += is_near >> lane & 1;
+      }
     }
   }
   return kept;
@@ -65,9 +73,9 @@ HALOFLY_VECTORISED int64_t *keep_near(const uint64_t *entries, size_t count,
 void ParticleStore::cover(std::span<const Search> searches) {
   const size_t known = bricks_.size();
   for (const Search &search : searches) {
-    for (const uint64_t key : grid_.regions_near(search.position, 1.0001 * search.reach + 4)) {
+    grid_.for_regions_near(search.position, 1.0001 * search.reach + 4, [&](uint64_t key) {
       if (number_of(key) < 0) add_brick(key);
-    }
+    });
   }
   if (bricks_.size() == known) return;
   auto picks = pick(known);
@@ -148,7 +156,8 @@ void ParticleStore::sort_by_cell(Brick &brick, const Lists<Entry> &picks) {
     throw Error(HALOFLY_ERROR_MEMORY, "a rank holds over 2^32 particles in one place; use more");
   }
   brick.starts.assign(RegionGrid::kCells + 1, 0);
-  brick.entries.resize(count);
+  brick.entries.resize(count + kLanes);
+  std::fill_n(&brick.entries[count], kLanes, 0);
   uint32_t *const starts = brick.starts.data();
   for (const auto &part : picks) {
     for (const Entry entry : part) ++starts[cell_of(entry)];
@@ -159,16 +168,13 @@ void ParticleStore::sort_by_cell(Brick &brick, const Lists<Entry> &picks) {
   }
 }
 
-void ParticleStore::list(const Search &search, Room &room) const {
+void ParticleStore::list(const Search &search, Listing &listing) const {
   const double step = grid_.region_side() / (1 << kPlaceBits);
-  const Vector &sides = grid_.shape().sides;
-  RoughSphere sphere{{},
-                     {float(sides[0]), float(sides[1]), float(sides[2])},
-                     float(1.0001 * std::pow(search.reach / step, 2)),
-                     float(kTicksPerBox / step)};
+  listing.runs.clear();
   size_t count = 0;
   uint64_t last_key = UINT64_MAX;
   const Brick *brick = nullptr;
+  std::array<float, 3> centre{};
   grid_.for_rows_near(
       search.position, search.reach, [&](uint64_t key, int row, int first, int end) {
         if (key != last_key) {
@@ -176,44 +182,53 @@ void ParticleStore::list(const Search &search, Room &room) const {
           const Cell place = key_cell(key);
           for (int axis = 0; axis < 3; ++axis) {
             const uint32_t corner = uint32_t(place[axis] * grid_.region_side());
-            sphere.centre[axis] = float(int32_t(search.position[axis] - corner) / step - 0.5);
+            centre[axis] = float(int32_t(search.position[axis] - corner) / step - 0.5);
           }
         }
         if (brick->starts.empty()) return;
         const uint32_t *const starts = &brick->starts[row * kSide];
-        const size_t size = starts[end] - starts[first];
-        if (size == 0) return;
-        if (room.indices.size() <= count + size) room.indices.resize(2 * (count + size));
-        count = keep_near(&brick->entries[starts[first]], size, sphere, &room.indices[count]) -
-                room.indices.data();
+        Run &run = listing.runs.emplace_back();
+        run.entries = &brick->entries[starts[first]], run.centre = centre;
+        count += run.count = starts[end] - starts[first];
+        __builtin_prefetch(run.entries);
       });
-  room.indices.resize(count);
+  const Vector &sides = grid_.shape().sides;
+  const RoughSphere sphere{{float(sides[0]), float(sides[1]), float(sides[2])},
+                           float(1.0001 * (search.reach / step) * (search.reach / step)),
+                           float(kTicksPerBox / step)};
+  auto &indices = listing.indices;
+  indices.clear();  // Or growing would copy them.
+  indices.resize(count + 1);
+  indices.resize(keep_near(listing.runs, sphere, indices.data()) - indices.data());
+  if (array_starts_.size() > 1) group_by_array(listing);
+  particles_.prefetch(std::span(indices).first(std::min(kLoadedAtOnce, indices.size())));
 }
 
 // Each array is read in runs, which would be short if they were mixed.
-void ParticleStore::group_by_array(Room &room) const {
+void ParticleStore::group_by_array(Listing &listing) const {
   const auto array_of = [&](int64_t index) {
     return std::ranges::upper_bound(array_starts_, index) - array_starts_.begin() - 1;
   };
   std::vector<size_t> ends(array_starts_.size());
-  for (const int64_t index : room.indices) ++ends[array_of(index)];
+  for (const int64_t index : listing.indices) ++ends[array_of(index)];
   std::inclusive_scan(ends.begin(), ends.end(), ends.begin());
-  room.by_array.resize(room.indices.size());
-  for (const int64_t index : room.indices) room.by_array[--ends[array_of(index)]] = index;
-  room.indices.swap(room.by_array);
+  listing.by_array.resize(listing.indices.size());
+  for (const int64_t index : listing.indices) listing.by_array[--ends[array_of(index)]] = index;
+  listing.indices.swap(listing.by_array);
 }
 
-std::span<const Neighbour> ParticleStore::load(const Search &search, Room &room,
-                                               const Crew &crew) const {
-  list(search, room);
+std::span<const Neighbour> ParticleStore::load(Room &room, const Crew &crew) const {
+  const std::span<const int64_t> indices = room.listing.indices;
   room.particles.clear();
-  room.particles.resize(room.indices.size());
-  if (array_starts_.size() > 1) group_by_array(room);
+  room.particles.resize(indices.size());
   const uint64_t rank = team_.ranks.rank();
-  crew.for_ranges(room.indices.size(), 64 * kLoadedAtOnce, [&](size_t first, size_t end) {
+  crew.for_ranges(indices.size(), 64 * kLoadedAtOnce, [&](size_t first, size_t end) {
+    const auto from = [&](size_t place) {
+      return indices.subspan(place, std::min(kLoadedAtOnce, end - place));
+    };
     for (; first < end; first += kLoadedAtOnce) {
-      const auto some =
-          std::span(room.indices).subspan(first, std::min(kLoadedAtOnce, end - first));
+      const auto some = from(first);
+      particles_.prefetch(from(first + some.size()));
       Particle loaded[kLoadedAtOnce];
       particles_.load_particles(some, loaded);
       for (size_t i = 0; i < some.size(); ++i) {

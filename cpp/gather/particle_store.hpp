@@ -21,23 +21,40 @@ class ParticleStore {
   // Readies it for these searches. It passes over the particles only if they meet a new brick.
   void cover(std::span<const Search> searches);
 
-  // One thread's room for the particles of a search.
-  struct Room {
-    Scratch<int64_t> indices, by_array;
-    Scratch<Neighbour> particles;
-  };
-  // Those in one such search's sphere, and a few just beyond. They last until the room is used
-  // again.
-  std::span<const Neighbour> load(const Search &search, Room &room, const Crew &crew = {}) const;
-
- private:
   // A particle's index, and below it eight bits of its place in the brick along each axis.
   using Entry = uint64_t;
+  // Those of a row of cells, and a search's centre as their brick sees it.
+  struct Run {
+    const Entry *entries;
+    size_t count;
+    std::array<float, 3> centre;
+  };
+  struct Listing {
+    Scratch<int64_t> indices, by_array;
+    Scratch<Run> runs;
+  };
+  // Lists those in one such search's sphere, and a few just beyond. The first of them are on their
+  // way into the cache, so they load sooner if other work comes between.
+  void list(const Search &search, Listing &listing) const;
+
+  // One thread's room for the particles of a search.
+  struct Room {
+    Listing listing;
+    Scratch<Neighbour> particles;
+  };
+  // Those that the room lists. They last until it is used again.
+  std::span<const Neighbour> load(Room &room, const Crew &crew = {}) const;
+  std::span<const Neighbour> load(const Search &search, Room &room, const Crew &crew = {}) const {
+    list(search, room.listing);
+    return load(room, crew);
+  }
+
+ private:
   struct Brick {
     uint64_t key;
     int32_t next = -1;              // In its chain.
     Scratch<uint32_t> starts = {};  // Of each cell's run. Empty if it has no particle.
-    Scratch<Entry> entries = {};
+    Scratch<Entry> entries = {};    // Padded, to be read in lanes.
   };
 
   size_t chain_of(uint64_t key) const;
@@ -45,8 +62,7 @@ class ParticleStore {
   void add_brick(uint64_t key);
   std::vector<Lists<Entry>> pick(size_t first_brick);
   static void sort_by_cell(Brick &brick, const Lists<Entry> &picks);
-  void list(const Search &search, Room &room) const;
-  void group_by_array(Room &room) const;
+  void group_by_array(Listing &listing) const;
 
   Team team_;
   const ParticleView &particles_;

@@ -4,7 +4,6 @@
 
 #include "grouping/centre_grid.hpp"
 #include "grouping/island_views.hpp"
-#include "grouping/mass_sharing.hpp"
 #include "support/radix_sort.hpp"
 
 namespace halofly {
@@ -126,7 +125,7 @@ void share_mass(MassSharing &sharing, const SplitRules &rules, std::vector<Centr
     const double reach = std::min<double>(kProfileRadii * centre.radius + cloud_reach, kViewMargin);
     claimants.push_back({centre.centre, float(centre.mass * std::sqrt(core)), core, float(reach)});
   }
-  const std::vector<double> sums = sharing.share(claimants);
+  const auto sums = sharing.share(claimants);
   // The new mass is a geometric mean of the network's estimate and this sum. The estimate
   // dominates below `trusted_mass`, where a halo has few cells, and the sum above it.
   for (size_t c = 0; c < centres.size(); ++c) {
@@ -161,10 +160,11 @@ void drop_enclosed(const SplitRules &rules, std::vector<Centre> &centres) {
 
 }  // namespace
 
-std::vector<Basin> split_island(std::span<const Voxel> island, const SplitRules &rules) {
+std::vector<Basin> split_island(std::span<const Voxel> island, const SplitRules &rules,
+                                MassSharing &sharing) {
   std::vector<Centre> centres = count_votes(island, rules);
   if (centres.empty()) return {};
-  MassSharing sharing(island, rules.mesh);
+  sharing.assign(island, rules.mesh);
   for (int round = 0; round < kRounds; ++round) {
     const auto before = centres;
     share_mass(sharing, rules, centres);

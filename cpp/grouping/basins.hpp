@@ -12,7 +12,7 @@
 
 #include <vector>
 
-#include "grouping/voxel_fof.hpp"
+#include "grouping/mass_sharing.hpp"
 
 namespace halofly {
 
@@ -34,6 +34,11 @@ struct SplitRules {
   double trusted_mass = 0;  // Up to about here, the network's own estimate of a mass counts.
 };
 
-std::vector<Basin> split_island(std::span<const Voxel> island, const SplitRules &rules);
+std::vector<Basin> split_island(std::span<const Voxel> island, const SplitRules &rules,
+                                MassSharing &sharing);
+inline std::vector<Basin> split_island(std::span<const Voxel> island, const SplitRules &rules) {
+  MassSharing sharing;
+  return split_island(island, rules, sharing);
+}
 
 }  // namespace halofly

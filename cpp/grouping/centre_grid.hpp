@@ -22,11 +22,16 @@ class CentreGrid {
     }
     reach_in_steps_ = uint16_t(std::min(reach * std::ranges::max(steps_per_cell_) + 2, 32767.0));
     is_tiny_ = buckets_along_.shortest() < 3;
+    points_.reserve(kFewPoints);
   }
 
   void add(const Vector &point) {
     points_.push_back(point);
-    for (int axis = 0; axis < 3; ++axis) rough_[axis].push_back(in_steps(point, axis));
+    if (points_.size() <= kFewPoints) return;
+    for (int axis = 0; axis < 3; ++axis) {
+      for (auto &rough = rough_[axis]; rough.size() < points_.size();)
+        rough.push_back(in_steps(points_[rough.size()], axis));
+    }
     if (!is_worth_it()) return;
     for (; filed_ < points_.size(); ++filed_) {
       buckets_[key_of(bucket_of(points_[filed_]))].push_back(int32_t(filed_));

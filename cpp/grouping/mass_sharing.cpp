@@ -2,16 +2,13 @@
 
 #include <cfloat>
 
+#include "support/lanes.hpp"
 #include "support/numbers.hpp"
-#include "support/selection.hpp"
 
 namespace halofly {
 namespace {
 
 using Chunk = MassSharing::Chunk;
-constexpr int kLanes = MassSharing::kLanes;
-typedef float Floats __attribute__((vector_size(4 * kLanes), aligned(4), may_alias));
-typedef int32_t Integers __attribute__((vector_size(4 * kLanes), aligned(4), may_alias));
 
 // Keeps the taper positive, so that a voxel in reach of any centre gives its mass away.
 constexpr float kLeastTaper = 1e-3f;
@@ -36,18 +33,20 @@ HALOFLY_VECTORISED void claim(const MassSharing::Voxels &voxels, const MeshShape
 #pragma GCC unroll 3
     for (int axis = 0; axis < 3; ++axis) {
       const int32_t mesh_size = int32_t(mesh[axis]);
-      Integers steps = *reinterpret_cast<const Integers *>(cells[axis] + first) - nearest[axis];
+      Integers steps;
+      std::memcpy(&steps, cells[axis] + first, sizeof steps);
+      steps -= nearest[axis];
       steps +=
           (mesh_size & (steps + steps < -mesh_size)) - (mesh_size & (steps + steps > mesh_size));
-      const Floats along = __builtin_convertvector(steps, Floats) - rest[axis];
+      const Floats along = as_floats(steps) - rest[axis];
       distance += along * along;
     }
     const Floats spread = claimant.core + distance, taper = 1 - distance * per_limit;
     const Floats edge = taper > kLeastTaper ? taper : kLeastTaper;
-    const Integers counts = (taper > 0) & (Integers{0, 1, 2, 3, 4, 5, 6, 7} < end - first);
+    const Integers counts = (taper > 0) & (kLaneNumbers < end - first);
     const Floats density = counts ? claimant.peak * edge * edge * edge / (spread * spread) : 0;
-    *reinterpret_cast<Floats *>(densities) = density;
-    *reinterpret_cast<Floats *>(totals + first) += density;
+    store_lanes(densities, density);
+    store_lanes(totals + first, load_lanes(totals + first) + density);
     densities += kLanes;
   }
 }
@@ -56,21 +55,21 @@ HALOFLY_VECTORISED double collect(std::span<const Chunk> chunks, const float *de
                                   const float *mass_per_density) {
   Floats sums = {};
   for (const Chunk chunk : chunks) {
-    sums += *reinterpret_cast<const Floats *>(densities) *
-            *reinterpret_cast<const Floats *>(mass_per_density + chunk.first);
+    sums += load_lanes(densities) * load_lanes(mass_per_density + chunk.first);
     densities += kLanes;
   }
   double sum = 0;
-  for (int lane = 0; lane < kLanes; ++lane) sum += sums[lane];
+  for (size_t lane = 0; lane < kLanes; ++lane) sum += sums[lane];
   return sum;
 }
 
 }  // namespace
 
-MassSharing::MassSharing(std::span<const Voxel> island, const MeshShape &mesh)
-    : mesh_(mesh), rows_(island.size()) {
+void MassSharing::assign(std::span<const Voxel> island, const MeshShape &mesh) {
+  mesh_ = mesh;
+  rows_.resize(island.size());
   for (auto *column : {&voxels_.x, &voxels_.y, &voxels_.z}) column->resize(island.size() + kLanes);
-  voxels_.member_mass.resize(island.size() + kLanes);
+  voxels_.member_mass.assign(island.size() + kLanes, 0);
   for (size_t v = 0; v < island.size(); ++v) {
     const auto [x, y, z] = island[v].cell;
     voxels_.x[v] = x, voxels_.y[v] = y, voxels_.z[v] = z;
@@ -115,30 +114,31 @@ void MassSharing::list_chunks(const Claimant &claimant) {
   for (size_t s = 0; s < firsts_.size(); s += 2) add_run(firsts_[s], firsts_[s + 1]);
 }
 
-std::vector<double> MassSharing::share(std::span<const Claimant> claimants) {
+std::span<const double> MassSharing::share(std::span<const Claimant> claimants) {
   chunks_.clear();
-  std::vector<size_t> starts = {0};
+  starts_.assign(1, 0);
   for (const Claimant &claimant : claimants) {
     list_chunks(claimant);
-    starts.push_back(chunks_.size());
+    starts_.push_back(chunks_.size());
   }
   const auto chunks_of = [&](size_t c) {
-    return std::span(chunks_).subspan(starts[c], starts[c + 1] - starts[c]);
+    return std::span(chunks_).subspan(starts_[c], starts_[c + 1] - starts_[c]);
   };
-  Scratch<float> densities(kLanes * chunks_.size());
-  std::vector<float> totals(voxels_.member_mass.size());
+  densities_.clear();  // Or growing would copy them.
+  densities_.resize(kLanes * chunks_.size());
+  totals_.assign(voxels_.member_mass.size(), 0);
   for (size_t c = 0; c < claimants.size(); ++c) {
-    claim(voxels_, mesh_, claimants[c], chunks_of(c), densities.data() + kLanes * starts[c],
-          totals.data());
+    claim(voxels_, mesh_, claimants[c], chunks_of(c), densities_.data() + kLanes * starts_[c],
+          totals_.data());
   }
-  for (size_t v = 0; v < totals.size(); ++v) {
-    totals[v] = totals[v] > 0 ? std::min(voxels_.member_mass[v] / totals[v], FLT_MAX) : 0;
+  for (size_t v = 0; v < totals_.size(); ++v) {
+    totals_[v] = totals_[v] > 0 ? std::min(voxels_.member_mass[v] / totals_[v], FLT_MAX) : 0;
   }
-  std::vector<double> masses(claimants.size());
+  masses_.resize(claimants.size());
   for (size_t c = 0; c < claimants.size(); ++c) {
-    masses[c] = collect(chunks_of(c), densities.data() + kLanes * starts[c], totals.data());
+    masses_[c] = collect(chunks_of(c), densities_.data() + kLanes * starts_[c], totals_.data());
   }
-  return masses;
+  return masses_;
 }
 
 }  // namespace halofly

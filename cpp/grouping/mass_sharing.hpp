@@ -3,6 +3,7 @@
 #pragma once
 
 #include "grouping/voxel_fof.hpp"
+#include "support/selection.hpp"
 
 namespace halofly {
 
@@ -12,15 +13,15 @@ struct Claimant {
   float peak, core, reach;
 };
 
-class MassSharing {
+// It keeps its memory from one island to the next.
+class alignas(64) MassSharing {
  public:
-  MassSharing(std::span<const Voxel> island, const MeshShape &mesh);
+  void assign(std::span<const Voxel> island, const MeshShape &mesh);
 
-  // The mass that each gets.
-  std::vector<double> share(std::span<const Claimant> claimants);
+  // The mass that each gets, until the next call.
+  std::span<const double> share(std::span<const Claimant> claimants);
 
   // Voxels are taken eight at a time, in every instruction set, so that all add in the same order.
-  static constexpr int kLanes = 8;
   struct Chunk {
     int32_t first, end;  // Of the voxels that count.
   };
@@ -39,6 +40,9 @@ class MassSharing {
   std::vector<Chunk> chunks_;
   std::vector<int64_t> wanted_rows_;
   std::vector<uint32_t> firsts_;  // For each of those, the first voxel in it or after it.
+  std::vector<size_t> starts_;    // Of each claimant's chunks.
+  Scratch<float> densities_, totals_;
+  std::vector<double> masses_;
 };
 
 }  // namespace halofly

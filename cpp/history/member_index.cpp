@@ -42,6 +42,7 @@ MemberIndex::MemberIndex(Round &round, ThreadPool &threads, const Holdings &hold
           uint64_t(holdings.places[p].row) << kRankBits | holdings.places[p].rank;
       for (size_t m = part.size() * share / shares, end = part.size() * (share + 1) / shares;
            m < end; ++m) {
+        look_ahead(part[m]);
         const uint64_t id = part[m].id;
         // Two copies show that an ID is repeated, and all copies of one could flood its rank.
         const bool is_third = m >= 2 && part[m - 1].id == id && part[m - 2].id == id;

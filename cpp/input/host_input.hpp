@@ -31,8 +31,8 @@ class HostInput {
   void check_values(Round &round, ThreadPool &threads) {
     if (mesh_ && !mesh_->is_partial()) {
       probe_.emplace(*mesh_, universe_, threads.size());
-      particles_.check_values(round, threads, [this](ParticleView::Batch &batch, int thread) {
-        probe_->sample(particles_, batch, thread);
+      particles_.check_values(round, threads, [this](auto &batch, const auto &range, int thread) {
+        probe_->sample(particles_, batch, range, thread);
       });
       probe_->compare(round);
     } else {

@@ -36,16 +36,23 @@ MeshProbe::MeshProbe(const MeshView &mesh, const Universe &universe, int threads
   side_ = int(std::min<double>(std::clamp<double>(wanted, kLeastSide, kLargestSide), mesh.size()));
 }
 
-void MeshProbe::sample(const ParticleView &particles, ParticleView::Batch &batch, int thread) {
-  particles.load_positions(batch);
+void MeshProbe::sample(const ParticleView &particles, ParticleView::Batch &batch,
+                       const ParticleView::Range &range, int thread) {
   uint8_t is_near[ParticleView::Batch::kSize] = {};
+  bool is_loaded = false;
   for (int cube = 0; cube < kCubes; ++cube) {
     Position first, width;
+    bool may_meet = true;  // Few batches do, if the host code keeps neighbours together.
     for (int axis = 0; axis < 3; ++axis) {
       const double cells = double(mesh_.shape()[axis]);
-      first[axis] = to_ticks((first_cell(cube) - kMargin) / cells);
-      width[axis] = uint32_t(std::min((side_ + 2 * kMargin) / cells, 1.0) * UINT32_MAX);
+      const double start = (first_cell(cube) - kMargin) / cells,
+                   side = (side_ + 2 * kMargin) / cells;
+      first[axis] = to_ticks(start);
+      width[axis] = uint32_t(std::min(side, 1.0) * UINT32_MAX);
+      may_meet &= std::ceil(range.least[axis] - start - side) <= range.most[axis] - start;
     }
+    if (!may_meet) continue;
+    if (!std::exchange(is_loaded, true)) particles.load_positions(batch);
     flag_within(batch.positions.data(), batch.count, first, width, is_near);
   }
   if (!std::memchr(is_near, 1, batch.count)) return;

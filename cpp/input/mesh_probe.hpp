@@ -14,7 +14,8 @@ class MeshProbe {
   MeshProbe(const MeshView &mesh, const Universe &universe, int threads);
 
   // Keeps those of the batch that are near a cube.
-  void sample(const ParticleView &particles, ParticleView::Batch &batch, int thread);
+  void sample(const ParticleView &particles, ParticleView::Batch &batch,
+              const ParticleView::Range &range, int thread);
   // Once every batch has been sampled.
   void compare(Round &round);
   // Once that round has run. What is wrong and how to mend it, or nothing. It is collective only

@@ -125,29 +125,32 @@ ParticleView::ParticleView(std::span<const halofly_particles> arrays, const Univ
   }
 }
 
+void ParticleView::Range::extend(const Range &other) {
+  for (int axis = 0; axis < 3; ++axis) {
+    least[axis] = std::min(least[axis], other.least[axis]);
+    most[axis] = std::max(most[axis], other.most[axis]);
+  }
+}
+
 void ParticleView::agree_on_fields(Round &round) {
   for (bool *has_field : {&has_velocities_, &has_ids_, &has_sites_}) round.any(*has_field);
 }
 
-void ParticleView::check_values(Round &round, ThreadPool &threads,
-                                const std::function<void(Batch &, int)> &inspect) {
+void ParticleView::check_values(Round &round, ThreadPool &threads, const Inspect &inspect) {
   std::vector<double> masses(threads.size());
   std::vector<Summaries> of_threads(threads.size());
   std::vector<Range> ranges(threads.size());
   std::vector<std::atomic<bool>> has_tracers(arrays_.size());
   for_rows(threads, [&](Batch &batch, int thread) {
     if (batch.count == 0) return;
-    masses[thread] += check_batch(batch, ranges[thread]);
+    Range range;
+    masses[thread] += check_batch(batch, range);
+    ranges[thread].extend(range);
     if (summarise(batch, of_threads[thread])) has_tracers[batch.array] = true;
-    if (inspect) inspect(batch, thread);
+    if (inspect) inspect(batch, range, thread);
   });
   has_tracers_.assign(has_tracers.begin(), has_tracers.end());
-  for (const Range &range : ranges) {
-    for (int axis = 0; axis < 3; ++axis) {
-      range_.least[axis] = std::min(range_.least[axis], range.least[axis]);
-      range_.most[axis] = std::max(range_.most[axis], range.most[axis]);
-    }
-  }
+  for (const Range &range : ranges) range_.extend(range);
   round.reduce(range_.least, Reduce::kMin);
   round.reduce(range_.most, Reduce::kMax);
   total_mass_ = std::accumulate(masses.begin(), masses.end(), 0.0);
@@ -228,8 +231,8 @@ double ParticleView::check_batch(const Batch &batch, Range &range) const {
       if (!extend_range(values, batch.count, least, most)) refuse_first(values, "position");
       for (int axis = 0; axis < 3; ++axis) {
         const double scale = stretches_[batch.array].along(axis, source.position_scale);
-        range.least[axis] = std::min(range.least[axis], double(least[axis]) * scale);
-        range.most[axis] = std::max(range.most[axis], double(most[axis]) * scale);
+        range.least[axis] = double(least[axis]) * scale;
+        range.most[axis] = double(most[axis]) * scale;
       }
     }
   });

@@ -130,12 +130,15 @@ void ParticleView::load_particles(const Batch &batch, Particle *particles) const
   // Where no particle has an ID, none needs to be told from the others.
   const uint64_t absent_id = has_ids_ ? kNoId : 0;
   for (int i = 0; i < batch.count; ++i) {
-    particles[i] = {batch.positions[i], {}, absent_id, masses[i], types[i], has_velocity, {}};
+    Particle &one = particles[i];  // Field by field, since a whole one is built on the stack.
+    one.position = batch.positions[i], one.velocity = {}, one.id = absent_id, one.mass = masses[i];
+    one.type = types[i], one.has_velocity = has_velocity, one.thermal_energy = {};
   }
   if (source.velocity.data) {
-    read_field<3>(source.velocity, batch, [&](int i, int axis, auto value) {
-      particles[i].velocity[axis] = float(value * source.velocity_scale);
-    });
+    read_field<3>(source.velocity, batch,
+                  [particles, scale = source.velocity_scale](int i, int axis, auto value) {
+                    particles[i].velocity[axis] = float(value * scale);
+                  });
   }
   if (source.id.data) {
     read_field<1>(source.id, batch, [&](int i, int, auto id) { particles[i].id = uint64_t(id); });
@@ -159,6 +162,23 @@ void ParticleView::load_particles(std::span<const int64_t> indices, Particle *pa
     }
     load_positions(batch);
     load_particles(batch, &particles[done]);
+  }
+}
+
+void ParticleView::prefetch(std::span<const int64_t> indices) const {
+  for (size_t i = 0; i < indices.size();) {
+    const auto next = std::ranges::upper_bound(first_index_, indices[i]);
+    const int64_t first = next[-1], end = *next;
+    const halofly_particles &source = arrays_[next - first_index_.begin() - 1];
+    const halofly_field fields[] = {source.position, source.velocity, source.id, source.mass};
+    for (; i < indices.size() && indices[i] >= first && indices[i] < end; ++i) {
+#pragma GCC unroll 4
+      for (const halofly_field &field : fields) {
+        if (field.data)
+          __builtin_prefetch(static_cast<const char *>(field.data) +
+                             (indices[i] - first) * field.stride);
+      }
+    }
   }
 }
 

@@ -59,6 +59,14 @@ class ParticleView {
     std::array<Position, kSize> positions;
   };
 
+  // Of coordinates before any wrapping, in sides of the box.
+  struct Range {
+    Vector least = {HUGE_VAL, HUGE_VAL, HUGE_VAL}, most = {-HUGE_VAL, -HUGE_VAL, -HUGE_VAL};
+
+    void extend(const Range &other);
+  };
+  using Inspect = std::function<void(Batch &, const Range &, int thread)>;
+
   // Checks the descriptions.
   ParticleView(std::span<const halofly_particles> arrays, const Universe &universe,
                const Units &units);
@@ -68,8 +76,7 @@ class ParticleView {
   // particle, and sums the masses.
   void agree_on_fields(Round &round);
   // It shows each batch to `inspect`, if there is one, while that is still in the cache.
-  void check_values(Round &round, ThreadPool &threads,
-                    const std::function<void(Batch &, int thread)> &inspect = {});
+  void check_values(Round &round, ThreadPool &threads, const Inspect &inspect = {});
   // Collective. Both, in a round of their own.
   void check_values(Team team);
 
@@ -124,14 +131,13 @@ class ParticleView {
   void load_particles(const Batch &batch, Particle *particles) const;
   // The particles of these indices, in any order.
   void load_particles(std::span<const int64_t> indices, Particle *particles) const;
+  // Starts to bring those into the cache.
+  void prefetch(std::span<const int64_t> indices) const;
   // By index, with kNoId for a particle that has none or is skipped.
   std::vector<uint64_t> all_ids(ThreadPool &threads) const;
 
  private:
   using Summaries = std::array<TypeSummary, kParticleTypes>;
-  struct Range {
-    Vector least = {HUGE_VAL, HUGE_VAL, HUGE_VAL}, most = {-HUGE_VAL, -HUGE_VAL, -HUGE_VAL};
-  };
 
   // Batches whose positions are not loaded.
   template <class Work>

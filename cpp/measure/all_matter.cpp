@@ -15,8 +15,9 @@ double mass_within(const Profile &profile, double density, bool is_all_there_is)
   const Edge edge = profile.edge(density);
   if (edge.dips || is_all_there_is) return edge.mass;
   const Edge all = profile.whole();
+  const double reach = profile.complete_radius();
   const bool is_closed = profile.count_within(all.shells) >= int64_t(kCentreParticles) &&
-                         sphere_radius(all.mass * kDipDepth, density) < profile.complete_radius();
+                         all.mass * kDipDepth < kUnitSphereVolume * density * reach * reach * reach;
   return is_closed ? edge.mass : kUnknownMass;
 }
 

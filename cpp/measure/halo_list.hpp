@@ -18,6 +18,12 @@ struct Member {
 };
 using Members = std::vector<Member>;
 
+// For a pass over all members, which do not fit in the cache. Lists that were made one after
+// another mostly lie so too, and it does no harm to look past the end.
+inline void look_ahead(const Member &member) {
+  __builtin_prefetch(reinterpret_cast<const void *>(reinterpret_cast<uintptr_t>(&member) + 4096));
+}
+
 inline constexpr int kCoreSize = 16;
 // Beyond the core, one in so many tracers is a sample.
 inline constexpr int kSampleStride = 16;

@@ -119,14 +119,17 @@ class Measurer {
     const Search &search = neighbourhood.search;
     const bool is_own = search.rank == rank_;
     Profile &profile = own.room.profile;
-    Halo halo;
-    measure_all_matter(profile, halo);
     const Edge all = profile.edge(epoch_.mean200);
     if (const auto ratio = has_velocities_ ? speed_ratio(profile, all) : std::nullopt;
         ratio && is_own) {
       own.speeds.add(*ratio,
                      half_mass_radius(profile, all) / sphere_radius(all.mass, epoch_.mean200));
     }
+    if (all.mass < least_mass_ &&
+        judge_edge(profile, all, search, least_mass_).verdict == HaloEdge::kTooLight)
+      return;
+    Halo halo;
+    measure_all_matter(profile, halo);
     const Edge edge = unbind(profile, all, has_velocities_);
     const auto [verdict, sphere] = judge_edge(profile, edge, search, least_mass_);
     if (verdict == HaloEdge::kNeedsWiderSearch && is_own) {

@@ -89,6 +89,7 @@ void settle_claims(ThreadPool &threads, Parts &parts, int64_t particle_count) {
   Lists<Bits> claimed(shares, std::vector<Bits>(words));
   take_turns(threads, parts.members.size(), shares, [&](size_t p, size_t share) {
     for (Bits *const bits = claimed[share].data(); const Member &member : parts.members[p]) {
+      look_ahead(member);
       Bits &word = bits[member.origin.index / 64];
       const uint64_t bit = uint64_t(1) << member.origin.index % 64;
       word.twice |= word.once & bit;
@@ -111,6 +112,7 @@ void settle_claims(ThreadPool &threads, Parts &parts, int64_t particle_count) {
   Lists<Claim> disputed(kTurns * threads.size());
   take_turns(threads, parts.members.size(), disputed.size(), [&](size_t p, size_t task) {
     for (Member &member : parts.members[p]) {
+      look_ahead(member);
       const uint64_t index = member.origin.index;
       if (all[index / 64].twice >> index % 64 & 1) disputed[task].push_back({index, &member, p});
     }
@@ -300,6 +302,7 @@ void fill_membership(ThreadPool &threads, const Holdings &holdings, int64_t firs
   const auto fill = [&](int64_t task, int) {
     for (size_t p = task; p < holdings.parts.size(); p += kTurns * threads.size()) {
       for (const int64_t row = holdings.places[p].row; const Member &member : holdings.parts[p]) {
+        look_ahead(member);
         if (const size_t index = member.origin.index - first; index < rows.size())
           rows[index] = row;
       }

@@ -20,6 +20,7 @@ Tally::Tally(const Members &members, const Epoch &epoch, std::vector<Witness> &w
     for (end = run;
          end < members.size() && members[end].type == like.type && members[end].mass == like.mass;
          ++end) {
+      look_ahead(members[end]);
       const Witness witness{members[end].id, members[end].order, is_tracer(members[end])};
       if (!witness.is_tracer) {
         if (witness.id != kNoId && !(first_gas && *first_gas < witness)) first_gas = witness;

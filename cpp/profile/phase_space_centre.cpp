@@ -31,6 +31,43 @@ struct Set {
   float place_variance = HUGE_VALF, speed_variance = HUGE_VALF;
 };
 
+// Lays out the particles at these places, with speeds about their mean.
+HALOFLY_VECTORISED void fill_blocks(const Surroundings &around, std::span<const uint32_t> places,
+                                    const std::array<float, 3> middle, float per_tick,
+                                    float per_speed, std::span<Block> blocks) {
+  constexpr float kFastest = 1 << 22;  // So that a lane's sum fits.
+  const float *const offsets[3] = {around.x.data(), around.y.data(), around.z.data()};
+  Integers speed_sums[3] = {};
+  for (size_t first = 0; Block &block : blocks) {
+    block.is_kept = kLaneNumbers < int32_t(places.size() - first);
+    float at[6][kLanes];
+#pragma GCC unroll 8
+    for (size_t lane = 0; lane < kLanes; ++lane) {
+      const uint32_t i = places[std::min(first + lane, places.size() - 1)];
+      for (int axis = 0; axis < 3; ++axis)
+        at[axis][lane] = offsets[axis][i], at[3 + axis][lane] = around.sources[i]->velocity[axis];
+    }
+#pragma GCC unroll 3
+    for (int axis = 0; axis < 3; ++axis) {
+      block.at[axis] = truncated((load_lanes(at[axis]) - middle[axis]) * per_tick);
+      const Floats speed = load_lanes(at[3 + axis]) * per_speed,
+                   least = speed > -kFastest ? speed : -kFastest;
+      block.at[3 + axis] = truncated(least < kFastest ? least : kFastest);
+      speed_sums[axis] += block.at[3 + axis] & block.is_kept;
+    }
+    first += kLanes;
+  }
+  for (int axis = 0; axis < 3; ++axis) {
+    int64_t sum = 0;
+    for (size_t lane = 0; lane < kLanes; ++lane) sum += speed_sums[axis][lane];
+    const int32_t bulk = int32_t(sum / int64_t(places.size()));
+    for (Block &block : blocks) {
+      const Integers speed = block.at[3 + axis] - bulk, least = speed > -kSteps ? speed : -kSteps;
+      block.at[3 + axis] = least < kSteps ? least : kSteps;
+    }
+  }
+}
+
 // Drops the particles that lie far from `outer`, and describes the rest.
 HALOFLY_VECTORISED Set inner_set(std::span<Block> blocks, const Set outer) {
   const float per_place = 1 / outer.place_variance, per_speed = 1 / outer.speed_variance;
@@ -40,7 +77,7 @@ HALOFLY_VECTORISED Set inner_set(std::span<Block> blocks, const Set outer) {
     Floats gaps[2] = {};
 #pragma GCC unroll 6
     for (int axis = 0; axis < 6; ++axis) {
-      const Floats gap = __builtin_convertvector(at[axis], Floats) - outer.mean[axis];
+      const Floats gap = as_floats(at[axis]) - outer.mean[axis];
       gaps[axis / 3] += gap * gap;
     }
     const Integers kept = block.is_kept &=
@@ -82,39 +119,19 @@ Position phase_space_centre(const Surroundings &around, const Position &guess, d
     return guess;
   const double length = sphere_radius(mass, epoch.mean200), radius = length / epoch.length_per_tick;
   const auto middle = around.offset_of(guess, epoch.shape);
-  Scratch<uint32_t> inside;
-  around.select(middle, float(radius), inside);
-  keep_if(inside, [&](uint32_t i) { return around.sources[i]->has_velocity; });
-  const size_t count = inside.size();
+  const auto inside = around.select(middle, float(radius));
+  size_t count = 0;
+  for (const uint32_t i : inside) {
+    inside[count] = i;
+    count += around.sources[i]->has_velocity;
+  }
   if (count < kLeastParticles || count > kMostParticles) return guess;
 
   const double per_tick = kSteps / radius;
   const float per_speed = float(kStepsPerCircularSpeed / std::sqrt(epoch.gravity * mass / length));
-  constexpr float kFastest = 1 << 29;
-  std::vector<Block> blocks((count + kLanes - 1) / kLanes);
-  int64_t speed_sums[3] = {};
-  for (size_t p = 0; p < count; ++p) {
-    Block &block = blocks[p / kLanes];
-    const uint32_t i = inside[p];
-    const float offset[3] = {around.x[i] - middle[0], around.y[i] - middle[1],
-                             around.z[i] - middle[2]};
-    for (int axis = 0; axis < 3; ++axis) {
-      block.at[axis][p % kLanes] = int32_t(offset[axis] * per_tick);
-      const float speed =
-          std::min(std::max(around.sources[i]->velocity[axis] * per_speed, -kFastest), kFastest);
-      speed_sums[axis] += block.at[3 + axis][p % kLanes] = int32_t(speed);
-    }
-    block.is_kept[p % kLanes] = -1;
-  }
-  for (int axis = 0; axis < 3; ++axis) {
-    const int32_t bulk = int32_t(speed_sums[axis] / int64_t(count));
-    for (Block &block : blocks) {
-      for (size_t lane = 0; lane < kLanes; ++lane) {
-        block.at[3 + axis][lane] =
-            std::min(std::max(block.at[3 + axis][lane] - bulk, -kSteps), kSteps);
-      }
-    }
-  }
+  Block room[kMostParticles / kLanes + 1];
+  const std::span blocks(room, blocks_for(count));
+  fill_blocks(around, inside.first(count), middle, float(per_tick), per_speed, blocks);
 
   Vector sum{};
   double total = 0;

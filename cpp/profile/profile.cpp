@@ -73,7 +73,7 @@ void Profile::assign(const Surroundings &around, const Position &centre, double 
   is_sorted_ = always_sorts || around.total <= kMostSorted;
   crew_ = is_sorted_ ? Crew() : around.crew;
   const auto shift = around.offset_of(centre, epoch.shape);
-  around.select(shift, float(std::max(reach, 0.0)), places_);
+  places_ = around.select(shift, float(std::max(reach, 0.0)));
   size_ = places_.size();
   if (is_sorted_) sort_places(around, shift);
   load(around, shift);

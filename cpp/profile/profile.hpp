@@ -11,8 +11,8 @@
 #include <cfloat>
 
 #include "profile/epoch.hpp"
-#include "profile/lanes.hpp"
 #include "profile/surroundings.hpp"
+#include "support/lanes.hpp"
 
 namespace halofly {
 
@@ -127,7 +127,7 @@ class Profile {
   double complete_radius_ = 0;  // All particles within it are present.
   bool is_sorted_ = true;
   size_t size_ = 0, shell_count_ = 0;
-  Scratch<uint32_t> places_;  // In the surroundings.
+  std::span<uint32_t> places_;  // In the surroundings, while it is being assigned.
   Scratch<uint64_t> keys_[2];
   Scratch<ParticleLanes> lanes_;
   Scratch<const Neighbour *> sources_;

@@ -35,6 +35,26 @@ HALOFLY_VECTORISED void add_inner_shells(const float *radii, const float *enclos
   }
 }
 
+// Each shell is pulled by those within it, and by `own_share` of itself.
+HALOFLY_VECTORISED double sum_binding(const float *radii, const double *enclosed, size_t count,
+                                      float softening, double own_share) {
+  if (count == 0) return 0;
+  const auto term = [=](size_t s, double inside) HALOFLY_LANEWISE {
+    const double mass = enclosed[s] - inside;
+    return mass * (inside + own_share * mass) * (1 / (radii[s] > softening ? radii[s] : softening));
+  };
+  double sums[kLanes] = {}, total = term(0, 0);
+  size_t s = 1;
+  for (; s + kLanes <= count; s += kLanes) {
+#pragma omp simd
+    for (size_t lane = 0; lane < kLanes; ++lane)
+      sums[lane] += term(s + lane, enclosed[s + lane - 1]);
+  }
+  for (; s < count; ++s) total += term(s, enclosed[s - 1]);
+  for (const double sum : sums) total += sum;
+  return total;
+}
+
 }  // namespace
 
 size_t Profile::shell_of(float radius) const {
@@ -180,14 +200,8 @@ void Profile::set_potentials(double radius, double depth) {
 }
 
 double Profile::binding(const Edge &edge) const {
-  const float softening = float(epoch_->softening);
-  const double own_share = is_sorted_ ? 0 : 0.5;
-  double sum = 0, inside = 0;
-  for (size_t s = 0; s < edge.shells; inside = enclosed_[s++]) {
-    const double mass = enclosed_[s] - inside;
-    sum += mass * (inside + own_share * mass) * (1 / std::max(radii_[s], softening));
-  }
-  return sum;
+  return sum_binding(radii_.data(), enclosed_.data(), edge.shells, float(epoch_->softening),
+                     is_sorted_ ? 0 : 0.5);
 }
 
 }  // namespace halofly

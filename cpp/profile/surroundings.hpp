@@ -18,16 +18,20 @@ struct Surroundings {
   std::array<float, 3> offset_of(const Position &point, const BoxShape &shape) const {
     return SearchFrame(origin, 0, shape).offset(point);
   }
-  // Lists the places of those within `radius` ticks of an offset.
-  void select(const std::array<float, 3> &centre, float radius, Scratch<uint32_t> &places) const;
+  // The places of those within `radius` ticks of an offset. They last until the next call.
+  std::span<uint32_t> select(const std::array<float, 3> &centre, float radius) const;
 
   Position origin;
   Crew crew;
-  size_t size = 0;     // On this rank. The arrays may be longer.
-  int64_t total = 0;   // On all ranks of the crew.
-  float heaviest = 0;  // On this rank.
-  Scratch<float> x, y, z;
+  size_t size = 0;               // On this rank. The arrays may be longer.
+  int64_t total = 0;             // On all ranks of the crew.
+  float heaviest = 0;            // On this rank.
+  Scratch<float> x, y, z, mass;  // Padded to whole lanes with points that no sphere holds.
   Scratch<const Neighbour *> sources;
+
+ private:
+  static constexpr float kFarAway = 1e18f;
+  mutable Scratch<uint32_t> places_;
 };
 
 }  // namespace halofly

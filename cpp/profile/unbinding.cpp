@@ -21,12 +21,21 @@ constexpr double kLeastForSpeeds = 30;
 Vector core_velocity(const Profile &profile, Edge edge, double share = kCore) {
   const size_t wanted =
       size_t(std::clamp(share * profile.count_within(edge.shells), kLeastCore, kLargestCore));
+  if (profile.is_sorted()) {
+    float core[3][size_t(kLargestCore)];
+    size_t count = 0;
+    for (size_t i = 0; i < edge.shells && count < wanted; ++i) {
+      const Neighbour &particle = profile.source(i);
+      for (int axis = 0; axis < 3; ++axis) core[axis][count] = particle.velocity[axis];
+      count += profile.is_within(i, edge) & particle.has_velocity;
+    }
+    if (count == 0) return {};
+    return {median({core[0], count}), median({core[1], count}), median({core[2], count})};
+  }
   // Those in no order are taken by whole shells, with room for some that have no velocity.
-  if (!profile.is_sorted()) edge.limit = std::min(edge.limit, profile.innermost(2 * wanted).limit);
+  edge.limit = std::min(edge.limit, profile.innermost(2 * wanted).limit);
   std::vector<std::array<float, 3>> core;
-  core.reserve(wanted);
-  for (size_t i = 0, end = profile.end_of(edge); i < end; ++i) {
-    if (profile.is_sorted() && core.size() == wanted) break;
+  for (size_t i = 0; i < profile.size(); ++i) {
     if (profile.is_within(i, edge) && profile.source(i).has_velocity)
       core.push_back(profile.source(i).velocity);
   }
@@ -139,8 +148,7 @@ void keep_self_bound(Profile &profile, double depth) {
       for (size_t i = 0; i < all.shells; ++i) {
         if (profile.mass(i) > 0 && energy(i) >= 0) energies.push_back(energy(i));
       }
-      std::ranges::nth_element(energies, energies.end() - most);
-      limit = *(energies.end() - most);
+      limit = nth_smallest(energies, energies.size() - most);
     }
     const bool is_settled = unbound <= kSelfSettled * left;
     for (size_t i = 0; i < all.shells && unbound > 0; ++i) {

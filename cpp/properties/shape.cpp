@@ -27,6 +27,23 @@ std::array<double, 7> reduced_inertia(const Measurand &object, const Eigen::Matr
       });
 }
 
+// The eigenvalues, from the least. Eigen's closed form spends most of its time on the cosine of a
+// third of an angle, which two of Newton's steps give well enough.
+Eigen::Vector3d principal_moments(const Eigen::Matrix3d &tensor) {
+  const double mean = tensor.trace() / 3;
+  const Eigen::Matrix3d rest = tensor - mean * Eigen::Matrix3d::Identity();
+  const double spread = std::sqrt(rest.squaredNorm() / 6);
+  if (!(spread > 1e-9 * mean)) return {mean, mean, mean};
+  const double skew = rest.determinant() / (2 * spread * spread * spread);
+  const double wanted = std::min(std::fabs(skew), 1.0);
+  double cosine = 0.866 + 0.134 * wanted;
+  for (int step = 0; step < 2; ++step)
+    cosine = (8 * cosine * cosine * cosine + wanted) / (12 * cosine * cosine - 3);
+  const double gap = std::sqrt(3 * std::max(1 - cosine * cosine, 0.0));
+  const Eigen::Vector3d roots(-cosine - gap, -cosine + gap, 2 * cosine);
+  return mean + spread * (skew < 0 ? (-roots.reverse()).eval() : roots).array();
+}
+
 }  // namespace
 
 // The reduced inertia tensor in an ellipsoid that adapts to the halo (Allgood et al. 2006).
@@ -45,8 +62,7 @@ auto Measurand::shape() -> const Shape & {
     if (sums[6] < kLeastParticles) break;
     Eigen::Matrix3d tensor;
     tensor << sums[0], sums[3], sums[4], sums[3], sums[1], sums[5], sums[4], sums[5], sums[2];
-    const Eigen::Vector3d moments =
-        solver.computeDirect(tensor, Eigen::EigenvaluesOnly).eigenvalues();
+    const Eigen::Vector3d moments = principal_moments(tensor);
     if (!(moments[0] > 1e-6 * moments[2])) break;
     const Eigen::Vector3d axes = (moments / moments[2]).cwiseSqrt();
     const double change = std::max(std::fabs(axes[1] / shape.axis_ratios[0] - 1),

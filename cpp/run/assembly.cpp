@@ -2,10 +2,10 @@
 
 #include "catalogue/gadget_layout.hpp"
 #include "history/columns.hpp"
+#include "history/spans.hpp"
 #include "input/species.hpp"
 #include "io/fields_file.hpp"
 #include "measure/membership.hpp"
-#include "history/spans.hpp"
 
 namespace halofly {
 namespace {

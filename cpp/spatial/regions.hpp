@@ -41,9 +41,8 @@ class Regions {
 
   std::vector<int> homes_near(const Position &centre, double reach) const {
     std::vector<int> homes;
-    for (const uint64_t region : grid_.regions_near(centre, reach)) {
-      homes.push_back(home_rank(region, ranks_));
-    }
+    grid_.for_regions_near(centre, reach,
+                           [&](uint64_t region) { homes.push_back(home_rank(region, ranks_)); });
     return distinct(std::move(homes));
   }
 

@@ -24,28 +24,6 @@ void RegionGrid::locate(std::span<const Position> points, uint64_t *places) cons
   locate_all(reinterpret_cast<const uint32_t *>(points.data()), points.size(), cell_shift_, places);
 }
 
-std::vector<uint64_t> RegionGrid::regions_near(const Position &centre, double radius) const {
-  const int shift = cell_shift_ + kCellBits;
-  const int64_t side = int64_t(1) << (32 - shift);
-  int64_t first[3], end[3];
-  for (int axis = 0; axis < 3; ++axis) {
-    const int64_t reach = int64_t(shape_.along(axis, radius)) + 1;
-    first[axis] = (centre[axis] - reach) >> shift;
-    end[axis] = std::min(((centre[axis] + reach) >> shift) + 1, first[axis] + side);
-  }
-  std::vector<uint64_t> regions;
-  regions.reserve((end[0] - first[0]) * (end[1] - first[1]) * (end[2] - first[2]));
-  for (int64_t x = first[0]; x < end[0]; ++x) {
-    for (int64_t y = first[1]; y < end[1]; ++y) {
-      for (int64_t z = first[2]; z < end[2]; ++z) {
-        regions.push_back(
-            cell_key({uint16_t(wrap(x, side)), uint16_t(wrap(y, side)), uint16_t(wrap(z, side))}));
-      }
-    }
-  }
-  return regions;
-}
-
 void RegionGrid::cells_near(uint64_t region, const Position &centre, double radius,
                             std::vector<int> &cells) const {
   constexpr int kSide = 1 << kCellBits;

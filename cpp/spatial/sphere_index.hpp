@@ -50,8 +50,26 @@ class RegionGrid {
   // For many points at once, `region * kCells + cell`.
   void locate(std::span<const Position> points, uint64_t *places) const;
 
-  // The regions that a sphere's bounding box meets, and then the cells of one of them.
-  std::vector<uint64_t> regions_near(const Position &centre, double radius) const;
+  // Calls `visit(region)` for those that a sphere's bounding box meets.
+  template <class Visit>
+  void for_regions_near(const Position &centre, double radius, Visit visit) const {
+    const int shift = cell_shift_ + kCellBits;
+    const int64_t side = int64_t(1) << (32 - shift);
+    int64_t first[3], end[3];
+    for (int axis = 0; axis < 3; ++axis) {
+      const int64_t reach = int64_t(shape_.along(axis, radius)) + 1;
+      first[axis] = (centre[axis] - reach) >> shift;
+      end[axis] = std::min(((centre[axis] + reach) >> shift) + 1, first[axis] + side);
+    }
+    const auto wrapped = [side](int64_t layer) { return uint16_t(layer & (side - 1)); };
+    for (int64_t x = first[0]; x < end[0]; ++x) {
+      for (int64_t y = first[1]; y < end[1]; ++y) {
+        for (int64_t z = first[2]; z < end[2]; ++z)
+          visit(cell_key({wrapped(x), wrapped(y), wrapped(z)}));
+      }
+    }
+  }
+  // Appends those of a region that a sphere meets.
   void cells_near(uint64_t region, const Position &centre, double radius,
                   std::vector<int> &cells) const;
 
@@ -110,9 +128,8 @@ class SphereIndex {
   static std::vector<Placed> placed(const RegionGrid &grid, const std::vector<Sphere> &spheres) {
     std::vector<Placed> all;
     for (const Sphere &sphere : spheres) {
-      for (const uint64_t region : grid.regions_near(sphere.position, sphere.reach)) {
-        all.push_back({region, sphere});
-      }
+      grid.for_regions_near(sphere.position, sphere.reach,
+                            [&](uint64_t region) { all.push_back({region, sphere}); });
     }
     return all;
   }

@@ -1,26 +1,16 @@
 #pragma once
 
-#include <algorithm>
-#include <cmath>
-#include <cstdint>
-#include <vector>
+#include <cstddef>
+#include <span>
 
 namespace halofly {
 
-// Of at least one value, and the upper of the middle two if their number is even. May reorder them.
-inline float median(std::vector<float> &values) {
-  // For a few values, counting the smaller ones beats a search full of mispredicted branches.
-  if (constexpr size_t kFew = 32; values.size() <= kFew) {
-    float middle = -HUGE_VALF;
-    for (const float value : values) {
-      uint32_t smaller = 0;
-      for (const float other : values) smaller += other < value;
-      middle = std::max(middle, smaller <= values.size() / 2 ? value : -HUGE_VALF);
-    }
-    return middle;
-  }
-  std::ranges::nth_element(values, values.begin() + values.size() / 2);
-  return values[values.size() / 2];
+// The value that would come at `place` if they were sorted.
+float nth_smallest(std::span<const float> values, size_t place);
+
+// Of at least one value, and the upper of the middle two if their number is even.
+inline float median(std::span<const float> values) {
+  return nth_smallest(values, values.size() / 2);
 }
 
 }  // namespace halofly

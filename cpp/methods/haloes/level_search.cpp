@@ -32,13 +32,14 @@ LevelHaloes LevelSearch::finish(Round &next) {
   std::ranges::sort(views, std::greater(),
                     [](const IslandView &view) { return view.voxels.size(); });
   Lists<Candidate> haloes(threads.size());
+  std::vector<MassSharing> sharings(threads.size());
   threads.for_each(views.size(), [&](int64_t v, int thread) {
     const auto &[tile, voxels] = views[v];
     const auto is_own_vote = [&](const Voxel &voxel) {
       return voxel.marks.heat > rules_.vote_floor && tiling.tile_of(voxel.cell) == tile;
     };
     if (std::ranges::none_of(voxels, is_own_vote)) return;
-    for (const Basin &basin : split_island(voxels, rules_)) {
+    for (const Basin &basin : split_island(voxels, rules_, sharings[thread])) {
       if (tiling.tile_of(basin.first_voter) != tile) continue;
       haloes[thread].push_back(level_.candidate_at(basin.centre, basin.mass, step_.universe));
       haloes[thread].back().score = std::min(basin.score, 1.0);
