@@ -1,7 +1,7 @@
 // The history in a stored catalogue, and the linking of catalogues that were made apart.
 #include "bindings/stage_support.hpp"
-#include "io/history_file.hpp"
 #include "history/relinking.hpp"
+#include "io/history_file.hpp"
 
 namespace halofly::bindings {
 namespace {

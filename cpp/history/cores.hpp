@@ -1,9 +1,9 @@
 // Where each track's most bound particles are now, and whether two cores have become one.
 #pragma once
 
+#include "history/followed.hpp"
 #include "history/particle_directory.hpp"
 #include "profile/epoch.hpp"
-#include "history/followed.hpp"
 
 namespace halofly {
 

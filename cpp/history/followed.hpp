@@ -1,8 +1,8 @@
 // What the setting Follow carries from step to step. history/following.hpp tells the method.
 #pragma once
 
-#include "support/packed_ids.hpp"
 #include "history/biography.hpp"
+#include "support/packed_ids.hpp"
 
 namespace halofly {
 

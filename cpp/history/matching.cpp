@@ -97,23 +97,26 @@ void match_by_ids(Team team, const TrackSet &past, const CurrentHaloes &present,
   Communicator &ranks = team.ranks;
   struct Query {
     uint64_t id;
-    int64_t track;  // On the asking rank, or -1.
-    int64_t row;    // In the previous catalogue, or -1.
+    int64_t track;     // On the asking rank, or -1.
+    int64_t row : 63;  // In the previous catalogue, or -1.
+    bool is_core : 1;
   };
   Parcels<Query> queries;
-  // Few of a core are among a stored catalogue's samples, so there the samples vote with it.
+  // Few of a core may be among a stored catalogue's samples, so there the samples vote too, with
+  // less weight.
   std::unordered_map<int64_t, int64_t> track_of_row;
   for (size_t t = 0; t < past.tracks.size(); ++t) {
     const Track &track = past.tracks[t];
     if (present.is_sampled && !track.missed) track_of_row[track.row] = int64_t(t);
     for (const uint64_t id : std::span(track.core).first(track.core_size)) {
-      queries[home_rank(id, ranks)].push_back({id, int64_t(t), track.missed ? -1 : track.row});
+      queries[home_rank(id, ranks)].push_back(
+          {id, int64_t(t), track.missed ? -1 : track.row, true});
     }
   }
   for (const auto &[id, row] : past.samples) {
     const auto track = track_of_row.find(row);
     queries[home_rank(id, ranks)].push_back(
-        {id, track == track_of_row.end() ? -1 : track->second, row});
+        {id, track == track_of_row.end() ? -1 : track->second, row, false});
   }
   Round round(ranks);
   round.exchange(queries);
@@ -130,10 +133,12 @@ void match_by_ids(Team team, const TrackSet &past, const CurrentHaloes &present,
   Parcels<Vote> of_tracks, of_haloes;
   auto next = places.begin();
   for (const auto &[r, asked] : queries) {
-    for (const auto &[id, track, row] : asked) {
+    for (const auto &[id, track, row, is_core] : asked) {
       const Place place = *next++;
       if (place.row == -1) continue;
-      if (track >= 0) cast_vote(of_tracks[r], {track, place.row, place.rank, 1});
+      if (track >= 0)
+        cast_vote(of_tracks[r], {track, place.row, place.rank,
+                                 is_core && present.is_sampled ? kSampleStride : 1});
       if (row >= 0 && place.row >= 0)
         cast_vote(of_haloes[place.rank], {place.row, row, 0, track >= 0 ? 1 : kSampleStride});
     }

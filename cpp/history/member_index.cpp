@@ -8,7 +8,7 @@
 namespace halofly {
 namespace {
 
-constexpr size_t kMembersPerBucket = 1 << 14, kBitsPerMember = 16;
+constexpr size_t kMembersPerBucket = 1 << 13, kBitsPerMember = 32;
 constexpr int kMostShares = 64;
 constexpr int kRankBits = 24;
 constexpr uint64_t kRankMask = (uint64_t(1) << kRankBits) - 1;

@@ -97,13 +97,24 @@ CoarseDeposit::CoarseDeposit(Round &round, ThreadPool &threads,
   round.exchange(sums_);
 }
 
-TiledDensity CoarseDeposit::take(float floor) {
-  std::vector<TileFiller::HeavyCell> heavy;
-  for (const auto &[cell, steps] : merged(joined(std::move(sums_)))) {
-    if (steps <= int64_t(floor * kStepsPerParticle)) continue;
-    heavy.push_back({key_cell(cell), float(steps / kStepsPerParticle)});
-  }
-  filler_.add(0, heavy);
+TiledDensity CoarseDeposit::take(ThreadPool &threads, float floor) {
+  constexpr int kMostShares = 8;
+  const uint64_t shares = std::bit_floor(unsigned(std::min(threads.size(), kMostShares)));
+  threads.for_each(shares, [&](uint64_t share, int thread) {
+    Sums own;
+    for (const auto &[sender, sums] : std::as_const(sums_)) {
+      std::ranges::copy_if(sums, std::back_inserter(own), [&](const auto &sum) {
+        return (key_cell(sum.key)[0] & (shares - 1)) == share;
+      });
+    }
+    std::vector<TileFiller::HeavyCell> heavy;
+    for (const auto &[cell, steps] : merged(std::move(own))) {
+      if (steps <= int64_t(floor * kStepsPerParticle)) continue;
+      heavy.push_back({key_cell(cell), float(steps / kStepsPerParticle)});
+    }
+    filler_.add(thread, heavy);
+  });
+  sums_ = {};
   return std::move(filler_).keep_own(owner_of_, rank_);
 }
 

@@ -18,7 +18,7 @@ class CoarseDeposit {
   CoarseDeposit(const CoarseDeposit &) = delete;
 
   // Once the round has run: this rank's tiles, with the cells above `floor`.
-  TiledDensity take(float floor);
+  TiledDensity take(ThreadPool &threads, float floor);
 
  private:
   TileFiller filler_;

@@ -264,10 +264,25 @@ void MeshView::weigh(Round &round, ThreadPool &threads) {
   round.reduce(sums_, Reduce::kSum);
 }
 
+std::string MeshView::flaw_of_sums() const {
+  const auto [plain, absolute] = sums_;
+  // Some deposits leave a few negative cells, so only a large share of them is no density.
+  if (!(plain > 0 && absolute < 2 * plain)) {
+    return text("the mesh sums to ", plain, " and its magnitudes to ", absolute,
+                ", so it is no density; pass it before the FFT, or if it holds the density ",
+                "contrast, say so in its content");
+  }
+  const double mean = plain / double(shape().count());
+  if (is_delta() && std::fabs(mean - 1) > kLargestMeanContrast) {
+    return text("the mesh has mean ", mean - 1, ", so it is no density ",
+                "contrast; pass mass, density or 1 + delta as a density");
+  }
+  return {};
+}
+
 template <class T>
 double MeshView::total(Team team) const {
   const int64_t stride = mesh_.stride[axes_[2]];
-  const double add = is_delta();
   if (!std::isfinite(sums_[1])) {
     for (int64_t index = 0; index < line_count_; ++index) {
       auto [cell, offset] = line(index);
@@ -281,18 +296,8 @@ double MeshView::total(Team team) const {
     }
     team.ranks.roll_call();  // A rank that found the cell has more to tell than the others.
   }
-  const auto [plain, absolute] = sums_;
-  if (!is_density()) {
-    throw Error(HALOFLY_ERROR_DATA, "the mesh sums to ", plain, " and its magnitudes to ", absolute,
-                ", so it is no density; pass it before the FFT, or if it holds the density ",
-                "contrast, say so in its content");
-  }
-  const double mean = plain / double(shape().count());
-  if (add != 0 && std::fabs(mean - 1) > kLargestMeanContrast) {
-    throw Error(HALOFLY_ERROR_DATA, "the mesh has mean ", mean - 1, ", so it is no density ",
-                "contrast; pass mass, density or 1 + delta as a density");
-  }
-  return forget_round_off(plain);
+  if (!is_density()) throw Error(HALOFLY_ERROR_DATA, flaw_of_sums());
+  return sum();
 }
 
 template <class T>

@@ -26,8 +26,8 @@ class MeshView {
   // These are of all ranks' cells, once that round has run. A contrast counts as 1 + delta.
   double sum() const { return forget_round_off(sums_[0]); }
   double negative_share() const { return (forget_round_off(sums_[1]) / sum() - 1) / 2; }
-  // Some deposits leave a few negative cells, so only a large share of them is no density.
-  bool is_density() const { return sums_[0] > 0 && sums_[1] < 2 * sums_[0]; }
+  // Whether the sums are those of a density, or of a contrast if it is said to be one.
+  bool is_density() const { return flaw_of_sums().empty(); }
   // That of a cell on this rank, and else 0.
   double own_density(const std::array<int64_t, 3> &cell) const;
 
@@ -57,6 +57,7 @@ class MeshView {
                         TileFiller &tiles) const;
 
  private:
+  std::string flaw_of_sums() const;
   void check_extent(const BoxShape &box) const;
   void describe_box();
   void describe_rows();

@@ -63,10 +63,14 @@ TiledDensity TileFiller::deliver(Communicator &ranks) && {
 }
 
 TiledDensity TileFiller::keep_own(BinOwner owner_of, int rank) && {
-  std::vector<Tile> tiles;
-  for (auto &[index, cells] : bins_[0].all()) {
-    if (owner_of(index) == rank) tiles.emplace_back(index).parts.push_back(std::move(cells));
+  std::map<int64_t, Lists<TileCell>> own;
+  for (auto &of_thread : bins_) {
+    for (auto &[index, cells] : of_thread.all()) {
+      if (owner_of(index) == rank) own[index].push_back(std::move(cells));
+    }
   }
+  std::vector<Tile> tiles;
+  for (auto &[index, parts] : own) tiles.push_back({index, std::move(parts)});
   return {tiling_, std::move(owner_of), std::move(tiles)};
 }
 

@@ -102,7 +102,7 @@ class TileFiller {
 
   // Collective.
   TiledDensity deliver(Communicator &ranks) &&;
-  // Instead of that, if the first thread was given every cell that this rank's tiles see.
+  // Instead of that, if it was given every cell that this rank's tiles see.
   TiledDensity keep_own(BinOwner owner_of, int rank) &&;
 
  private:

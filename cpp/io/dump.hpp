@@ -2,8 +2,8 @@
 #pragma once
 
 #include "config/settings.hpp"
-#include "input/mesh_view.hpp"
 #include "history/history.hpp"
+#include "input/mesh_view.hpp"
 
 namespace halofly {
 

@@ -4,8 +4,8 @@
 #include <optional>
 
 #include "catalogue/catalogue.hpp"
-#include "io/hdf5.hpp"
 #include "history/followed.hpp"
+#include "io/hdf5.hpp"
 
 namespace halofly {
 

@@ -33,9 +33,10 @@ Members in_order(const Profile &profile, const Edge &edge, float radius) {
     count += is_bound;
     const uint64_t key = uint64_t(ordered_bits(profile.energy(i))) << 32 | i;
     if ((key > lowest.back()) | !is_bound) continue;
-    size_t place = std::min(count, lowest.size()) - 1;
-    for (; place > 0 && key < lowest[place - 1]; --place) lowest[place] = lowest[place - 1];
-    lowest[place] = key;
+#pragma GCC unroll 16
+    for (size_t place = kCoreSize - 1; place > 0; --place)  // With no branch.
+      lowest[place] = std::min(lowest[place], std::max(lowest[place - 1], key));
+    lowest[0] = std::min(lowest[0], key);
   }
   Members members(count + 1);
   uint32_t next = 0;

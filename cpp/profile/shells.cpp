@@ -9,17 +9,16 @@ namespace {
 // A large halo's shells end at the floats whose last so many bits are those of the least radius.
 constexpr int kShellShift = 14;
 
-// The first shell from `first` on whose mean density is below that given, or `end`.
-HALOFLY_VECTORISED size_t first_thinner(const float *radii, const float *enclosed, size_t first,
-                                        size_t end, float mass_per_cube) {
-  for (; first < end; first += 2 * kLanes) {
-    int bits = 0;
-#pragma omp simd reduction(| : bits)
-    for (int i = 0; i < int(2 * kLanes); ++i) {
-      const float radius = radii[first + i];
-      bits |= (enclosed[first + i] < mass_per_cube * radius * radius * radius) << i;
-    }
-    if (bits != 0) return std::min(first + std::countr_zero(unsigned(bits)), end);
+enum Side { kThinner, kDenser };
+
+// The first shell from `first` on whose mean density is on that side of the one given, or `end`.
+HALOFLY_VECTORISED size_t first_shell(Side side, const float *radii, const float *enclosed,
+                                      size_t first, size_t end, float mass_per_cube) {
+  for (; first < end; first += kLanes) {
+    const Floats radius = load_lanes(radii + first), mass = load_lanes(enclosed + first);
+    const Floats needed = mass_per_cube * radius * radius * radius;
+    const unsigned bits = bits_of(side == kThinner ? mass < needed : mass > needed);
+    if (bits != 0) return std::min(first + std::countr_zero(bits), end);
   }
   return end;
 }
@@ -125,15 +124,31 @@ void Profile::weigh_shells() {
 
 Edge Profile::edge(double density) const {
   const double mass_per_cube = kUnitSphereVolume * density;
-  const size_t first = innermost(kCentreParticles).shells;
-  const size_t dip = first_thinner(radii_.data(), &rounded_enclosed_[1], first, shell_count_,
-                                   float(mass_per_cube / kDipDepth));
-  Edge edge{.shells = dip, .dips = dip < shell_count_};
-  for (; edge.shells > 0; --edge.shells) {
-    const double radius = radii_[edge.shells - 1], mass = enclosed_[edge.shells - 1];
-    if (mass <= mass_per_cube * radius * radius * radius) continue;
-    edge.mass = mass, edge.limit = float(radius);
-    break;
+  const auto next = [&](Side side, size_t first) {
+    return first_shell(side, radii_.data(), &rounded_enclosed_[1], first, shell_count_,
+                       float(side == kThinner ? mass_per_cube / kDipDepth : mass_per_cube));
+  };
+  const auto holds_a_centre = [&](size_t shells) {
+    if (!is_sorted_) return count_within(shells) >= int64_t(kCentreParticles);
+    size_t count = 0;  // Of those that are not removed.
+    for (size_t s = 0; s < shells && count < kCentreParticles; ++s)
+      count += rounded_enclosed_[s + 1] > rounded_enclosed_[s];
+    return count == kCentreParticles;
+  };
+  Edge edge;
+  for (size_t first = innermost(kCentreParticles).shells;;) {
+    const size_t dip = next(kThinner, first);
+    edge = {.shells = dip, .dips = dip < shell_count_};
+    for (; edge.shells > 0; --edge.shells) {
+      const double radius = radii_[edge.shells - 1], mass = enclosed_[edge.shells - 1];
+      if (mass <= mass_per_cube * radius * radius * radius) continue;
+      edge.mass = mass, edge.limit = float(radius);
+      break;
+    }
+    // A centre may be hollow, or a little off its halo.
+    if (!edge.dips || holds_a_centre(edge.shells)) break;
+    first = next(kDenser, dip) + 1;
+    if (first > shell_count_) break;
   }
   if (!is_sorted_ && edge.shells > 0 && edge.shells < shell_count_) refine(edge, mass_per_cube);
   return edge;

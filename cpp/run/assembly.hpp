@@ -2,8 +2,8 @@
 #pragma once
 
 #include "history/following.hpp"
-#include "methods/method.hpp"
 #include "history/tracks.hpp"
+#include "methods/method.hpp"
 
 namespace halofly {
 

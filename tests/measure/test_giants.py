@@ -47,6 +47,20 @@ def alone():
     return halofly.Finder(SIMULATION, member_ids=True).step(1.0, particles=giant_with_neighbours())
 
 
+def axis_ratios(offset, radius):
+    """Allgood et al. (2006), until the ratios change by under 1%."""
+    metric, last = np.eye(3), np.ones(2)
+    while True:
+        squares = np.einsum("ij,jk,ik->i", offset, metric, offset)
+        weights = (squares <= radius**2) / (squares + 1e-6 * radius**2)
+        tensor = (offset.T * weights) @ offset
+        moments = np.linalg.eigvalsh(tensor)
+        ratios = np.sqrt(moments[1::-1] / moments[2])
+        if np.abs(ratios / last - 1).max() < 0.01:
+            return ratios
+        metric, last = moments[2] * np.linalg.inv(tensor), ratios
+
+
 def test_its_properties_are_those_of_a_direct_sum(alone):
     particles = giant_with_neighbours()
     offset = (particles.position - alone["GroupPos"][0] + SIDE / 2) % SIDE - SIDE / 2
@@ -75,7 +89,7 @@ def test_its_properties_are_those_of_a_direct_sum(alone):
     assert alone["GroupHalfmassRad"][0] == approx(np.median(radii), rel=0.002)
     speeds = np.sqrt(G * PARTICLE_MASS * np.arange(1, len(radii) + 1) / np.maximum(radii, 0.02))
     assert alone["GroupVmax"][0] == approx(speeds.max(), rel=1e-4)
-    assert alone["GroupAxisRatios"][0] == approx([1, 1], abs=0.02)
+    assert alone["GroupAxisRatios"][0] == approx(axis_ratios(offset, radii[-1]), abs=1e-3)
 
 
 def test_its_members_are_listed_from_the_most_bound_outwards(alone):

@@ -36,9 +36,7 @@ def test_every_record_is_a_column_with_its_unit_and_description(box, tmp_path):
                 if record[has]:
                     column = file[table][table + record["name"]]
                     assert np.any(column[:])
-                    assert column.attrs["Description"].decode() == record["description"].replace(
-                        "`", ""
-                    )
+                    assert column.attrs["Description"] == record["description"].replace("`", "")
 
 
 @pytest.mark.parametrize("options", [{}, {"follow": True}, {"method": "subhaloes"}])
@@ -118,7 +116,7 @@ def test_a_record_and_a_function_add_a_column_everywhere(tmp_path):
         for table in ("Group", "Subhalo"):
             assert through_c[f"{table}Twice"] == approx(2 * through_c[f"{table}Mass"])
             assert file[table][f"{table}Twice"][0] == approx(through_c[f"{table}Twice"])
-            assert file[table][f"{table}Twice"].attrs["Description"] == b"Doubled."
+            assert file[table][f"{table}Twice"].attrs["Description"] == "Doubled."
     records = json.loads(run(sys.executable, "-c", LIST_PROPERTIES, cwd=tmp_path).stdout)
     assert "| `GroupTwice`, `SubhaloTwice` | 1e10 Msun/h | Doubled. |" in MANUAL["current_page"](
         records

@@ -118,20 +118,36 @@ struct Weighed : Candidate {
   HaloEdge::Verdict verdict;
 };
 
+HaloEdge weigh_sphere(Workspace &room, const Neighbourhood &cells, const Epoch &epoch,
+                      double least_mass) {
+  if (!room.centre_on(cells, epoch, least_mass)) return {};
+  return judge_edge(room.profile, room.profile.edge(epoch.mean200), cells.search, least_mass);
+}
+
+// A narrow sphere favours the denser clump of a merging pair, on which particles should be centred.
+HaloEdge weigh_inner_sphere_first(Workspace &room, const Neighbourhood &cells, const Epoch &epoch,
+                                  double least_mass) {
+  Neighbourhood inner = cells;
+  inner.search.reach /= kAmongCells.further;
+  const HaloEdge edge = weigh_sphere(room, inner, epoch, least_mass);
+  return edge.verdict == HaloEdge::kNeedsWiderSearch ? weigh_sphere(room, cells, epoch, least_mass)
+                                                     : edge;
+}
+
 // Collective. Nothing once no rank has a search.
 std::optional<std::vector<Weighed>> weigh(Round &round, const Step &step, const MeshLevel &finest,
                                           const Epoch &epoch, Gatherer &gatherer,
-                                          const std::vector<Search> &searches) {
+                                          const std::vector<Search> &searches, bool for_particles) {
   Lists<Weighed> results(step.team.threads.size());
   std::vector<Workspace> rooms(results.size());
   const double least_mass = step.least_mass();
   const bool has_any = gatherer.visit(round, searches, [&](const Neighbourhood &cells, int thread) {
-    const Profile &profile = rooms[thread].profile;
     HaloEdge edge;
     if (cells.search.tag == kNarrowHalo) {
       edge = {HaloEdge::kFound, weigh_blurred_sphere(step, finest, cells)};
-    } else if (rooms[thread].centre_on(cells, epoch, least_mass)) {
-      edge = judge_edge(profile, profile.edge(epoch.mean200), cells.search, least_mass);
+    } else {
+      edge = (for_particles ? weigh_inner_sphere_first : weigh_sphere)(rooms[thread], cells, epoch,
+                                                                       least_mass);
     }
     if (edge.sphere.mass == 0 || cells.search.rank != step.team.ranks.rank()) return;
     results[thread].push_back({edge.sphere, cells.search, edge.verdict});
@@ -151,10 +167,9 @@ std::vector<Candidate> with_large_haloes(Round &round, const Step &step, const M
   const Regions &regions = gatherer.regions();
   std::vector<Search> searches;
   for (const Candidate &candidate : sphere_candidates(round, step, regions, levels)) {
-    // Cells are few, so a wide first search costs less than the rounds of a second. But a narrow
-    // one favours the denser clump of a merging pair, on which particles should be centred.
+    // Cells are few, so a wide first search costs less than the rounds of a second.
     const Search first = first_search(candidate, kAmongCells, epoch, step.least_mass());
-    searches.push_back(search.candidates ? first : widened(first, kAmongCells));
+    searches.push_back(widened(first, kAmongCells));
     searches.back().tag = kSphere;
   }
   std::vector<Candidate> haloes = std::move(levels[0].haloes), spheres;
@@ -174,7 +189,8 @@ std::vector<Candidate> with_large_haloes(Round &round, const Step &step, const M
   std::vector<Weighed> measured;
   std::vector<Extent> extents;
   // The spheres that would be listed go out with each round of searches, in case it is the last.
-  while (auto weighed = weigh(round, step, finest, epoch, gatherer, std::exchange(searches, {}))) {
+  while (auto weighed = weigh(round, step, finest, epoch, gatherer, std::exchange(searches, {}),
+                              search.candidates)) {
     std::vector<Weighed> &fresh = *weighed;
     std::vector<Extent> own_extents;
     for (const Weighed &one : fresh) {

@@ -53,7 +53,7 @@ std::vector<LevelHaloes> search_pyramid(Round &round, const Step &step, const Me
     round.run();
     levels.push_back(here.finish(round));
     if (!leads_on) return levels;
-    density = deposit->take(network.cell_floor(level));
+    density = deposit->take(step.team.threads, network.cell_floor(level));
   }
 }
 

@@ -141,7 +141,9 @@ TEST_CASE("mass is shared in proportion to the claimants' profiles") {
       expected[c] += voxel.mass * voxel.marks.fraction * densities[c] / total;
     }
   }
-  const auto ours = MassSharing(island, kMesh).share(claimants);
+  MassSharing sharing;
+  sharing.assign(island, kMesh);
+  const auto ours = sharing.share(claimants);
   for (size_t c = 0; c < claimants.size(); ++c) {
     CHECK(ours[c] == doctest::Approx(expected[c]).epsilon(1e-3));
   }
