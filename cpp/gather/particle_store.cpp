@@ -41,6 +41,7 @@ struct RoughSphere {
 HALOFLY_VECTORISED int64_t *keep_near(std::span<const ParticleStore::Run> runs,
                                       const RoughSphere sphere, int64_t *kept) {
   typedef uint64_t Entries __attribute__((vector_size(8 * kLanes)));
+  typedef uint32_t Halves __attribute__((vector_size(4 * kLanes)));
   for (const auto [entries, count, centre] : runs) {
     for (size_t first = 0; first < count; first += kLanes) {
       Entries eight;
@@ -57,12 +58,15 @@ HALOFLY_VECTORISED int64_t *keep_near(std::span<const ParticleStore::Run> runs,
         distance += gap * gap;
       }
       const int32_t left = int32_t(std::min(count - first, kLanes));
-      const unsigned is_near = bits_of((distance <= sphere.limit) & (kLaneNumbers < left));
-#pragma GCC unroll 8
-      for (size_t lane = 0; lane < kLanes; ++lane) {
-        *kept = int64_t(entries[first + lane] >> kEntryShift);
-        kept += is_near >> lane & 1;
-      }
+      const Chosen near((distance <= sphere.limit) & (kLaneNumbers < left));
+      // In halves, since AVX2 cannot shuffle eight whole ones.
+      const Halves low = Halves(
+                       near.of(Floats(__builtin_convertvector(eight >> kEntryShift, Halves)))),
+                   high = Halves(near.of(
+                       Floats(__builtin_convertvector(eight >> (kEntryShift + 32), Halves))));
+      store_lanes(kept, __builtin_convertvector(low, Entries) |
+                            __builtin_convertvector(high, Entries) << 32);
+      kept += near.count;
     }
   }
   return kept;
@@ -159,17 +163,37 @@ void ParticleStore::sort_by_cell(Brick &brick, const Lists<Entry> &picks) {
   brick.entries.resize(count + kLanes);
   std::fill_n(&brick.entries[count], kLanes, 0);
   uint32_t *const starts = brick.starts.data();
-  for (const auto &part : picks) {
-    for (const Entry entry : part) ++starts[cell_of(entry)];
-  }
+  // Neighbours in a list often share a cell, and would wait for each other's count.
+  const auto for_entries = [&](auto visit) {
+    constexpr size_t kStreams = 4;
+    for (const std::span<const Entry> part : picks) {
+      const size_t each = part.size() / kStreams;
+      for (size_t i = 0; i < each; ++i) {
+        for (size_t stream = 0; stream < kStreams; ++stream) visit(part[stream * each + i]);
+      }
+      for (const Entry entry : part.subspan(kStreams * each)) visit(entry);
+    }
+  };
+  for_entries([starts](Entry entry) { ++starts[cell_of(entry)]; });
   std::inclusive_scan(starts, starts + RegionGrid::kCells + 1, starts);
-  for (const auto &part : picks) {
-    for (const Entry entry : part) brick.entries[--starts[cell_of(entry)]] = entry;
-  }
+  for_entries([starts, sorted = brick.entries.data()](Entry entry) {
+    sorted[--starts[cell_of(entry)]] = entry;
+  });
 }
 
 void ParticleStore::list(const Search &search, Listing &listing) const {
   const double step = grid_.region_side() / (1 << kPlaceBits);
+  // Searches come in order of place, and together read much of their brick.
+  if (const uint64_t key = grid_.region(search.position);
+      std::exchange(listing.brick, key) != key) {
+    constexpr size_t kLine = 64, kMostBytes = 1 << 16;
+    const Brick &home = bricks_[number_of(key)];
+    for (const auto bytes :
+         {std::as_bytes(std::span(home.starts)), std::as_bytes(std::span(home.entries))}) {
+      for (size_t b = 0; b < std::min(bytes.size(), kMostBytes); b += kLine)
+        __builtin_prefetch(&bytes[b], 0, 2);
+    }
+  }
   listing.runs.clear();
   size_t count = 0;
   uint64_t last_key = UINT64_MAX;
@@ -198,7 +222,7 @@ void ParticleStore::list(const Search &search, Listing &listing) const {
                            float(kTicksPerBox / step)};
   auto &indices = listing.indices;
   indices.clear();  // Or growing would copy them.
-  indices.resize(count + 1);
+  indices.resize(count + kLanes);
   indices.resize(keep_near(listing.runs, sphere, indices.data()) - indices.data());
   if (array_starts_.size() > 1) group_by_array(listing);
   particles_.prefetch(std::span(indices).first(std::min(kLoadedAtOnce, indices.size())));

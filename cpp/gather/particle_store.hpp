@@ -32,6 +32,7 @@ class ParticleStore {
   struct Listing {
     Scratch<int64_t> indices, by_array;
     Scratch<Run> runs;
+    uint64_t brick = UINT64_MAX;  // Of the last centre.
   };
   // Lists those in one such search's sphere, and a few just beyond. The first of them are on their
   // way into the cache, so they load sooner if other work comes between.

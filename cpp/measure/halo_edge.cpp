@@ -36,7 +36,9 @@ bool Workspace::centre_on(const Neighbourhood &neighbourhood, const Epoch &epoch
   const Search &search = neighbourhood.search;
   // About half of all candidates are too light, and most of those show it by their count alone.
   around.assign(neighbourhood, epoch.shape);
-  if (!around.crew.has_ranks() && around.size * double(around.heaviest) < kRoundOff * least_mass)
+  const auto could_do = [&](double mass) { return around.size * mass >= kRoundOff * least_mass; };
+  if (!around.crew.has_ranks() &&
+      std::none_of(&around.mass[0], &around.mass[around.size], could_do))
     return false;
   const double first_radius =
       std::min(kFirstSphereRadii * sphere_radius(search.guessed_mass, epoch.mean200),

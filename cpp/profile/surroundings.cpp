@@ -35,21 +35,20 @@ void Surroundings::assign(const ParticleRuns &runs, const Position &centre, doub
   }
   const SearchFrame frame(centre, reach, shape);
   float *const xs = x.data(), *const ys = y.data(), *const zs = z.data(),
-               *const masses = mass.data(), most = 0;
+               *const masses = mass.data();
   const Neighbour **const from = sources.data();
   size_t count = 0;
   for (const auto &run : runs) {
     for (const Neighbour &particle : run) {
       const auto at = frame.offset(particle.position);
-      const bool is_reached = frame.reaches(at);
-      most = std::max(most, particle.mass * is_reached);
       masses[count] = particle.mass;
       xs[count] = at[0], ys[count] = at[1], zs[count] = at[2], from[count] = &particle;
-      count += is_reached;
+      count += frame.reaches(at);
     }
   }
-  for (float *values : {xs, ys, zs, masses}) std::fill_n(values + count, kLanes, kFarAway);
-  origin = centre, crew = given_crew, size = count, heaviest = most;
+  for (float *values : {xs, ys, zs}) std::fill_n(values + count, kLanes, kFarAway);
+  std::fill_n(masses + count, kLanes, 0.0f);
+  origin = centre, crew = given_crew, size = count;
   total = crew.total(int64_t(count));
 }
 

@@ -25,7 +25,6 @@ struct Surroundings {
   Crew crew;
   size_t size = 0;               // On this rank. The arrays may be longer.
   int64_t total = 0;             // On all ranks of the crew.
-  float heaviest = 0;            // On this rank.
   Scratch<float> x, y, z, mass;  // Padded to whole lanes with points that no sphere holds.
   Scratch<const Neighbour *> sources;
 

@@ -43,7 +43,11 @@ static void make_input_sound(void) {
   arrays[0].count = COUNT;
   arrays[0].position = (halofly_field){values, HALOFLY_FLOAT32, 0, 0};
   for (int i = 0; i < SIDE * SIDE * SIDE; ++i) cells[i] = 1;
-  for (int i = 0; i < 3 * COUNT; ++i) values[i] = (float)fmod(i * i * 0.618, 4);
+  /* Each particle lies amid eight cells, and so the mesh is theirs. */
+  for (int i = 0; i < COUNT; ++i) {
+    const int site[3] = {i / 64 + 4 * rank, i / 8 % 8, i % 8};
+    for (int axis = 0; axis < 3; ++axis) values[3 * i + axis] = 0.5f * (float)site[axis] + 0.125f;
+  }
 }
 
 static void report(const char *name, halofly_status status) {
