@@ -23,13 +23,16 @@ struct Cloud {
   }
 };
 
+int64_t plane_of(const Position &position, const Slabs &slabs) {
+  return int64_t(uint64_t(position[0]) * slabs.side() >> 32);
+}
+
 template <class T>
 std::vector<T> sent_with(Communicator &ranks, const Slabs &slabs,
                          const std::vector<Position> &positions, const std::vector<T> &items) {
   Parcels<T> outgoing;
   for (size_t p = 0; p < items.size(); ++p) {
-    outgoing[slabs.owner(int64_t(uint64_t(positions[p][0]) * slabs.side() >> 32))].push_back(
-        items[p]);
+    outgoing[slabs.owner(plane_of(positions[p], slabs))].push_back(items[p]);
   }
   return ranks.exchange_joined(std::move(outgoing));
 }
@@ -110,9 +113,39 @@ Clouds::Clouds(Team team, const Slabs &slabs, std::vector<Position> positions,
       positions_(std::move(positions)),
       values_(std::move(values)),
       total_(team.ranks.reduced<int64_t>(positions_.size(), Reduce::kSum)) {
-  if (team.ranks.size() == 1) return;
-  values_ = sent_with(team.ranks, slabs, positions_, values_);
-  positions_ = sent_with(team.ranks, slabs, positions_, positions_);
+  if (team.ranks.size() > 1) {
+    values_ = sent_with(team.ranks, slabs, positions_, values_);
+    positions_ = sent_with(team.ranks, slabs, positions_, positions_);
+  }
+  sort_by_plane();
+}
+
+// A counting sort, in which each thread takes a share of the particles.
+void Clouds::sort_by_plane() {
+  const int64_t first = slabs_.first(), planes = slabs_.planes();
+  const size_t count = positions_.size(), shares = team_.threads.size();
+  Lists<size_t> next(shares, std::vector<size_t>(planes));
+  const auto for_particles = [&](auto visit) {
+    team_.threads.for_each(shares, [&](size_t share, int) {
+      for (size_t p = count * share / shares, end = count * (share + 1) / shares; p < end; ++p)
+        visit(p, next[share][plane_of(positions_[p], slabs_) - first]);
+    });
+  };
+  for_particles([](size_t, size_t &in_plane) { ++in_plane; });
+  starts_ = {0};
+  for (int64_t plane = 0; plane < planes; ++plane) {
+    size_t end = starts_.back();
+    for (auto &of_share : next) end += std::exchange(of_share[plane], end);
+    starts_.push_back(end);
+  }
+  std::vector<Position> positions(count);
+  std::vector<float> values(values_.size());
+  for_particles([&](size_t p, size_t &place) {
+    if (!values.empty()) values[place] = values_[p];
+    positions[place++] = positions_[p];
+  });
+  positions_ = std::move(positions);
+  values_ = std::move(values);
 }
 
 // `weigh(particle)` multiplies each of its eight weights.
@@ -120,19 +153,16 @@ template <class Weigh>
 std::vector<int64_t> Clouds::deposit(Weigh weigh) const {
   const int64_t side = slabs_.side(), first = slabs_.first(), planes = slabs_.planes();
   std::vector<int64_t> cells(planes > 0 ? (planes + 1) * slabs_.plane_cells() : 0);
-  const int64_t planes_per_thread = planes / team_.threads.size() + 1;
-  team_.threads.for_ranges(planes + 1, planes_per_thread, [&](int64_t begin, int64_t end, int) {
-    for (size_t p = 0; p < positions_.size(); ++p) {
+  for_planes([&](int64_t plane, size_t begin, size_t end) {
+    for (size_t p = begin; p < end; ++p) {
       const Cloud cloud(positions_[p], side);
-      const auto [x, y, z] = cloud.cell;
+      const int64_t y = cloud.cell[1], z = cloud.cell[2];
       const int64_t rows[2] = {y, y + 1 == side ? 0 : y + 1}, above = z + 1 == side ? 0 : z + 1;
       const int64_t factor = weigh(p);
       for (int a = 0; a < 2; ++a) {
-        const int64_t plane = x - first + a;
-        if (plane < begin || plane >= end) continue;
         for (int b = 0; b < 2; ++b) {
           const float steps = kStepsPerParticle * cloud.weights[0][a] * cloud.weights[1][b];
-          int64_t *row = &cells[(plane * side + rows[b]) * side];
+          int64_t *row = &cells[((plane + a) * side + rows[b]) * side];
           row[z] += factor * int64_t(steps * cloud.weights[2][0] + 0.5f);
           row[above] += factor * int64_t(steps * cloud.weights[2][1] + 0.5f);
         }

@@ -22,7 +22,20 @@ class Clouds {
   // A copy without values, moved by the potential's gradient, with lengths in cells.
   Clouds moved(const Field &potential) const;
 
+  // Calls `work(plane, first, end)` once for each of this rank's planes, counted from 0, with its
+  // run of particles. A cloud also touches the next plane, so neighbours never run at once.
+  template <class Work>
+  void for_planes(Work work) const {
+    for (const int odd : {0, 1}) {
+      team_.threads.for_each((slabs_.planes() + 1 - odd) / 2, [&](int64_t pair, int) {
+        const int64_t plane = 2 * pair + odd;
+        work(plane, starts_[plane], starts_[plane + 1]);
+      });
+    }
+  }
+
  private:
+  void sort_by_plane();
   template <class Weigh>
   std::vector<int64_t> deposit(Weigh weigh) const;
 
@@ -30,6 +43,7 @@ class Clouds {
   Slabs slabs_;
   std::vector<Position> positions_;
   std::vector<float> values_;
+  std::vector<size_t> starts_;  // Of each plane's run.
   int64_t total_;
 };
 
