@@ -4,6 +4,7 @@
 #include <bit>
 #include <utility>
 
+#include "grouping/close_pairs.hpp"
 #include "input/tiling.hpp"
 #include "parallel/union_find.hpp"
 #include "support/radix_sort.hpp"
@@ -34,16 +35,29 @@ struct LinkingRegions {
   Tiling grid;
   Vector links;  // As differences of positions.
 
-  void add(Point point, Bins<Point> &bins) const {
-    int64_t own[3], low[3], count[3];
+  // The regions that get a point, before they are wrapped round the box.
+  struct Block {
+    std::array<int64_t, 3> low, count;
+    bool operator==(const Block &) const = default;
+  };
+  Block block_around(const Position &position) const {
+    Block block;
+    auto &[low, count] = block;
     for (int axis = 0; axis < 3; ++axis) {
       const int64_t side = grid.along(axis);
-      const double at = point.position[axis], link = links[axis];
-      own[axis] = int64_t(uint64_t(point.position[axis]) * side >> 32);
+      const double at = position[axis], link = links[axis];
       low[axis] = int64_t(std::floor((at - link - 1) / kTicksPerBox * side));
       count[axis] = std::min(side, int64_t((at + link + 1) / kTicksPerBox * side) - low[axis] + 1);
     }
-    const int64_t home = grid.index(own[0], own[1], own[2]);
+    return block;
+  }
+
+  void add(Point point, Bins<Point> &bins) const {
+    const auto [low, count] = block_around(point.position);
+    const auto own = [&](int axis) {
+      return int64_t(uint64_t(point.position[axis]) * grid.along(axis) >> 32);
+    };
+    const int64_t home = grid.index(own(0), own(1), own(2));
     const int32_t rank = point.rank;
     for (int64_t x = low[0]; x < low[0] + count[0]; ++x) {
       for (int64_t y = low[1]; y < low[1] + count[1]; ++y) {
@@ -99,9 +113,14 @@ class CellFilter {
   std::vector<uint8_t> bytes_;
 };
 
-// Sorts the points, and returns for each the lowest key in its group. Cells are small enough that
+struct LinkedRegion {
+  std::vector<uint64_t> labels;  // For each point, the lowest key in its group.
+  std::vector<size_t> starts;    // Of each cell's run of points, and the end.
+};
+
+// Sorts the points. Cells are small enough that
 // their points are all friends, so one link joins two cells and dense haloes stay cheap.
-std::vector<uint64_t> link_region(std::vector<Point> &points, double link, const BoxShape shape) {
+LinkedRegion link_region(std::vector<Point> &points, double link, const BoxShape shape) {
   // Sort the points into cells whose diagonal is just under the linking length.
   MeshShape sides;
   for (int axis = 0; axis < 3; ++axis) {
@@ -130,13 +149,13 @@ std::vector<uint64_t> link_region(std::vector<Point> &points, double link, const
   starts.push_back(points.size());
   // Join each cell to the nearby cells that hold a friend of one of its points.
   const auto touch = [&](size_t a, size_t b) {
-    for (size_t p = starts[a]; p < starts[a + 1]; ++p) {
-      for (size_t q = starts[b]; q < starts[b + 1]; ++q) {
-        if (shape.squared_distance(points[p].position, points[q].position) <= link * link)
-          return true;
-      }
-    }
-    return false;
+    const auto points_of = [&](size_t cell) {
+      return std::span(points).subspan(starts[cell], starts[cell + 1] - starts[cell]);
+    };
+    return has_close_pair(points_of(a), points_of(b), shape, link,
+                          [&](const Position &p, const Position &q) {
+                            return shape.squared_distance(p, q) <= link * link;
+                          });
   };
   UnionFind sets(cells.size());
   const CellFilter filter(cells);
@@ -184,14 +203,38 @@ std::vector<uint64_t> link_region(std::vector<Point> &points, double link, const
   for (size_t c = 0; c < cells.size(); ++c) {
     std::fill(&labels[starts[c]], labels.data() + starts[c + 1], lowest[sets.root(c)]);
   }
-  return labels;
+  return {std::move(labels), std::move(starts)};
+}
+
+// A point in two regions ties its groups in both together. The points of a cell that go to the same
+// regions all make the same tie, so each of those regions names only the one with the lowest key.
+std::vector<Joint> ties_of(const std::vector<Point> &points, const LinkedRegion &linked,
+                           const LinkingRegions &regions) {
+  std::vector<Joint> ties;
+  std::vector<LinkingRegions::Block> blocks;
+  for (size_t c = 0; c + 1 < linked.starts.size(); ++c) {
+    const size_t first_tie = ties.size();
+    blocks.clear();
+    for (size_t p = linked.starts[c]; p < linked.starts[c + 1]; ++p) {
+      if (!regions.is_shared(points[p])) continue;
+      const auto block = regions.block_around(points[p].position);
+      const size_t b = std::ranges::find(blocks, block) - blocks.begin();
+      if (b == blocks.size()) {
+        blocks.push_back(block);
+        ties.push_back({points[p].key, linked.labels[p]});
+      }
+      ties[first_tie + b].a = std::min(ties[first_tie + b].a, points[p].key);
+    }
+  }
+  return ties;
 }
 
 }  // namespace
 
 std::vector<uint64_t> link_particles(Team team, std::span<const Position> positions,
                                      std::span<const uint64_t> keys, double linking_length,
-                                     const BoxShape &shape, double filled_share) {
+                                     const BoxShape &shape, double filled_share,
+                                     const ArrivalCheck &check_regions) {
   // A shorter link would need more cells along an axis than a cell's key can count.
   if (!(linking_length >= 1e-6 * std::ranges::max(shape.sides) && linking_length <= 0.5)) {
     throw Error(HALOFLY_ERROR_ARGUMENT, "the linking length is ", linking_length,
@@ -213,18 +256,18 @@ std::vector<uint64_t> link_particles(Team team, std::span<const Position> positi
         }
       });
   const BinOwner owner_of = partition_by_count(team.ranks, bins);
+  check_arrivals(team.ranks, owner_of, bins, check_regions);
   auto owned = deliver(team.ranks, owner_of, std::move(bins));
 
-  // Link each region. A point in two regions ties its groups in both together.
+  // Link each region.
   Lists<Point> points(owned.size());
   Lists<uint64_t> labels(owned.size());
   Lists<Joint> edges(owned.size());
   team.threads.for_each(owned.size(), [&](int64_t r, int) {
     points[r] = joined(std::move(owned[r].parts));
-    labels[r] = link_region(points[r], link, shape);
-    for (size_t p = 0; p < points[r].size(); ++p) {
-      if (regions.is_shared(points[r][p])) edges[r].push_back({points[r][p].key, labels[r][p]});
-    }
+    LinkedRegion linked = link_region(points[r], link, shape);
+    edges[r] = ties_of(points[r], linked, regions);
+    labels[r] = std::move(linked.labels);
   });
   const auto lowest = lowest_joined_labels(team.ranks, joined(std::move(edges)));
 

@@ -11,6 +11,7 @@
 #include <span>
 #include <vector>
 
+#include "grouping/arrivals.hpp"
 #include "parallel/team.hpp"
 #include "support/geometry.hpp"
 
@@ -21,6 +22,7 @@ namespace halofly {
 // lie in about `filled_share` of its volume.
 std::vector<uint64_t> link_particles(Team team, std::span<const Position> positions,
                                      std::span<const uint64_t> keys, double linking_length,
-                                     const BoxShape &shape = {}, double filled_share = 1);
+                                     const BoxShape &shape = {}, double filled_share = 1,
+                                     const ArrivalCheck &check_regions = {});
 
 }  // namespace halofly

@@ -48,16 +48,26 @@ float velocity_density(const Motion &motion, const Point &velocity) {
   return 1 / (eighth_power * motion.variance * std::sqrt(motion.variance));
 }
 
+using Distances = std::vector<std::pair<float, int32_t>>;  // Squared, each with its tracer.
+
+// It keeps no list of the tracers in its reach: in one large galaxy, dozens of clumps reach most.
 struct Clump {
   Seed seed;
-  float mass, radius;
+  float mass, radius, reach;
   Motion motion;
-  std::vector<std::pair<float, int32_t>> near;  // Squared distance and tracer, nearest first.
 
   Clump(const Octree &tree, const Seed &from, const SharingRules &rules)
-      : seed(from), mass(from.mass), radius(std::max(from.radius, kLeastRadius)) {
-    tree.for_tracers_within(seed.centre, rules.reach_radii * radius + rules.reach_cells,
-                            [&](int32_t t, float distance) { near.emplace_back(distance, t); });
+      : seed(from),
+        mass(from.mass),
+        radius(std::max(from.radius, kLeastRadius)),
+        reach(rules.reach_radii * radius + rules.reach_cells) {
+    Distances near;
+    for (const float limit : {std::min(radius, reach), reach}) {
+      near.clear();
+      tree.for_tracers_within(seed.centre, limit,
+                              [&](int32_t t, float distance) { near.emplace_back(distance, t); });
+      if (near.size() >= kLeastCore) break;
+    }
     std::ranges::sort(near);
     std::vector<int32_t> core;
     for (const auto &[distance, t] : near) {
@@ -76,12 +86,12 @@ struct Clump {
   }
 
   // The network's guesses keep half their weight, or a clump could grow into its host halo.
-  void refit(const std::vector<Tracer> &tracers, const std::vector<int32_t> &owners, int32_t self) {
+  void refit(const std::vector<Tracer> &tracers, Distances owned) {
+    std::ranges::sort(owned);
     std::vector<int32_t> members;
     std::vector<float> distances;
     float held = 0;
-    for (const auto &[distance, t] : near) {
-      if (owners[t] != self) continue;
+    for (const auto &[distance, t] : owned) {
       members.push_back(t);
       distances.push_back(distance);
       held += tracers[t].mass;
@@ -164,28 +174,35 @@ std::vector<std::vector<int32_t>> share_tracers(const Octree &tree, std::span<co
   // At first the background is all but the clumps' cores: within two radii and three dispersions.
   for (size_t c = 0; c < clumps.size(); ++c) {
     const Clump &clump = clumps[c];
-    for (const auto &[distance, t] : clump.near) {
+    const float core = std::min(2 * clump.radius, clump.reach);
+    tree.for_tracers_within(clump.seed.centre, core, [&](int32_t t, float distance) {
       const float speed = squared_distance(tracers[t].velocity, clump.motion.velocity);
       const bool is_nearer = distance < squared_distance(tracers[t].position, seeds[0].centre);
-      if (distance > 4 * clump.radius * clump.radius) break;
       if (is_nearer && speed < 9 * clump.motion.variance) owners[t] = int32_t(c + 1);
-    }
+    });
   }
   for (int round = 0; round < kRounds && !clumps.empty(); ++round) {
     const Background background(tracers, owners, seeds[0].centre);
     std::vector<float> highest(tracers.size(), -1);
     std::ranges::fill(owners, 0);
     for (size_t c = 0; c < clumps.size(); ++c) {
-      for (const auto &[distance, t] : clumps[c].near) {
+      const Clump &clump = clumps[c];
+      tree.for_tracers_within(clump.seed.centre, clump.reach, [&](int32_t t, float distance) {
         if (highest[t] < 0) highest[t] = rules.contrast * background.density(tracers[t]);
-        const float density = clumps[c].density(distance, tracers[t].velocity);
-        if (density <= highest[t]) continue;
+        const float density = clump.density(distance, tracers[t].velocity);
+        if (density <= highest[t]) return;
         highest[t] = density;
         owners[t] = int32_t(c + 1);
-      }
+      });
     }
     if (round + 1 == kRounds) break;
-    for (size_t c = 0; c < clumps.size(); ++c) clumps[c].refit(tracers, owners, int32_t(c + 1));
+    std::vector<Distances> owned(clumps.size());
+    for (int32_t t = 0; t < std::ssize(tracers); ++t) {
+      if (const int32_t owner = owners[t]; owner > 0)
+        owned[owner - 1].emplace_back(squared_distance(tracers[t].position, seeds[owner].centre),
+                                      t);
+    }
+    for (size_t c = 0; c < clumps.size(); ++c) clumps[c].refit(tracers, std::move(owned[c]));
   }
   std::vector<std::vector<int32_t>> members(seeds.size());
   for (size_t t = 0; t < tracers.size(); ++t) members[owners[t]].push_back(int32_t(t));
