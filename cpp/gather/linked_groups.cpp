@@ -4,6 +4,7 @@
 
 #include "grouping/particle_fof.hpp"
 #include "input/tiling.hpp"
+#include "parallel/lookup.hpp"
 
 namespace halofly {
 namespace {
@@ -19,32 +20,36 @@ struct Tally {
   }
 };
 
-// Whole groups' tallies, for the labels of this rank's particles. A label is the key of one of the
+// Whole groups' tallies, for the labels of this rank's particles. A label is the row of one of the
 // group's particles, whose rank keeps count.
 class Tallies {
  public:
-  // Collective.
-  Tallies(Communicator &ranks, uint64_t first_key, std::span<const uint64_t> labels,
+  // Collective. Only the groups that this rank counts are whole until `send_back` has run.
+  Tallies(Communicator &ranks, const RowOwners &owners, std::span<const uint64_t> labels,
           std::span<const Position> positions)
-      : first_key_(first_key), own_(labels.size()) {
+      : first_key_(owners.first_row()), own_(labels.size()) {
     for (size_t p = 0; p < labels.size(); ++p) (*this)[labels[p]].add(1, positions[p]);
-    const auto first_keys = ranks.gather_all(std::vector{first_key});
-    Parcels<Tally> parts;
-    for (const auto &[label, part] : foreign_) {
-      const auto owner = std::ranges::upper_bound(first_keys, label) - first_keys.begin() - 1;
-      parts[owner].push_back({label, part.size, part.anchor});
-    }
-    parts = ranks.exchange(std::move(parts));
-    for (const auto &[rank, parcel] : parts) {
+    for (const auto &[label, part] : foreign_)
+      parts_[owners.owner(label)].push_back({label, part.size, part.anchor});
+    parts_ = ranks.exchange(std::move(parts_));
+    for (const auto &[rank, parcel] : parts_) {
       for (const Tally &part : parcel) (*this)[part.label].add(part.size, part.anchor);
     }
-    for (auto &[rank, parcel] : parts) {
+  }
+
+  // Most are empty.
+  const std::vector<Tally> &counted_here() const { return own_; }
+
+  void send_back(Round &round) {
+    for (auto &[rank, parcel] : parts_) {
       for (Tally &part : parcel) {
         part = {part.label, (*this)[part.label].size, (*this)[part.label].anchor};
       }
     }
-    for (const Tally &whole : ranks.exchange_joined(std::move(parts)))
-      foreign_[whole.label] = whole;
+    round.exchange(parts_);
+    round.then([this] {
+      for (const Tally &whole : joined(std::move(parts_))) foreign_[whole.label] = whole;
+    });
   }
 
   Tally &operator[](uint64_t label) {
@@ -55,6 +60,7 @@ class Tallies {
   uint64_t first_key_;
   std::vector<Tally> own_;
   std::unordered_map<uint64_t, Tally> foreign_;
+  Parcels<Tally> parts_;
 };
 
 struct Linked {
@@ -97,28 +103,41 @@ std::vector<Neighbour> select_particles(
 std::vector<GroupBatch> gather_linked_groups(Team team, const Universe &universe,
                                              std::vector<Neighbour> particles,
                                              double linking_length, int64_t least_size,
-                                             int64_t cubes_per_side) {
+                                             int64_t cubes_per_side, const GroupChecks &checks) {
   const Tiling cubes(MeshShape(cubes_per_side, universe.shape), 1);
+  const auto cube_of = [&](const Tally &group) {
+    const auto along = [&](int axis) { return group.anchor[axis] * cubes.along(axis) >> 32; };
+    return cubes.index(along(0), along(1), along(2));
+  };
   std::vector<Bins<Linked>> bins(1);
+  std::optional<Partition<int64_t>> partition;
   {
     std::vector<Position> positions;
     positions.reserve(particles.size());
     for (const Neighbour &particle : particles) positions.push_back(particle.position);
-    const uint64_t first_key = team.ranks.sum_before(particles.size());
+    const RowOwners owners(team.ranks, particles.size());
     std::vector<uint64_t> labels(particles.size());
-    std::iota(labels.begin(), labels.end(), first_key);
+    std::iota(labels.begin(), labels.end(), owners.first_row());
     labels = link_particles(team, positions, labels, linking_length, universe.shape,
-                            universe.zoom.box_share);
-    Tallies tallies(team.ranks, first_key, labels, positions);
+                            universe.zoom.box_share, checks.regions);
+    Tallies tallies(team.ranks, owners, labels, positions);
+    std::vector<Partition<int64_t>::Load> loads;
+    for (const Tally &group : tallies.counted_here()) {
+      if (group.size > 0 && group.size >= least_size)
+        loads.push_back({cube_of(group), double(group.size)});
+    }
+    Round round(team.ranks);
+    tallies.send_back(round);
+    partition.emplace(round, std::move(loads));
+    round.run();
     for (size_t p = 0; p < particles.size(); ++p) {
       const Tally &group = tallies[labels[p]];
-      if (group.size < least_size) continue;
-      const auto along = [&](int axis) { return group.anchor[axis] * cubes.along(axis) >> 32; };
-      bins[0][cubes.index(along(0), along(1), along(2))].push_back({particles[p], group.anchor});
+      if (group.size >= least_size) bins[0][cube_of(group)].push_back({particles[p], group.anchor});
     }
     std::vector<Neighbour>().swap(particles);
   }
-  const BinOwner owner_of = partition_by_count(team.ranks, bins);
+  const BinOwner owner_of = [&](int64_t cube) { return partition->owner(cube); };
+  check_arrivals(team.ranks, owner_of, bins, checks.batches);
   auto owned = deliver(team.ranks, owner_of, std::move(bins));
   // Largest first, so that threads finish together.
   std::ranges::stable_sort(owned, std::greater(), &OwnedBin<Linked>::size);

@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "gather/neighbourhood.hpp"
+#include "grouping/arrivals.hpp"
 
 namespace halofly {
 
@@ -16,6 +17,11 @@ struct LinkedGroup {
 // of the work changes which groups make a batch.
 using GroupBatch = std::vector<LinkedGroup>;
 
+// A rank is sent regions to link, and then batches.
+struct GroupChecks {
+  ArrivalCheck regions, batches;
+};
+
 // Collective. This rank's particles for which `is_wanted(particle, ParticleView::index)` holds.
 std::vector<Neighbour> select_particles(
     Team team, const ParticleView &particles,
@@ -26,6 +32,7 @@ std::vector<Neighbour> select_particles(
 std::vector<GroupBatch> gather_linked_groups(Team team, const Universe &universe,
                                              std::vector<Neighbour> particles,
                                              double linking_length, int64_t least_size,
-                                             int64_t cubes_per_side);
+                                             int64_t cubes_per_side,
+                                             const GroupChecks &checks = {});
 
 }  // namespace halofly

@@ -44,7 +44,7 @@ FollowedSubhaloes follow_subhaloes(const FollowedStep &step, const Following &pa
   Centrals centrals = choose_centrals(team.ranks, haloes.haloes, past, cores, sinks, step.epoch);
   name_new_tracks(team.ranks, centrals.tracks, next_track);
   auto satellites = strip_satellites(team, *directory, past, cores.subhaloes, sinks, centrals,
-                                     step.epoch, step.least_members);
+                                     step.epoch, step.least_members, step.check_satellites);
   directory.reset();
   Listing listing = list_subhaloes(team, haloes, centrals.tracks, std::move(satellites),
                                    step.particles.size(), step.universe, step.epoch);

@@ -10,6 +10,7 @@
 // 5. A track that has sunk or is disrupted hands on to its heir, and goes on as an orphan.
 #pragma once
 
+#include "grouping/arrivals.hpp"
 #include "history/cores.hpp"
 #include "history/history.hpp"
 
@@ -23,6 +24,7 @@ struct FollowedStep {
   Position shift;
   int64_t least_members;
   int64_t number, previous_number;  // Of the catalogues.
+  ArrivalCheck check_satellites = {};
 };
 
 // What a step has made of the tracks.

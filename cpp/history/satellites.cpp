@@ -70,18 +70,27 @@ Stripped strip(std::vector<Neighbour> particles, const Core &core, double most_m
   return result;
 }
 
-// Collective. Each subhalo's last mass, with that of those which have sunk into it.
-std::vector<double> most_masses(Communicator &ranks, const std::vector<Followed> &subhaloes,
-                                const std::vector<Sink> &sinks) {
-  Parcels<Entry<double>> gifts;
-  std::vector<double> masses;
-  for (size_t s = 0; s < subhaloes.size(); ++s) {
-    masses.push_back(subhaloes[s].mass);
+struct Inheritance {
+  double mass = 0;              // A subhalo's last, with that of those which have sunk into it.
+  int64_t sunk_candidates = 0;  // The particles in their sources.
+};
+
+// Collective.
+std::vector<Inheritance> inheritances(Communicator &ranks, const Following &past,
+                                      const std::vector<Sink> &sinks) {
+  Parcels<Entry<Inheritance>> gifts;
+  std::vector<Inheritance> all;
+  for (size_t s = 0; s < past.subhaloes.size(); ++s) {
+    all.push_back({past.subhaloes[s].mass});
     const ListAddress to = sinks[s].place;
-    if (to.list >= 0) gifts[to.rank].push_back({to.list, subhaloes[s].mass});
+    if (to.list >= 0)
+      gifts[to.rank].push_back({to.list, {all[s].mass, int64_t(past.sources[s].size())}});
   }
-  for (const auto &[s, mass] : ranks.exchange_joined(std::move(gifts))) masses[s] += mass;
-  return masses;
+  for (const auto &[s, gift] : ranks.exchange_joined(std::move(gifts))) {
+    all[s].mass += gift.mass;
+    all[s].sunk_candidates += gift.sunk_candidates;
+  }
+  return all;
 }
 
 }  // namespace
@@ -89,11 +98,21 @@ std::vector<double> most_masses(Communicator &ranks, const std::vector<Followed>
 ListedSubhaloes strip_satellites(Team team, const ParticleDirectory &directory,
                                  const Following &past, const std::vector<Core> &cores,
                                  const std::vector<Sink> &sinks, const Centrals &centrals,
-                                 const Epoch &epoch, int64_t least_members) {
+                                 const Epoch &epoch, int64_t least_members,
+                                 const ArrivalCheck &check_sources) {
+  const auto inherited = inheritances(team.ranks, past, sinks);
+  std::vector<size_t> wanted;
+  std::vector<int64_t> sizes;
+  for (size_t s = 0; s < past.subhaloes.size(); ++s) {
+    const bool is_wanted = !centrals.roles[s].is_at_centre && cores[s].size > 0;
+    if (is_wanted) wanted.push_back(s);
+    sizes.push_back(inherited[s].sunk_candidates + (is_wanted ? past.sources[s].size() : 0));
+  }
+  if (check_sources) check_sources(std::move(sizes));
+
   Parcels<IdRequest> requests;
   std::vector<size_t> satellites;
-  for (size_t s = 0; s < past.subhaloes.size(); ++s) {
-    if (centrals.roles[s].is_at_centre || cores[s].size == 0) continue;
+  for (const size_t s : wanted) {
     const bool has_sunk = sinks[s].track_id >= 0;
     if (!has_sunk) satellites.push_back(s);
     const ListAddress to = has_sunk ? sinks[s].place : ListAddress{team.ranks.rank(), int32_t(s)};
@@ -104,7 +123,6 @@ ListedSubhaloes strip_satellites(Team team, const ParticleDirectory &directory,
     }
   }
   auto sources = directory.fetch(std::move(requests), past.subhaloes.size());
-  const auto masses = most_masses(team.ranks, past.subhaloes, sinks);
   // Largest first, so that threads finish together.
   std::ranges::sort(satellites, std::greater(), [&](size_t s) { return sources[s].size(); });
   std::vector<Stripped> stripped(satellites.size());
@@ -114,7 +132,8 @@ ListedSubhaloes strip_satellites(Team team, const ParticleDirectory &directory,
     const bool is_settled =
         past.subhaloes[s].life.is_inside && centrals.roles[s].displaced_in.row < 0;
     const double depth = is_settled ? kSatelliteDepth : kDepth;
-    stripped[i] = strip(std::move(sources[s]), cores[s], masses[s], depth, epoch, least_members);
+    stripped[i] =
+        strip(std::move(sources[s]), cores[s], inherited[s].mass, depth, epoch, least_members);
   });
 
   ListedSubhaloes listed;

@@ -1,6 +1,7 @@
 // Strips each satellite of the particles that it can no longer hold.
 #pragma once
 
+#include "grouping/arrivals.hpp"
 #include "history/centrals.hpp"
 
 namespace halofly {
@@ -24,6 +25,7 @@ struct ListedSubhaloes {
 ListedSubhaloes strip_satellites(Team team, const ParticleDirectory &directory,
                                  const Following &past, const std::vector<Core> &cores,
                                  const std::vector<Sink> &sinks, const Centrals &centrals,
-                                 const Epoch &epoch, int64_t least_members);
+                                 const Epoch &epoch, int64_t least_members,
+                                 const ArrivalCheck &check_sources);
 
 }  // namespace halofly

@@ -6,9 +6,12 @@
 #include "input/species.hpp"
 #include "io/fields_file.hpp"
 #include "measure/membership.hpp"
+#include "methods/whole_objects.hpp"
 
 namespace halofly {
 namespace {
+
+constexpr WholeCost kMemberListCost = {"a list of members", 70, 80, 0};
 
 void check_ids(const Step &step, Matches::Flaw flaw) {
   Log &log = step.log;
@@ -54,7 +57,10 @@ void add_objects(const Step &step, Kind kind, Objects &objects, Table table, Lin
   if (step.settings.member_ids) {
     if (has_ids(step, objects)) {
       // Following has gathered them already.
-      if (!step.settings.follow) gather_members(step.team, objects.list);
+      if (!step.settings.follow) {
+        WholeObjectCap(step, kMemberListCost, "turn MemberIds off").admit(lengths_of(objects.list));
+        gather_members(step.team, objects.list);
+      }
       catalogue.tables.push_back(member_table(prefix_of(kind), objects.list.members));
     } else {
       step.log.warn(

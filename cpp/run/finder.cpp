@@ -115,7 +115,7 @@ Finder::Finder(Communicator &ranks, const halofly_simulation &simulation, const 
       timeline_(ranks, settings_, universe_, log_),
       simulation_(simulation) {
   settle_softening(settings_, universe_);
-  if (settings_.follow) follower_.emplace(ranks, settings_);
+  if (settings_.follow) follower_.emplace(ranks, settings_, *method_);
   if (const double cap = settings_.max_memory_mb; cap > 0) ranks.limit_received_bytes(cap * 1e6);
 }
 
@@ -129,7 +129,7 @@ bool Finder::wants_step(double scale_factor) {
 }
 
 double Finder::memory(const StepSize &size) const {
-  return method_->memory(size) + (follower_ ? follower_->memory(size) : 0);
+  return follower_ ? follower_->memory(size) : method_->memory(size);
 }
 
 int64_t Finder::estimate_memory(int64_t mesh_size, int64_t own_particles) const {
@@ -191,7 +191,7 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
   if (finding_method(settings_).searches_mesh) check_mesh(input, step);
   check_least_mass(step);
   method_->check_size(step);
-  if (follower_) check_cap(step, memory(size_of(step)), "turn Follow off");
+  if (follower_) follower_->check_size(step);
   if (settings_.max_memory_mb > 0) ranks_.roll_call();  // Before any rank starts to allocate.
   if (step.particles) check_particles(step);
   check_needs(finding_method(settings_), step);

@@ -4,6 +4,7 @@
 
 #include "catalogue/field_table.hpp"
 #include "methods/lattice/crowding.hpp"
+#include "methods/whole_objects.hpp"
 #include "nn/dense_tiles.hpp"
 
 namespace halofly {
@@ -12,6 +13,9 @@ namespace {
 constexpr const char *kName = "lattice";
 // Groups are dealt to ranks and threads in cubes of this many particle spacings a side.
 constexpr double kSpacingsPerBatch = 32;
+constexpr WholeCost kSearchCost = {"a batch of linked groups", 130, 130, 200};
+// What stays resident of the network's tiles. Measured, with a margin.
+constexpr double kKeptBytesPerThread = 60e6;
 
 class LatticeMethod final : public Method {
  public:
@@ -82,9 +86,13 @@ std::vector<GroupBatch> link_members(const Step &step, const Metadata &metadata,
   auto members = select_particles(step.team, *step.particles, [&](const Particle &, int64_t index) {
     return is_member(index);
   });
+  const char *fix = "use the default method, whose haloes ranks can share";
+  const double kept = kKeptBytesPerThread * step.team.threads.size();
+  WholeObjectCap linking(step, kLinkingCost, fix, kept), searching(step, kSearchCost, fix, kept);
   auto batches = gather_linked_groups(
       step.team, step.universe, std::move(members), metadata.number("link") / lattice_side,
-      int64_t(std::min(least_size, 1e18)), int64_t(lattice_side / kSpacingsPerBatch + 1.5));
+      int64_t(std::min(least_size, 1e18)), int64_t(lattice_side / kSpacingsPerBatch + 1.5),
+      {linking.on_arrival(), searching.on_arrival()});
   step.timings.lap("linked groups");
   return batches;
 }

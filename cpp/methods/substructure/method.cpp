@@ -6,6 +6,7 @@
 #include "measure/hierarchy.hpp"
 #include "measure/membership.hpp"
 #include "methods/substructure/splitting.hpp"
+#include "methods/whole_objects.hpp"
 
 namespace halofly {
 namespace {
@@ -16,6 +17,10 @@ constexpr double kSpacingsPerBatch = 32;
 constexpr double kCentringCells = 0.3;
 // Measured on clustered boxes at z = 0, with a margin.
 constexpr double kBytesPerParticle = 200;
+constexpr WholeCost kSearchCost = {"a batch of linked groups", 60, 130, 250};
+// Beyond that, a batch takes these for each site of its octrees, and for each cell that the network
+// sees. A diffuse group has far more of both than a compact one.
+constexpr double kBytesPerSite = 200, kBytesPerActiveCell = 600;
 
 // What tells the two methods apart.
 struct Population {
@@ -65,7 +70,8 @@ class SubstructureMethod final : public Method {
   // Also gives each of the host haloes its subhaloes.
   Objects find_inside(const Step &step, std::vector<Halo> &host_haloes) const;
   SplittingRules splitting_rules(const Step &step) const;
-  HaloList search(const Step &step, const SplittingRules &rules, GroupBatch batch) const;
+  HaloList search(const Step &step, const SplittingRules &rules, GroupBatch batch,
+                  WholeObjectCap &cap, int thread) const;
 
   Population population_;
   HaloesMethod host_haloes_;
@@ -107,8 +113,8 @@ SplittingRules SubstructureMethod::splitting_rules(const Step &step) const {
 }
 
 // All groups of a batch go through the network at once, since most are far too small to fill it.
-HaloList SubstructureMethod::search(const Step &step, const SplittingRules &rules,
-                                    GroupBatch batch) const {
+HaloList SubstructureMethod::search(const Step &step, const SplittingRules &rules, GroupBatch batch,
+                                    WholeObjectCap &cap, int thread) const {
   const Universe &universe = step.universe;
   const double cell = universe.spacing() / resolution_;
   const FineUnits units{universe.shape,
@@ -119,14 +125,19 @@ HaloList SubstructureMethod::search(const Step &step, const SplittingRules &rule
                         std::sqrt(cell / (rules.epoch.gravity * universe.particle_mass()))};
   FineWiring wiring;
   std::vector<FineMesh> meshes;
-  int64_t cell_count = 0;
+  int64_t site_count = 0, cell_count = 0;
   for (const LinkedGroup &group : batch) {
-    FineMesh &mesh = meshes.emplace_back(fine_mesh_for(group, units));
+    const Octree &tree = meshes.emplace_back(fine_mesh_for(group, units)).tree;
+    for (int level = 0; level < tree.levels(); ++level) site_count += tree.sites(level).size();
+  }
+  cap.admit_more(thread, kBytesPerSite * site_count);
+  for (FineMesh &mesh : meshes) {
     mesh.cells = wiring.add(mesh.tree, mass_floor_);
     cell_count += mesh.cells.size();
   }
   std::vector<FineMarks> all_marks;
   if (step.by_network() && cell_count > 0) {
+    cap.admit_more(thread, kBytesPerSite * site_count + kBytesPerActiveCell * cell_count);
     all_marks = model_.network().run<FineMarks>(std::move(wiring).finish(), {}, 1, cell_count);
   }
 
@@ -170,14 +181,18 @@ Objects SubstructureMethod::find_inside(const Step &step, std::vector<Halo> &hos
   const double linking_length =
       std::clamp(kLinkingLength / std::cbrt(count / universe.shape.volume()),
                  1e-6 * std::ranges::max(universe.shape.sides), 0.5);
+  const char *fix = step.settings.follow ? "turn Follow on before there are haloes"
+                                         : "find host haloes alone, which ranks can share";
+  WholeObjectCap linking(step, kLinkingCost, fix), searching(step, kSearchCost, fix);
   auto batches = gather_linked_groups(
       step.team, universe, std::move(tracers), linking_length, rules.least_members,
-      int64_t(universe.particles_per_side() / kSpacingsPerBatch + 0.5) + 1);
+      int64_t(universe.particles_per_side() / kSpacingsPerBatch + 0.5) + 1,
+      {linking.on_arrival(), searching.on_arrival()});
   step.timings.lap("linked groups");
 
   std::vector<HaloList> lists(batches.size());
-  step.team.threads.for_each(batches.size(), [&](int64_t b, int) {
-    lists[b] = search(step, rules, std::move(batches[b]));
+  step.team.threads.for_each(batches.size(), [&](int64_t b, int thread) {
+    lists[b] = search(step, rules, std::move(batches[b]), searching, thread);
   });
   HaloList list;
   for (HaloList &part : lists) {
