@@ -1,5 +1,6 @@
 #include "history/claims.hpp"
 
+#include <atomic>
 #include <unordered_map>
 
 #include "measure/tally.hpp"
@@ -57,26 +58,21 @@ std::vector<int64_t> settle_claims(Team team, HaloList &sorted, const std::vecto
   // Few particles are claimed twice, so only those are looked at again.
   constexpr int64_t kDisputed = -2;
   std::vector<int64_t> rows(particle_count, -1);
-  // Each thread takes a range of particles, and so writes where no other does.
-  Lists<std::pair<Claim, int>> disputes(team.threads.size());
-  team.threads.for_each(disputes.size(), [&](int64_t share, int) {
-    const int64_t first = particle_count * share / disputes.size(),
-                  end = particle_count * (share + 1) / disputes.size();
-    const auto for_own_claims = [&](auto visit) {
-      for (const auto &parcels : claims) {
-        for (const auto &[r, parcel] : parcels) {
-          for (const Claim &claim : parcel) {
-            if (claim.particle >= first && claim.particle < end)
-              visit(claim, r, rows[claim.particle]);
-          }
-        }
+  const auto for_claims = [&](auto visit) {
+    team.threads.for_each(claims.size(), [&](int64_t share, int) {
+      for (const auto &[r, parcel] : claims[share]) {
+        for (const Claim &claim : parcel)
+          visit(claim, r, std::atomic_ref(rows[claim.particle]), share);
       }
-    };
-    for_own_claims(
-        [](const Claim &claim, int, int64_t &row) { row = row == -1 ? claim.row : kDisputed; });
-    for_own_claims([&](const Claim &claim, int r, int64_t row) {
-      if (row == kDisputed) disputes[share].emplace_back(claim, r);
     });
+  };
+  constexpr auto kRelaxed = std::memory_order_relaxed;
+  for_claims([](const Claim &claim, int, auto row, int64_t) {
+    if (row.exchange(claim.row, kRelaxed) != -1) row.store(kDisputed, kRelaxed);
+  });
+  Lists<std::pair<Claim, int>> disputes(claims.size());
+  for_claims([&](const Claim &claim, int r, auto row, int64_t share) {
+    if (row.load(kRelaxed) == kDisputed) disputes[share].emplace_back(claim, r);
   });
   // The strongest claim wins, and the others go back to their haloes' ranks.
   std::unordered_map<int64_t, std::pair<Claim, int>> winners;

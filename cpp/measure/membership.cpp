@@ -10,6 +10,8 @@ namespace {
 
 // Threads take haloes, which differ much in size, in this many turns each.
 constexpr int64_t kTurns = 8;
+// A row costs its rank about as much as this many members, or samples of them.
+constexpr double kMembersPerRow = 50;
 
 // The parts of haloes that this rank holds.
 struct Parts {
@@ -31,9 +33,11 @@ void take_turns(ThreadPool &threads, size_t count, size_t tasks, Work work) {
   });
 }
 
-std::vector<Partition<CatalogueOrder>::Load> loads_of(const std::vector<Halo> &haloes) {
+std::vector<Partition<CatalogueOrder>::Load> loads_of(const std::vector<Halo> &haloes,
+                                                      double rows_per_mass = 0) {
   std::vector<Partition<CatalogueOrder>::Load> loads;
-  for (const Halo &halo : haloes) loads.push_back({CatalogueOrder(halo), 1});
+  for (const Halo &halo : haloes)
+    loads.push_back({CatalogueOrder(halo), 1 + rows_per_mass * halo.mass});
   return loads;
 }
 
@@ -220,9 +224,11 @@ HaloList sort_haloes(Communicator &ranks, HaloList list) {
 }
 
 HaloList sort_and_settle(Team team, HaloList list, const ParticleView &particles,
-                         const Epoch &epoch) {
+                         const Epoch &epoch, bool will_gather) {
   Round round(team.ranks);
-  const Partition<CatalogueOrder> partition(round, loads_of(list.haloes));
+  const double members_per_row = kMembersPerRow * (will_gather ? 1 : kSampleStride);
+  const Partition<CatalogueOrder> partition(
+      round, loads_of(list.haloes, 1 / (members_per_row * epoch.particle_mass)));
   round.reduce(list.speeds.counts, Reduce::kSum);
   round.reduce({&list.speeds.puffy, 1}, Reduce::kSum);
   Parts parts = return_to_holders(round, list);

@@ -16,8 +16,9 @@ namespace halofly {
 HaloList sort_haloes(Communicator &ranks, HaloList list);
 
 // Collective. The result has holdings and rosters in place of the members.
+// If members will be gathered, ranks get about equal numbers of those.
 HaloList sort_and_settle(Team team, HaloList list, const ParticleView &particles,
-                         const Epoch &epoch);
+                         const Epoch &epoch, bool will_gather);
 
 // Collective. Gives each row of such a list a copy of its members, in order.
 void gather_members(Team team, HaloList &sorted);

@@ -17,7 +17,9 @@ Objects settled_haloes(const Step &step, HaloList list, bool is_measured) {
     for (Halo &halo : list.haloes) halo.length_by_type[kDarkMatter] = halo.length;
     return {sort_haloes(step.team.ranks, std::move(list))};
   }
-  Objects found{sort_and_settle(step.team, std::move(list), *step.particles, step.epoch()), true};
+  Objects found{sort_and_settle(step.team, std::move(list), *step.particles, step.epoch(),
+                                step.settings.member_ids || step.settings.follow),
+                true};
   check_velocities(step, found.list.speeds);
   step.timings.lap("members");
   return found;

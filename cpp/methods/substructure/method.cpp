@@ -203,7 +203,9 @@ Objects SubstructureMethod::find_inside(const Step &step, std::vector<Halo> &hos
 
   step.unshift(list.haloes);
   assign_host_haloes(step.team, host_haloes, list.haloes, universe);
-  Objects found{sort_and_settle(step.team, std::move(list), *step.particles, step.epoch()), true};
+  Objects found{sort_and_settle(step.team, std::move(list), *step.particles, step.epoch(),
+                                step.settings.member_ids || step.settings.follow),
+                true};
   if (found.list.rows.total > 0) model_.warn_outside_training(step);
   count_subhaloes(ranks, host_haloes, found.list.haloes);
   step.timings.lap("hierarchy");
