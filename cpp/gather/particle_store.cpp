@@ -137,6 +137,7 @@ auto ParticleStore::pick(size_t first_brick) -> std::vector<Lists<Entry>> {
         return (first_index + batch.rows[i]) << kEntryShift | places[i];
       };
       auto &entries = by_brick[number];
+      if (entries.empty()) entries.reserve(RegionGrid::kCells / picks.size());
       if (end - first == 1) {
         entries.push_back(entry(first));
         continue;

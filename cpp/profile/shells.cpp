@@ -23,6 +23,49 @@ HALOFLY_VECTORISED size_t first_shell(Side side, const float *radii, const float
   return end;
 }
 
+// How many of the first `end` shells lie within the last that may be denser than given.
+HALOFLY_VECTORISED size_t skip_thin_shells(const float *radii, const float *enclosed, size_t end,
+                                           float mass_per_cube) {
+  for (; end >= kLanes; end -= kLanes) {
+    const Floats radius = load_lanes(radii + end - kLanes);
+    const unsigned bits = bits_of(load_lanes(enclosed + end - kLanes) >
+                                  0.9999f * mass_per_cube * radius * radius * radius);
+    if (bits != 0) return end - kLanes + std::bit_width(bits);
+  }
+  return end;
+}
+
+// Each block's own sums do not wait for the total of those before it.
+HALOFLY_VECTORISED void accumulate(std::span<const ParticleLanes> lanes, double *enclosed,
+                                   float *rounded) {
+  typedef double Doubles __attribute__((vector_size(8 * kLanes)));
+  double total = 0;
+  for (const ParticleLanes &p : lanes) {
+    Doubles sums = __builtin_convertvector(p.mass, Doubles);
+    sums += Doubles{0, sums[0], sums[1], sums[2], sums[3], sums[4], sums[5], sums[6]};
+    sums += Doubles{0, 0, sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]};
+    sums += Doubles{0, 0, 0, 0, sums[0], sums[1], sums[2], sums[3]};
+    store_lanes(std::exchange(enclosed, enclosed + kLanes), sums + total);
+    store_lanes(std::exchange(rounded, rounded + kLanes),
+                __builtin_convertvector(sums + total, Floats));
+    total += sums[kLanes - 1];
+  }
+}
+
+// Each shell gets the sum of m / r over the shells beyond it.
+HALOFLY_VECTORISED void sum_outer_shells(const float *radii, const double *enclosed, size_t count,
+                                         float softening, float *__restrict potentials) {
+  if (count == 0) return;
+#pragma omp simd
+  for (size_t s = 1; s < count; ++s) {
+    potentials[s - 1] =
+        float(enclosed[s] - enclosed[s - 1]) / (radii[s] > softening ? radii[s] : softening);
+  }
+  potentials[count - 1] = 0;
+  double outside = 0;
+  for (size_t s = count; s-- > 0;) potentials[s] = float(outside += potentials[s]);
+}
+
 // Adds the inner shells' part to `potentials`, which hold the outer ones'.
 HALOFLY_VECTORISED void add_inner_shells(const float *radii, const float *enclosed, size_t count,
                                          float most_mass, float softening, float factor,
@@ -73,7 +116,7 @@ void Profile::make_room_for_shells(size_t count) {
   }
   rounded_enclosed_[0] = 0;
   enclosed_.clear();
-  enclosed_.resize(count);
+  enclosed_.resize(count + kPadding);
   if (is_sorted_) {
     for (size_t b = 0; b < blocks_for(size_); ++b)
       std::memcpy(&radii_[b * kLanes], &lanes_[b].radius, sizeof(Floats));
@@ -96,13 +139,7 @@ void Profile::assign_shells(std::span<const std::pair<float, float>> radii_and_m
 }
 
 void Profile::weigh_shells() {
-  if (is_sorted_) {
-    double total = 0, *const enclosed = enclosed_.data();
-    float *const rounded = &rounded_enclosed_[1];
-    for (size_t s = 0, count = size_; s < count; ++s)
-      rounded[s] = float(enclosed[s] = total += mass(s));
-    return;
-  }
+  if (is_sorted_) return accumulate(lanes_, enclosed_.data(), &rounded_enclosed_[1]);
   const Epoch &epoch = *epoch_;
   const std::vector<int64_t> zeros(2 * shell_count_);
   const auto sums =
@@ -138,7 +175,9 @@ Edge Profile::edge(double density) const {
   Edge edge;
   for (size_t first = innermost(kCentreParticles).shells;;) {
     const size_t dip = next(kThinner, first);
-    edge = {.shells = dip, .dips = dip < shell_count_};
+    edge = {
+        .shells = skip_thin_shells(radii_.data(), &rounded_enclosed_[1], dip, float(mass_per_cube)),
+        .dips = dip < shell_count_};
     for (; edge.shells > 0; --edge.shells) {
       const double radius = radii_[edge.shells - 1], mass = enclosed_[edge.shells - 1];
       if (mass <= mass_per_cube * radius * radius * radius) continue;
@@ -193,12 +232,7 @@ void Profile::set_potentials(double radius, double depth) {
   const size_t inner = std::ranges::upper_bound(shell_radii(), radius) - shell_radii().begin();
   float *const potentials = potentials_.data();
   std::fill(potentials + inner, potentials + shell_count_, 0.0f);
-  double outside = 0;
-  for (size_t s = inner; s-- > 0;) {
-    potentials[s] = float(outside);
-    outside +=
-        float(enclosed_[s] - (s > 0 ? enclosed_[s - 1] : 0)) / std::max(radii_[s], softening);
-  }
+  sum_outer_shells(radii_.data(), enclosed_.data(), inner, softening, potentials);
   // A particle does not pull itself, but the others in a large halo's shell do.
   add_inner_shells(radii_.data(), &rounded_enclosed_[!is_sorted_], shell_count_,
                    rounded_enclosed_[inner], softening, float(-depth * epoch_->gravity),
