@@ -122,17 +122,26 @@ void ParticleView::load_types(const Batch &batch, int8_t *types) const {
 
 void ParticleView::load_particles(const Batch &batch, Particle *particles) const {
   const halofly_particles &source = arrays_[batch.array];
-  float masses[Batch::kSize];
-  load_masses(batch, masses);
-  int8_t types[Batch::kSize];
-  load_types(batch, types);
-  const bool has_velocity = source.velocity.data != nullptr;
   // Where no particle has an ID, none needs to be told from the others.
-  const uint64_t absent_id = has_ids_ ? kNoId : 0;
-  for (int i = 0; i < batch.count; ++i) {
-    Particle &one = particles[i];  // Field by field, since a whole one is built on the stack.
-    one.position = batch.positions[i], one.velocity = {}, one.id = absent_id, one.mass = masses[i];
-    one.type = types[i], one.has_velocity = has_velocity, one.thermal_energy = {};
+  const Particle blank{{},
+                       {},
+                       has_ids_ ? kNoId : 0,
+                       float(source.constant_mass),
+                       int8_t(source.constant_type),
+                       source.velocity.data != nullptr,
+                       {}};
+  for (int i = 0, count = batch.count; i < count; ++i) {
+    std::memcpy(static_cast<void *>(&particles[i]), &blank, sizeof blank);
+    particles[i].position = batch.positions[i];
+  }
+  if (source.mass.data) {
+    read_field<1>(source.mass, batch, [particles, unit = mass_unit_](int i, int, auto mass) {
+      particles[i].mass = float(mass * unit);
+    });
+  }
+  if (source.type.data) {
+    read_field<1>(source.type, batch,
+                  [particles](int i, int, auto type) { particles[i].type = int8_t(type); });
   }
   if (source.velocity.data) {
     read_field<3>(source.velocity, batch,
@@ -155,11 +164,12 @@ void ParticleView::load_particles(std::span<const int64_t> indices, Particle *pa
   for (size_t done = 0; done < indices.size(); done += batch.count) {
     const auto end = std::ranges::upper_bound(first_index_, indices[done]);
     batch.array = int(end - first_index_.begin() - 1);
-    batch.count = 0;
-    for (const int64_t index : indices.subspan(done)) {
-      if (batch.count == Batch::kSize || index < end[-1] || index >= *end) break;
-      batch.rows[batch.count++] = index - end[-1];
-    }
+    const auto some = indices.subspan(done, std::min<size_t>(Batch::kSize, indices.size() - done));
+    const uint64_t first = end[-1], rows = *end - first;
+    size_t count = 0;
+    for (; count < some.size() && some[count] - first < rows; ++count)
+      batch.rows[count] = some[count] - first;
+    batch.count = int(count);
     load_positions(batch);
     load_particles(batch, &particles[done]);
   }

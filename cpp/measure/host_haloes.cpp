@@ -14,6 +14,9 @@ namespace {
 // A halo's tag is its place in its rank's list. From this on it is that among the giants, which
 // every rank has, and in the same order.
 constexpr int64_t kFirstGiant = int64_t(1) << 60;
+// The haloes of so many particles tell the speeds' unit well enough. A larger box has a sample
+// checked.
+constexpr int64_t kCheckedParticles = 1 << 18, kMostCheckStride = 16;
 
 struct Measured {
   Search search;
@@ -36,11 +39,13 @@ struct Sequel : Inquiry {
 // What one rank measures.
 class Measurer {
  public:
-  Measurer(Team team, const Epoch &epoch, bool has_velocities, double least_mass)
+  Measurer(Team team, const Epoch &epoch, bool has_velocities, double least_mass,
+           int64_t particle_count)
       : rank_(team.ranks.rank()),
         epoch_(epoch),
         has_velocities_(has_velocities),
         least_mass_(least_mass),
+        check_stride_(std::clamp<int64_t>(particle_count / kCheckedParticles, 1, kMostCheckStride)),
         of_threads_(team.threads.size()) {}
 
   // A search that has a tag is for the all-matter masses of that halo.
@@ -114,13 +119,18 @@ class Measurer {
     }
   }
 
+  // By place, so that any ranks check the speeds of the same haloes.
+  bool is_checked(const Search &search) const {
+    return has_velocities_ && hash64(search.position[0]) % check_stride_ == 0;
+  }
+
   void measure(const Neighbourhood &neighbourhood, OfThread &own) {
     if (!own.room.centre_on(neighbourhood, epoch_, least_mass_)) return;
     const Search &search = neighbourhood.search;
     const bool is_own = search.rank == rank_;
     Profile &profile = own.room.profile;
     const Edge all = profile.edge(epoch_.mean200);
-    if (const auto ratio = has_velocities_ ? speed_ratio(profile, all) : std::nullopt;
+    if (const auto ratio = is_checked(search) ? speed_ratio(profile, all) : std::nullopt;
         ratio && is_own) {
       own.speeds.add(*ratio,
                      half_mass_radius(profile, all) / sphere_radius(all.mass, epoch_.mean200));
@@ -150,6 +160,7 @@ class Measurer {
   const Epoch &epoch_;
   bool has_velocities_;
   double least_mass_;
+  uint64_t check_stride_;
   std::vector<OfThread> of_threads_;
   std::vector<std::unique_ptr<Measured>> measured_, giants_;  // Null once dropped.
   int64_t reported_giants_ = 0;
@@ -217,7 +228,8 @@ HaloList measure_host_haloes(Team team, Gatherer &gatherer,
     searches.push_back(first_search(candidate, kAmongParticles, epoch, least_mass));
   }
   Round round(team.ranks);
-  Measurer measurer(team, epoch, particles.has_velocities(), least_mass);
+  Measurer measurer(team, epoch, particles.has_velocities(), least_mass,
+                    particles.summary(kDarkMatter).count);
   Reviewer reviewer(team, gatherer.regions(), universe);
   for (Parcels<int64_t> hidden;;) {
     round.exchange(hidden);

@@ -17,7 +17,11 @@ constexpr size_t kBlocksPerTask = 4096;
 // Whole steps from the first guess, padded to whole lanes with weights of 0.
 class Points {
  public:
-  explicit Points(size_t most) : room_(most + kLanes), values_(4 * room_) {}
+  Points(Scratch<float> &values, size_t most) : room_(most + kLanes) {
+    values.clear();
+    values.resize(4 * room_);
+    values_ = values.data();
+  }
 
   size_t size() const { return size_; }
   // x, y, z and then the weights.
@@ -69,7 +73,7 @@ class Points {
   }
 
   size_t room_, size_ = 0;
-  Scratch<float> values_;
+  float *values_;
 };
 
 // The weighted sums of x, y, z and 1, and the count, over some blocks. They are whole numbers, and
@@ -106,7 +110,7 @@ Position refine_centre(const Surroundings &around, double first_radius, const Ep
   const double radius = first_radius / epoch.length_per_tick, step = radius / kStepsPerRadius;
   const Position &guess = around.origin;
   if (around.total < int64_t(kCentreParticles) || !(step > 0)) return guess;
-  Points points(around.size);
+  Points points(around.scratch, around.size);
   points.take(around, float(std::sqrt(kKeptRadiiSquared) * radius), float(1 / step),
               float(kStepsPerMass / epoch.particle_mass));
   double kept = double(around.crew.total(int64_t(points.size())));

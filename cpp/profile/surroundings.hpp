@@ -27,6 +27,7 @@ struct Surroundings {
   int64_t total = 0;             // On all ranks of the crew.
   Scratch<float> x, y, z, mass;  // Padded to whole lanes with points that no sphere holds.
   Scratch<const Neighbour *> sources;
+  mutable Scratch<float> scratch;  // For whoever reads it.
 
  private:
   static constexpr float kFarAway = 1e18f;
