@@ -11,6 +11,7 @@ namespace {
 constexpr int kSide = 1 << RegionGrid::kCellBits;
 constexpr int kPlaceBits = 8, kEntryShift = 3 * kPlaceBits;
 constexpr size_t kLoadedAtOnce = 128;  // They stay in the L1 cache.
+constexpr size_t kMostKept = 1 << 17;  // A longer listing gives its memory back once it is loaded.
 
 static_assert(std::endian::native == std::endian::little, "bit fields must fill from the low end");
 
@@ -264,6 +265,7 @@ std::span<const Neighbour> ParticleStore::load(Room &room, const Crew &crew) con
       }
     }
   });
+  if (indices.size() > kMostKept) room.listing = {};
   return room.particles;
 }
 

@@ -14,6 +14,8 @@ constexpr double kMostGrowth = 1.5;
 constexpr double kFirstSphereRadii = 1.2;
 // Masses are summed in single precision, so 20 particles may weigh a hair under 20.
 constexpr double kRoundOff = 1 - 1e-4;
+// The room for more particles is given back as soon as it is done with, to keep the peak low.
+constexpr size_t kMostKept = 1 << 17;
 
 }  // namespace
 
@@ -45,9 +47,12 @@ bool Workspace::centre_on(const Neighbourhood &neighbourhood, const Epoch &epoch
                kWidestFirstSphere * epoch.centring_scale);
   const Position densest = refine_centre(around, first_radius, epoch);
   const Position centre = phase_space_centre(around, densest, search.guessed_mass, epoch);
+  const bool is_huge = around.size > kMostKept;
+  if (is_huge) around.scratch = Scratch<float>();
   profile.assign(around, centre,
                  search.reach - std::sqrt(epoch.shape.squared_distance(centre, search.position)),
                  epoch);
+  if (is_huge) around = {};
   return true;
 }
 

@@ -201,3 +201,16 @@ def test_a_run_that_starts_early_needs_no_room_for_a_search():
             finder.step(1.0, particles=box.particles)
         finder.step(0.9, particles=smooth)
         assert len(finder.step(1.0, particles=box.particles)["SubhaloLen"]) > 400
+
+
+def peak_over_estimate(comm, count):
+    simulation, (particles,) = one_step(comm, count)
+    with halofly.Finder(simulation, comm) as finder:
+        peak = watch_peak()
+        assert finder.step(1.0, particles=particles).total_rows == 1
+        return peak() / finder.estimate_memory(0, len(particles))
+
+
+@pytest.mark.parametrize("ranks", [1, pytest.param(8, marks=pytest.mark.slow)])
+def test_the_estimate_of_the_default_method_holds_for_a_giant(ranks):
+    assert max(on_ranks(ranks, peak_over_estimate, 2_000_000)) <= 1

@@ -43,10 +43,25 @@ def count_rounds(comm, folder):
     return rounds
 
 
-def test_a_step_takes_few_rounds():
-    from_mesh, *with_particles = on_ranks(3, count_rounds, None)[0]
+@pytest.fixture(scope="module")
+def rounds():
+    return on_ranks(3, count_rounds, None)[0]
+
+
+def test_a_step_takes_few_rounds(rounds):
+    from_mesh, from_particles, from_both = rounds
     assert from_mesh <= 20
-    assert max(with_particles) <= 40
+    assert from_particles <= 32
+    assert from_both <= 30
+
+
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="our own deposit adds three; see test_a_step_takes_few_rounds",
+)
+def test_a_step_from_particles_alone_takes_30_rounds(rounds):
+    assert rounds[1] <= 30
 
 
 def catalogues(folder, ranks, **options):
