@@ -116,22 +116,34 @@ Epoch epoch_of_cells(const Step &step, double cell) {
 struct Weighed : Candidate {
   Search search;
   HaloEdge::Verdict verdict;
+  double inner_mass = 0;  // If an inner sphere was tried first, and proved too narrow.
+
+  // One that outgrew its guess must not take the place of one that was rightly guessed.
+  Extent extent(const Epoch &epoch) const {
+    Extent extent(*this, search, epoch);
+    if (inner_mass > 0) extent.mass = inner_mass;
+    return extent;
+  }
 };
 
-HaloEdge weigh_sphere(Workspace &room, const Neighbourhood &cells, const Epoch &epoch,
-                      double least_mass) {
-  if (!room.centre_on(cells, epoch, least_mass)) return {};
-  return judge_edge(room.profile, room.profile.edge(epoch.mean200), cells.search, least_mass);
+Weighed weigh_sphere(Workspace &room, const Neighbourhood &cells, const Epoch &epoch,
+                     double least_mass) {
+  HaloEdge edge;
+  if (room.centre_on(cells, epoch, least_mass))
+    edge = judge_edge(room.profile, room.profile.edge(epoch.mean200), cells.search, least_mass);
+  return {edge.sphere, cells.search, edge.verdict};
 }
 
 // A narrow sphere favours the denser clump of a merging pair, on which particles should be centred.
-HaloEdge weigh_inner_sphere_first(Workspace &room, const Neighbourhood &cells, const Epoch &epoch,
-                                  double least_mass) {
-  Neighbourhood inner = cells;
-  inner.search.reach /= kAmongCells.further;
-  const HaloEdge edge = weigh_sphere(room, inner, epoch, least_mass);
-  return edge.verdict == HaloEdge::kNeedsWiderSearch ? weigh_sphere(room, cells, epoch, least_mass)
-                                                     : edge;
+Weighed weigh_inner_sphere_first(Workspace &room, const Neighbourhood &cells, const Epoch &epoch,
+                                 double least_mass) {
+  Neighbourhood within = cells;
+  within.search.reach /= kAmongCells.further;
+  const Weighed inner = weigh_sphere(room, within, epoch, least_mass);
+  if (inner.verdict != HaloEdge::kNeedsWiderSearch) return inner;
+  Weighed whole = weigh_sphere(room, cells, epoch, least_mass);
+  whole.inner_mass = inner.mass;
+  return whole;
 }
 
 // Collective. Nothing once no rank has a search.
@@ -142,15 +154,12 @@ std::optional<std::vector<Weighed>> weigh(Round &round, const Step &step, const 
   std::vector<Workspace> rooms(results.size());
   const double least_mass = step.least_mass();
   const bool has_any = gatherer.visit(round, searches, [&](const Neighbourhood &cells, int thread) {
-    HaloEdge edge;
-    if (cells.search.tag == kNarrowHalo) {
-      edge = {HaloEdge::kFound, weigh_blurred_sphere(step, finest, cells)};
-    } else {
-      edge = (for_particles ? weigh_inner_sphere_first : weigh_sphere)(rooms[thread], cells, epoch,
-                                                                       least_mass);
-    }
-    if (edge.sphere.mass == 0 || cells.search.rank != step.team.ranks.rank()) return;
-    results[thread].push_back({edge.sphere, cells.search, edge.verdict});
+    const auto weigh_as_sphere = for_particles ? weigh_inner_sphere_first : weigh_sphere;
+    const Weighed one =
+        cells.search.tag == kNarrowHalo
+            ? Weighed{weigh_blurred_sphere(step, finest, cells), cells.search, HaloEdge::kFound}
+            : weigh_as_sphere(rooms[thread], cells, epoch, least_mass);
+    if (one.mass > 0 && cells.search.rank == step.team.ranks.rank()) results[thread].push_back(one);
   });
   if (!has_any) return {};
   return joined(std::move(results));
@@ -198,7 +207,7 @@ std::vector<Candidate> with_large_haloes(Round &round, const Step &step, const M
         all_haloes.add(one, 1);
         narrow_haloes.add(one, exclusion, kCentreError * cell / std::max(finest.resolution, 1.0));
       } else if (one.verdict == HaloEdge::kFound) {
-        own_extents.emplace_back(one, one.search, epoch);
+        own_extents.push_back(one.extent(epoch));
       }
     }
     auto new_extents = regions.at_homes_in_reach(std::move(own_extents));
@@ -214,7 +223,7 @@ std::vector<Candidate> with_large_haloes(Round &round, const Step &step, const M
     }
     const SphereIndex larger(step.team.threads, halo_grid(step.universe), extents);
     std::erase_if(measured, [&](const Weighed &one) {
-      if (Extent(one, one.search, epoch).is_hidden_by(larger)) return true;
+      if (one.extent(epoch).is_hidden_by(larger)) return true;
       if (one.verdict != HaloEdge::kFound) searches.push_back(widened(one.search, kAmongCells));
       return one.verdict != HaloEdge::kFound;
     });
