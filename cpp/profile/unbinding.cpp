@@ -9,8 +9,9 @@ constexpr int kMostPasses = 12;
 // Passes end once one removes no more than this share of the particles. A smaller share strips a
 // little more, at the cost of more passes.
 constexpr double kSettled = 0.2;
-// Matter out to this many halo radii deepens the potential.
-constexpr double kPotentialRadii = 1.3;
+// Matter out to this many halo radii deepens the potential. It was chosen against Rockstar's masses
+// on a training box.
+constexpr double kPotentialRadii = 1.15;
 // The core is this share of the halo, within limits that keep its median steady and cheap.
 constexpr double kCore = 0.1;
 constexpr double kLeastCore = 10, kLargestCore = 1000;
