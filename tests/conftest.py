@@ -1,3 +1,4 @@
+import functools
 import os
 import sys
 import tempfile
@@ -19,10 +20,12 @@ os.environ.update(
 # Installers and hosts' makefiles run `halofly config`, which must be this environment's.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
+import halofly
 import pytest
 from halofly.methods.substructure.mock_clusters import write_mock_clusters
 from hypothesis import settings
 from support.boxes import EXAMPLE, cloud_in_cell, shuffled_test_box
+from support.consistency import assert_consistent
 from support.launch import run
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
@@ -60,6 +63,23 @@ def own_mpi_folder():
     """Launches that share Open MPI's session folder can remove it under each other."""
     with tempfile.TemporaryDirectory() as folder:
         os.environ.update(OMPI_MCA_orte_tmpdir_base=folder, PRTE_MCA_prte_tmpdir_base=folder)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def consistent_catalogues():
+    """Every catalogue that a Finder makes in this process is checked."""
+    step = halofly.Finder.step
+
+    @functools.wraps(step)
+    def checked_step(*arguments, **keywords):
+        catalogue = step(*arguments, **keywords)
+        if catalogue is not None:
+            assert_consistent(catalogue)
+        return catalogue
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(halofly.Finder, "step", checked_step)
         yield
 
 

@@ -1,8 +1,8 @@
 // Gives each host halo the heaviest of the tracks whose cores it holds.
 //
 // In a merger, a lighter one may lie at the host halo's centre. The central is then *displaced*: it
-// is stripped about its own core, and does not grow, as if it were a satellite. Were the lighter
-// one to take its place, both masses would jump whenever the centre did.
+// keeps its own core, and is measured about that. Were the lighter one to take its place, both
+// masses would jump whenever the centre did.
 #pragma once
 
 #include "history/cores.hpp"

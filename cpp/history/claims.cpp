@@ -18,12 +18,8 @@ struct Claim {
   }
 };
 
-// A member's depth is at least 1, and so beats any that is scaled by this.
-constexpr float kYielding = 0x1p-40f;
-
 // Collective. Each thread packs its own parcels, with its part of every subhalo.
-std::vector<Parcels<Claim>> send_claims(Team team, const HaloList &sorted,
-                                        const std::vector<bool> &yields) {
+std::vector<Parcels<Claim>> send_claims(Team team, const HaloList &sorted) {
   constexpr int kMostShares = 64;
   const size_t shares = std::min(team.threads.size(), kMostShares);
   std::vector<Parcels<Claim>> claims(shares);
@@ -31,12 +27,11 @@ std::vector<Parcels<Claim>> send_claims(Team team, const HaloList &sorted,
     Parcels<Claim> parcels;
     for (size_t h = 0; h < sorted.members.size(); ++h) {
       const Members &members = sorted.members[h];
-      const float scale = yields[h] ? kYielding : 1;
       for (size_t m = members.size() * share / shares, end = members.size() * (share + 1) / shares;
            m < end; ++m) {
         parcels[members[m].origin.rank].emplace_back() = {int64_t(members[m].origin.index),
                                                           sorted.rows.first + int64_t(h),
-                                                          scale * members[m].depth, uint32_t(m)};
+                                                          members[m].depth, uint32_t(m)};
       }
     }
     claims[share] = std::move(parcels);
@@ -49,11 +44,11 @@ std::vector<Parcels<Claim>> send_claims(Team team, const HaloList &sorted,
 
 }  // namespace
 
-std::vector<int64_t> settle_claims(Team team, HaloList &sorted, const std::vector<bool> &yields,
-                                   int64_t particle_count, const Epoch &epoch) {
+std::vector<int64_t> settle_claims(Team team, HaloList &sorted, int64_t particle_count,
+                                   const Epoch &epoch) {
   Communicator &ranks = team.ranks;
   const int64_t first_row = sorted.rows.first;
-  const auto claims = send_claims(team, sorted, yields);
+  const auto claims = send_claims(team, sorted);
 
   // Few particles are claimed twice, so only those are looked at again.
   constexpr int64_t kDisputed = -2;

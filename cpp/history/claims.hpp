@@ -9,9 +9,12 @@
 
 namespace halofly {
 
+// A bound member's depth is at least 1, and so beats any that is scaled by this.
+inline constexpr float kYielding = 0x1p-40f;
+
 // Collective. Also counts the members by type, and returns the row, or -1, for each of this rank's
-// `particle_count` particles. A subhalo that `yields` keeps only what no other claims.
-std::vector<int64_t> settle_claims(Team team, HaloList &sorted, const std::vector<bool> &yields,
-                                   int64_t particle_count, const Epoch &epoch);
+// `particle_count` particles.
+std::vector<int64_t> settle_claims(Team team, HaloList &sorted, int64_t particle_count,
+                                   const Epoch &epoch);
 
 }  // namespace halofly

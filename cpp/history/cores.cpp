@@ -15,6 +15,8 @@ constexpr double kLeastShare = 0.25;
 // Two cores are one if their distance in units of a core's radius, plus their relative speed in
 // units of its dispersion, is less than this (Han et al. 2018).
 constexpr double kSunk = 2;
+// If a whole core has gone, so many of the next members are tried in its place.
+constexpr int64_t kMostStandIns = 16 * kCoreSize;
 
 int64_t commonest_halo(std::vector<InHalo> &particles) {
   std::ranges::sort(particles, {}, [](const InHalo &one) { return std::pair(one.row, one.id); });
@@ -27,9 +29,33 @@ int64_t commonest_halo(std::vector<InHalo> &particles) {
   return most >= kLeastShare * particles.size() ? row : -1;
 }
 
+// The tracers of the first IDs that are still there, in order. Of several with one ID, it is the
+// one that is nearest to the track's last place, and for an orphan the dark one.
+std::vector<InHalo> first_tracers(std::span<const uint64_t> ids, std::vector<InHalo> fetched,
+                                  const Position *last, const Epoch &epoch) {
+  std::erase_if(fetched, [](const InHalo &one) { return one.type == kGas; });
+  std::ranges::sort(fetched, {}, &InHalo::id);
+  const auto doubt = [&](const InHalo &one) {
+    return std::tuple(last ? epoch.shape.squared_distance(one.position, *last) : 0,
+                      one.type != kDarkMatter, one.position, one.velocity);
+  };
+  std::vector<InHalo> tracers;
+  for (const uint64_t id : ids) {
+    const auto copies = std::ranges::equal_range(fetched, id, {}, &InHalo::id);
+    if (!copies.empty() && tracers.size() < kCoreSize)
+      tracers.push_back(*std::ranges::min_element(copies, {}, doubt));
+  }
+  return tracers;
+}
+
 Core summarise(std::vector<InHalo> particles, const Epoch &epoch) {
   if (particles.empty()) return {};
-  Core core{.size = int64_t(particles.size()), .halo_row = commonest_halo(particles)};
+  // Black holes merge.
+  const InHalo anchor = *std::ranges::min_element(
+      particles, {}, [](const InHalo &one) { return one.type == kBlackHoles; });
+  Core core{.size = int64_t(particles.size()),
+            .halo_row = commonest_halo(particles),
+            .anchor = {anchor.id, anchor.position, anchor.velocity}};
   std::vector<float> values(particles.size());
   const auto median_of = [&](auto value_of) {
     std::ranges::transform(particles, values.begin(), value_of);
@@ -103,22 +129,42 @@ std::vector<Sink> heaviest_targets(Team team, const Universe &universe,
 
 Cores locate_cores(Team team, const ParticleDirectory &directory, const Following &past,
                    const std::vector<int64_t> &membership, const Epoch &epoch) {
-  Parcels<IdRequest> requests;
-  ListAddress to{team.ranks.rank(), 0};
-  for (size_t s = 0; s < past.subhaloes.size(); ++s, ++to.list) {
-    for (int64_t i = 0; i < past.subhaloes[s].core_size; ++i) {
-      directory.post(requests, {past.sources[s][i], to});
+  const size_t listed = past.subhaloes.size();
+  std::vector<Core> cores(listed + past.orphans.size());
+  const auto locate = [&](const Lists<uint64_t> &ids) {
+    Parcels<IdRequest> requests;
+    for (size_t l = 0; l < ids.size(); ++l) {
+      for (const uint64_t id : ids[l])
+        directory.post(requests, {id, {team.ranks.rank(), int32_t(l)}});
     }
+    auto lists = directory.fetch(std::move(requests), ids.size(), membership);
+    team.threads.for_ranges(lists.size(), 64, [&](size_t first, size_t end, int) {
+      for (size_t l = first; l < end; ++l) {
+        if (ids[l].empty()) continue;
+        const Position *last = l < listed ? &past.subhaloes[l].position : nullptr;
+        cores[l] = summarise(first_tracers(ids[l], std::move(lists[l]), last, epoch), epoch);
+      }
+    });
+  };
+  const auto members = [&](size_t s, int64_t first, int64_t end) {
+    std::vector<uint64_t> ids(end - first);
+    for (int64_t i = first; i < end; ++i) ids[i - first] = past.sources[s][i];
+    return ids;
+  };
+  Lists<uint64_t> ids;
+  for (size_t s = 0; s < listed; ++s) ids.push_back(members(s, 0, past.subhaloes[s].core_size));
+  for (const Orphan &orphan : past.orphans) ids.push_back({orphan.most_bound_id});
+  locate(ids);
+
+  ids.assign(listed, {});
+  bool has_any = false;
+  for (size_t s = 0; s < listed; ++s) {
+    const Followed &track = past.subhaloes[s];
+    if (cores[s].size > 0 || track.core_size == 0) continue;
+    ids[s] = members(s, track.core_size, std::min(track.bound_count, kMostStandIns));
+    has_any = true;
   }
-  for (const Orphan &orphan : past.orphans) {
-    directory.post(requests, {orphan.most_bound_id, to});
-    ++to.list;
-  }
-  auto lists = directory.fetch(std::move(requests), to.list, membership);
-  std::vector<Core> cores(lists.size());
-  team.threads.for_ranges(lists.size(), 64, [&](int64_t first, int64_t end, int) {
-    for (int64_t l = first; l < end; ++l) cores[l] = summarise(std::move(lists[l]), epoch);
-  });
+  if (team.ranks.any(has_any)) locate(ids);
   const auto first_orphan = cores.begin() + past.subhaloes.size();
   return {{cores.begin(), first_orphan}, {first_orphan, cores.end()}};
 }

@@ -15,6 +15,13 @@ struct Core {
   double radius = 0;  // In ticks.
   double dispersion = 0;
   int64_t halo_row = -1;  // Of the host halo that most of it belongs to.
+
+  // The most bound particle that is likely to last, for an orphan to stand on.
+  struct Anchor {
+    uint64_t id = kNoId;
+    Position position{};
+    std::array<float, 3> velocity{};
+  } anchor = {};
 };
 
 struct Cores {

@@ -128,8 +128,9 @@ struct Endings {
 
 std::vector<Halo> places_of(const std::vector<Core> &cores, std::vector<Halo> places = {}) {
   for (const Core &core : cores) {
-    places.emplace_back().position = core.position;
-    places.back().velocity = core.velocity;
+    const auto [x, y, z] = core.anchor.velocity;
+    places.emplace_back().position = core.anchor.position;
+    places.back().velocity = {x, y, z};
   }
   return places;
 }
@@ -139,7 +140,10 @@ std::vector<Halo> places_of(const std::vector<Core> &cores, std::vector<Halo> pl
 Endings end_tracks(const FollowedStep &step, const PastTracks &past, const Register &listed,
                    const std::vector<Halo> &haloes) {
   const auto &[subhaloes, sources, orphans] = past.tracks;
+  // Where each would stand as an orphan, and then the cores, which tell the heirs.
   auto places = places_of(past.cores.orphans, places_of(past.cores.subhaloes));
+  const size_t tracks = places.size();
+  for (const Core &core : past.cores.subhaloes) places.emplace_back().position = core.position;
   assign_host_haloes(step.team, haloes, places, step.universe);
   const auto centrals = listed.centrals_of(places);
   std::vector<int64_t> ids;
@@ -152,11 +156,12 @@ Endings end_tracks(const FollowedStep &step, const PastTracks &past, const Regis
   for (size_t s = 0; s < subhaloes.size(); ++s) {
     const Followed &track = subhaloes[s];
     if (track.catalogue < 0) continue;  // A seed, which no catalogue has listed.
-    const auto &sink = found[places.size() + s];
+    const auto &sink = found[tracks + s];
+    const auto &central = centrals[tracks + s];
     const bool has_core = past.cores.subhaloes[s].size > 0;
     const Summary heir = found[s]   ? *found[s]
                          : sink     ? *sink
-                         : has_core ? centrals[s].value_or(Summary())
+                         : has_core ? central.value_or(Summary())
                                     : Summary();
     endings.links.push_back(
         {track.id, track.catalogue, track.row, track.mass, heir.row, heir.track_id});
@@ -165,7 +170,7 @@ Endings end_tracks(const FollowedStep &step, const PastTracks &past, const Regis
                         track.catalogue,
                         track.row,
                         track.mass,
-                        sources[s][0],
+                        past.cores.subhaloes[s].anchor.id,
                         heir.track_id,
                         past.sinks[s].track_id >= 0,
                         step.epoch.scale_factor,
@@ -173,7 +178,7 @@ Endings end_tracks(const FollowedStep &step, const PastTracks &past, const Regis
     endings.orphans.push_back({orphan, places[s]});
     // The heir has since taken in much of it, so the ratio at infall counts if it is that central.
     const bool is_of_infall =
-        track.life.infall_time != kNever && centrals[s] && centrals[s]->row == heir.row;
+        track.life.infall_time != kNever && central && central->row == heir.row;
     const double ratio =
         is_of_infall ? track.life.infall_mass_ratio : track.life.peak_mass / heir.peak_mass;
     if (heir.row >= 0 && ratio >= kMajorMergerRatio)

@@ -71,6 +71,7 @@ Following seed_tracks(Communicator &ranks, const HaloList &subhaloes, int64_t &n
     const Halo &subhalo = subhaloes.haloes[s];
     Followed &track = seeds.subhaloes.emplace_back();
     track.mass = subhalo.mass;
+    track.position = subhalo.position;
     seeds.sources.push_back(source_of(subhaloes.members[s], {}, track));
   }
   name_new_tracks(ranks, seeds.subhaloes, next_track);

@@ -29,7 +29,8 @@ Links with_ancestry(Communicator &ranks, const std::vector<int64_t> &track_ids,
 }
 
 void add_links(Kind kind, Links all, Table &objects, Catalogue &catalogue) {
-  auto &[ancestry, links] = all;
+  auto &ancestry = all.ancestry;
+  auto &links = all.links;
   objects.add(objects.name + "TrackID", "", ancestry, &Ancestry::track_id);
   objects.add(objects.name + "Progenitor", "", ancestry, &Ancestry::progenitor);
   objects.add(objects.name + "Nprogenitors", "", ancestry, &Ancestry::progenitor_count);

@@ -27,6 +27,8 @@ struct Link {
 struct Links {
   std::vector<Ancestry> ancestry;  // For this rank's rows.
   std::vector<Link> links;         // By track ID across the ranks.
+  // On all ranks: the objects of the last step, and those of them that have no descendant.
+  int64_t previous_count = 0, lost_count = 0;
 };
 
 // Collective. The progenitors of this rank's rows, which have these track IDs, among the links from

@@ -50,10 +50,18 @@ void add_centrals(Communicator &ranks, const HaloList &haloes, const std::vector
   for (size_t h = 0; h < tracks.size(); ++h) {
     if (!displaced[h]) {
       listed.rows.push_back({haloes.haloes[h], tracks[h], true});
-      listed.members.push_back(haloes.members[h]);
+      listed.members.emplace_back();
       listed.reserves.emplace_back();
     }
-    Listed &central = listed.rows[displaced[h].value_or(listed.rows.size() - 1)];
+    const size_t s = displaced[h].value_or(listed.rows.size() - 1);
+    // A displaced central's own particles come first, and win over these copies of them.
+    Members &members = listed.members[s];
+    const size_t own = members.size();
+    members.insert(members.end(), haloes.members[h].begin(), haloes.members[h].end());
+    for (size_t m = own; m < members.size(); ++m)
+      members[m].depth *= kYielding, members[m].order = uint32_t(m);
+    Listed &central = listed.rows[s];
+    central.halo.length = std::ssize(members);
     central.is_central = true;
     central.halo.host_row = first_row + int64_t(h);
     central.halo.length_by_type = {};
@@ -74,7 +82,6 @@ Listing sorted(Communicator &ranks, ListedSubhaloes listed) {
     listing.list.members.push_back(std::move(members[s]));
     listing.tracks.push_back(rows[s].track);
     listing.is_displaced.push_back(rows[s].displaced_in.row >= 0);
-    listing.yields.push_back(rows[s].is_central && !listing.is_displaced.back());
     listing.reserves.push_back(std::move(reserves[s]));
   }
   return listing;
@@ -84,7 +91,7 @@ Listing sorted(Communicator &ranks, ListedSubhaloes listed) {
 void measure_central(const Members &members, const Epoch &epoch, Halo &central) {
   std::vector<std::pair<float, float>> shells(members.size());
   for (size_t m = 0; m < members.size(); ++m) {
-    shells[m] = {float(central.radius / members[m].depth), members[m].mass};
+    shells[m] = {float(central.radius * kYielding / members[m].depth), members[m].mass};
   }
   // Only the core is out of order.
   const auto rest = shells.begin() + std::min<size_t>(kCoreSize, shells.size());
@@ -110,14 +117,17 @@ Listing list_subhaloes(Team team, HaloList &haloes, const std::vector<Followed> 
   Listing listing = sorted(team.ranks, std::move(listed));
   auto &subhaloes = listing.list.haloes;
   const auto &members = listing.list.members;
-  listing.membership = settle_claims(team, listing.list, listing.yields, particle_count, epoch);
+  std::vector<size_t> claimed;
+  for (const Members &some : members) claimed.push_back(some.size());
+  listing.membership = settle_claims(team, listing.list, particle_count, epoch);
   count_subhaloes(team.ranks, haloes.haloes, subhaloes);
   team.threads.for_ranges(subhaloes.size(), 16, [&](int64_t first, int64_t end, int) {
     for (int64_t s = first; s < end; ++s) {
-      if (!is_central(subhaloes[s])) continue;
+      if (!is_central(subhaloes[s]) && members[s].size() == claimed[s]) continue;
       subhaloes[s].mass = 0;
       for (const Member &member : members[s]) subhaloes[s].mass += member.mass;
-      if (!listing.is_displaced[s]) measure_central(members[s], epoch, subhaloes[s]);
+      if (is_central(subhaloes[s]) && !listing.is_displaced[s])
+        measure_central(members[s], epoch, subhaloes[s]);
     }
   });
   return listing;

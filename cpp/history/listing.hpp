@@ -10,7 +10,6 @@ struct Listing {
   std::vector<Followed> tracks;    // For each row, as the last step left it.
   Lists<uint64_t> reserves;        // Likewise.
   std::vector<bool> is_displaced;  // Likewise.
-  std::vector<bool> yields;        // Likewise: a central that has its host halo's members.
   std::vector<int64_t> membership;
 };
 

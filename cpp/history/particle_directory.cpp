@@ -8,6 +8,9 @@
 namespace halofly {
 namespace {
 
+// Codes may number each type from 1, or give the halves of a split particle the same ID.
+constexpr int kMostCopies = 16;
+
 // The requests at a home rank, by ID. Most particles are not asked for, so a small filter of bits
 // spares them the table.
 class RequestTable {
@@ -23,13 +26,12 @@ class RequestTable {
       const uint64_t bit = bit_of(requests[r].id);
       filter_[bit / 64] |= uint64_t(1) << bit % 64;
       int64_t &first = firsts_.try_emplace(requests[r].id, kNone).first.value();
-      if (first != kNone && requests[r].priority < requests[first].priority) continue;
-      if (first != kNone && requests[r].priority == requests[first].priority) next_[r] = first;
-      first = int64_t(r);
+      const bool leads = first == kNone || requests[r].priority >= requests[first].priority;
+      next_[r] = std::exchange(leads ? first : next_[first], int64_t(r));
     }
   }
 
-  // The first of the requests that are served for an ID, and then the others.
+  // A request for an ID that has the highest priority, and then the others.
   int64_t first(uint64_t id) const {
     if (const uint64_t bit = bit_of(id); !(filter_[bit / 64] >> bit % 64 & 1)) return kNone;
     const auto entry = firsts_.find(id);
@@ -58,9 +60,10 @@ ParticleDirectory::ParticleDirectory(Team team, const ParticleView &particles,
     ids_[0] = std::move(own);
     return;
   }
-  for (size_t i = 0; i < own.size(); ++i) {
-    // Two copies show that an ID is repeated, and all copies of one could flood its rank.
-    if (own[i] == kNoId || (i >= 2 && own[i - 1] == own[i] && own[i - 2] == own[i])) continue;
+  for (size_t i = 0, earlier_copies = 0; i < own.size(); ++i) {
+    // All copies of one ID could flood its rank.
+    earlier_copies = i > 0 && own[i - 1] == own[i] ? earlier_copies + 1 : 0;
+    if (own[i] == kNoId || earlier_copies > kMostCopies) continue;
     const int home = home_rank(own[i], team.ranks);
     ids_[home].push_back(own[i]);
     indices_[home].push_back(int64_t(i));
@@ -85,15 +88,16 @@ Parcels<ParticleDirectory::Order> ParticleDirectory::match(Parcels<IdRequest> po
       }
     });
     for (const Hit &hit : hits[holder] = joined(std::move(runs))) {
-      copies[hit.request] = std::min(copies[hit.request] + 1, 2);
+      copies[hit.request] = std::min(copies[hit.request] + 1, kMostCopies + 1);
     }
   }
   Parcels<Order> orders;
   for (const auto &[r, of_holder] : hits) {
     for (const auto &[place, first] : of_holder) {
-      if (copies[first] > 1) continue;
+      if (copies[first] > kMostCopies) continue;
       for (int64_t request = first; request != table.kNone; request = table.next(request)) {
-        orders[r].push_back({place, requests[request].to});
+        if (copies[first] > 1 || requests[request].priority == requests[first].priority)
+          orders[r].push_back({place, requests[request].to});
       }
     }
   }

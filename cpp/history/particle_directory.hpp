@@ -29,8 +29,8 @@ class ParticleDirectory {
   void post(Parcels<IdRequest> &requests, const IdRequest &request) const {
     requests[home_rank(request.id, team_.ranks)].push_back(request);
   }
-  // Collective. This rank's `list_count` lists, each in no particular order. An ID that several
-  // particles have gives none.
+  // Collective. This rank's `list_count` lists, each in no particular order. An ID that a few
+  // particles have gives them all, to every list that asks, and one that many have gives none.
   Lists<Neighbour> fetch(Parcels<IdRequest> requests, size_t list_count) const;
   // The same, with the row in `membership` of each particle.
   struct InHalo : Neighbour {

@@ -6,6 +6,7 @@
 
 #include <bit>
 
+#include "history/id_map.hpp"
 #include "measure/subhalo.hpp"
 #include "parallel/lookup.hpp"
 #include "profile/unbinding.hpp"
@@ -51,8 +52,18 @@ struct Stripped {
   std::vector<uint64_t> reserve;
 };
 
+// A source that holds two particles of one ID has asked for each twice.
+void drop_second_copies(std::vector<Neighbour> &particles) {
+  const auto address = [](const Neighbour &one) { return std::bit_cast<uint64_t>(one.origin); };
+  IdMap<bool> seen;
+  seen.reserve(particles.size());
+  std::erase_if(particles,
+                [&](const Neighbour &one) { return !seen.try_emplace(address(one)).second; });
+}
+
 Stripped strip(std::vector<Neighbour> particles, const Core &core, double most_mass, double depth,
                const Epoch &epoch, int64_t least_members) {
+  drop_second_copies(particles);
   if (int64_t(particles.size()) < least_members) return {};
   Profile profile = sorted_profile(particles, core.position,
                                    kCentringRadii * core.radius * epoch.length_per_tick, epoch);

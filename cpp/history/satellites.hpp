@@ -21,7 +21,7 @@ struct ListedSubhaloes {
 };
 
 // Collective. Those of this rank's past subhaloes that are at no centre, have not sunk, and still
-// have `least_members` bound particles. No two have a member in common.
+// have `least_members` bound particles. Only particles whose IDs are repeated can be in two.
 ListedSubhaloes strip_satellites(Team team, const ParticleDirectory &directory,
                                  const Following &past, const std::vector<Core> &cores,
                                  const std::vector<Sink> &sinks, const Centrals &centrals,

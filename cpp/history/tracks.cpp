@@ -116,6 +116,11 @@ std::pair<Links, TrackSet> continue_tracks(Communicator &ranks, const TrackSet &
   Round round(ranks);
   RowRun born;
   round.count_rows(newborn, born);
+  int64_t counts[2] = {};
+  auto &[previous, lost] = counts;
+  for (const Descent &one : descents)
+    previous += !one.missed, lost += !one.missed && one.place.row < 0;
+  round.reduce(counts, Reduce::kSum);
   const Partition<int64_t> partition(round, std::move(loads));
   round.run();
   const int64_t first_id = past.next_track + born.first;
@@ -149,9 +154,9 @@ std::pair<Links, TrackSet> continue_tracks(Communicator &ranks, const TrackSet &
   round.exchange(tracks);
   round.run();
   next.tracks = sorted_by(joined(std::move(tracks)), std::mem_fn(&Track::id));
-  return {
-      Links{std::move(ancestry), sorted_by(joined(std::move(links)), std::mem_fn(&Link::track_id))},
-      std::move(next)};
+  return {Links{std::move(ancestry),
+                sorted_by(joined(std::move(links)), std::mem_fn(&Link::track_id)), previous, lost},
+          std::move(next)};
 }
 
 }  // namespace halofly

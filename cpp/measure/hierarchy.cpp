@@ -34,6 +34,7 @@ void count_subhaloes(Communicator &ranks, std::vector<Halo> &haloes, std::vector
   };
   const auto first_host_rows = ranks.gather_all(std::vector{ranks.sum_before(haloes.size())});
   const int64_t first_row = ranks.sum_before(subhaloes.size());
+  for (Halo &halo : haloes) halo.first_subhalo = -1, halo.subhalo_count = 0;
   Parcels<Run> runs;
   for (size_t s = 0; s < subhaloes.size() && subhaloes[s].host_row >= 0; ++s) {
     const int64_t host_row = subhaloes[s].host_row;

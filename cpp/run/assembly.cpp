@@ -20,14 +20,27 @@ void check_ids(const Step &step, Matches::Flaw flaw) {
                 "followed; pass unique IDs, or turn Follow off");
   }
   if (flaw == Matches::kSomeRepeated) {
-    log.warn("ids", "some particle IDs are repeated; haloes are unaffected, but tracks ignore ",
-             "those particles, and member lists are ambiguous");
+    log.warn("ids", "some particle IDs are repeated; host haloes are unaffected, but their ",
+             "tracks ignore those particles, and member lists are ambiguous");
   } else if (flaw == Matches::kMostRepeated) {
     log.warn("most ids", "most particle IDs are repeated or zero, so haloes are tracked by ",
              "position, and member lists are ambiguous");
   } else if (flaw == Matches::kNoTracers) {
     log.warn("tracers", "no collisionless member has an ID, so haloes are tracked by position");
   }
+}
+
+void check_losses(const Step &step, const Links &links, bool by_ids) {
+  // Among fewer, most may drop under the least mass by chance.
+  constexpr int64_t kLeastTracks = 30;
+  if (links.previous_count < kLeastTracks || 2 * links.lost_count <= links.previous_count) return;
+  step.log.warn("lost tracks", links.lost_count, " of ", links.previous_count,
+                " haloes have no descendant at a = ", step.scale_factor,
+                ", so their histories end; ",
+                by_ids ? "their particles' IDs are in no halo now, so check that IDs keep their "
+                         "meaning from step to step"
+                       : "they are matched by position, so take shorter steps, or pass particles "
+                         "with unique IDs");
 }
 
 bool has_ids(const Step &step, const Objects &objects) {
@@ -43,6 +56,7 @@ Links match(const Step &step, Kind kind, const Objects &objects, const Table &ta
   check_ids(step, matches.flaw_of_ids);
   auto [links, tracks] =
       continue_tracks(step.team.ranks, past.track_sets[kind], present, matches, step.universe);
+  if (kind == kHaloes) check_losses(step, links, matches.has_ids && past.track_sets[kind].has_ids);
   next.track_sets[kind] = std::move(tracks);
   return std::move(links);
 }

@@ -24,6 +24,16 @@ double gather_within_cap(const Step &step, HaloList &sorted) {
   return double(sizeof(Member) * std::reduce(lengths.begin(), lengths.end()));
 }
 
+void warn_of_long_step(const Step &step, const History &past) {
+  const double earliest = dynamical_time_before(step.universe, step.scale_factor);
+  const bool has_tracks = past.following && past.track_sets[kSubhaloes].next_track > 0;
+  if (!has_tracks || past.scale_factor >= earliest) return;
+  step.log.warn("long step", "the step from a = ", past.scale_factor, " to ", step.scale_factor,
+                " is longer than a halo's dynamical time, so Follow misses the haloes that form ",
+                "and fall in between, and their histories are coarse; follow 64 or more steps ",
+                "over a run, or use the method subhaloes");
+}
+
 }  // namespace
 
 Follower::Follower(Communicator &ranks, const Settings &settings, const Method &method)
@@ -71,6 +81,7 @@ FollowedHistory Follower::run(const Step &step, const History &past, Found &foun
     seeded = seeds(step, found, next_track);
     step.timings.lap("seeds");
   }
+  warn_of_long_step(step, past);
   const double member_bytes = gather_within_cap(step, found.haloes.list);
   WholeObjectCap stripping(step, kSourceCost, kFix, member_bytes);
   const int64_t asked = step.settings.min_members;

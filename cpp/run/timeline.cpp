@@ -11,7 +11,7 @@ namespace halofly {
 namespace {
 
 // The times of the steps that Every left out, from which a resumed run learns its place in the
-// count.
+// count. Those of the steps that were not written are there too, as negative numbers.
 constexpr const char *kJournal = ".halofly_left_out";
 
 // Whether one of the times lies after the first scale factor, and no later than the second.
@@ -102,11 +102,21 @@ const History &Timeline::before(double scale_factor) const {
 void Timeline::resume(double scale_factor) {
   std::vector<double> left_out = journal_before(scale_factor);
   const size_t entries = left_out.size();
+  double last_unwritten = 0;
+  for (const double time : left_out) last_unwritten = std::max(last_unwritten, -time);
+  std::erase_if(left_out, [](double time) { return time < 0; });
   if (folder_.empty() || !settings_.resume) {
     if (ranks_.rank() == 0 && !folder_.empty() && !latest_offer_) warn_of_earlier_run();
+    const bool goes_back = last_.number >= 0 && is_earlier(scale_factor, last_.scale_factor);
+    if (goes_back) {
+      log_.warn("backwards", "time has gone back from a = ", last_.scale_factor, " to ",
+                scale_factor,
+                ", so all tracks and histories start afresh; to go on from an earlier ",
+                "catalogue, set OutputDir and leave Resume on");
+    }
     ranks_.roll_call();
     cut_journal(entries);
-    if (last_.number >= 0 && is_earlier(scale_factor, last_.scale_factor)) {
+    if (goes_back) {
       // Tracks cannot run backwards, but numbers and IDs must stay unique.
       last_ = last_.with_tracks_ended();
     }
@@ -139,6 +149,12 @@ void Timeline::resume(double scale_factor) {
     log_.info("resuming from the checkpoint at a = ", history.scale_factor);
   } else if (number >= 0) {
     log_.info("resuming after catalogue ", number, ", at a = ", history.scale_factor);
+  }
+  if (is_earlier(history.scale_factor, last_unwritten)) {
+    log_.warn(
+        "unsaved", "no checkpoint holds the steps up to a = ", last_unwritten, ", so tracks go ",
+        "on from a = ", history.scale_factor, ", and WriteEvery counts from there; call ",
+        "halofly_checkpoint with each set of restart files, and restart from one of the last two");
   }
   ranks_.roll_call();
 
@@ -194,7 +210,9 @@ void Timeline::warn_of_exports() {
 }
 
 bool Timeline::keeps_journal() const {
-  return ranks_.rank() == 0 && !folder_.empty() && settings_.every > 1;
+  const bool skips =
+      settings_.every > 1 || settings_.write_every > 1 || !settings_.write_scale_factors.empty();
+  return ranks_.rank() == 0 && !folder_.empty() && skips;
 }
 
 // Times only rise, so those that the host code is about to replay are at the end.
@@ -203,7 +221,7 @@ std::vector<double> Timeline::journal_before(double scale_factor) const {
   if (!keeps_journal()) return times;
   std::ifstream journal(folder_ / kJournal, std::ios::binary);
   for (double time; journal.read(reinterpret_cast<char *>(&time), sizeof time);) {
-    if (!is_earlier(time, scale_factor)) break;
+    if (!is_earlier(std::fabs(time), scale_factor)) break;
     times.push_back(time);
   }
   return times;
@@ -264,6 +282,7 @@ void Timeline::advance(History history) {
   if (!is_repeat(history.scale_factor)) one_before_ = std::move(last_);
   last_ = std::move(history);
   left_out_.clear();
+  if (last_.span.steps > 0) if_memory_allows([&] { add_to_journal(-last_.scale_factor); });
 }
 
 }  // namespace halofly

@@ -273,6 +273,13 @@ def test_every_pm_step_has_a_catalogue(hooked):
     print(re.search(rf"HALOFLY: {len(times)} catalogues and 0 failed steps.*", hooked.log)[0])
 
 
+@pytest.mark.slow
+def test_no_step_raises_a_false_alarm(hooked):
+    headers = [halofly.load(path).header for path in catalogue_files(hooked.output)]
+    assert {header["InputCheck"] for header in headers} == {"passed"}
+    assert "no descendant" not in hooked.log
+
+
 def assert_matches_offline(finished, folder):
     run(HALOFLY, "find", finished.snapshot, "-o", folder)
     ours, offline = (from_catalogue(halofly.load(path)) for path in (finished.output, folder))

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from halofly.catalogue import Catalogue
 from halofly.io.text_lists import rising_numbers
-from halofly.io.tree_nodes import Columns, Forest, Indices, linked_nodes
+from halofly.io.tree_nodes import Columns, Forest, Indices, linked_nodes, listing
 
 GADGET4_TREE_FILE = "trees.hdf5"
 NOTES_ATTRIBUTE = "Notes"
@@ -115,6 +115,7 @@ def _groups(catalogues: Sequence[Catalogue], table: str) -> dict[str, dict[str, 
 def gadget4_tree_file(catalogues: Sequence[Catalogue], notes: str, table: str | None) -> memoryview:
     """The file's bytes, for linked catalogues in order of time."""
     table = table or ("Subhalo" if catalogues[-1].has_subhaloes else "Group")
+    catalogues = listing(catalogues, table)
     groups, header, image = _groups(catalogues, table), catalogues[-1].header, io.BytesIO()
     with h5py.File(image, "w") as file:
         for group, columns in groups.items():

@@ -24,6 +24,10 @@ from halofly.io.headers import is_known_to_follow, names_as_previous
 Descents = tuple[NDArray[np.int64], NDArray[np.bool_]]
 # Links that no identity vouches for are believed if fresh matching confirms this share of them.
 _LEAST_AGREEMENT = 0.75
+BROKEN_FOLLOWING = (
+    ". The subhaloes were not followed across that break, so their histories and orphans start "
+    "afresh, which no export can mend; find all snapshots at once"
+)
 _PREFIXES = {"Group": "", "Subhalo": "Subhalo"}
 
 
@@ -188,4 +192,6 @@ class LinkedSeries(Sequence[Catalogue]):
                 "therefore come from a sample of IDs, or else from positions, and miss some "
                 "mergers; for the links of one run, find all snapshots at once or with --member-ids"
             )
+        if self.numbered(first.number).is_followed:
+            message += BROKEN_FOLLOWING
         warnings.warn(message, HaloflyWarning, stacklevel=1)

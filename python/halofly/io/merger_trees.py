@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError
-from halofly.io.tree_nodes import Forest, Indices, linked_nodes, usual_table
+from halofly.io.tree_nodes import Forest, Indices, linked_nodes, listing, usual_table
 from halofly.io.trees import linked_catalogues
 
 
@@ -26,14 +26,12 @@ class Trees(Mapping[str, NDArray[Any]]):
     table
         "Group" or "Subhalo".
     catalogues
-        In order of time.
+        Those that have the table, in order of time.
     """
 
     def __init__(self, catalogues: Sequence[Catalogue], table: str | None = None) -> None:
-        self.catalogues = catalogues
         self.table = table or usual_table(catalogues[-1])
-        if self.table not in ("Group", "Subhalo"):
-            raise HaloflyError(f"the table {table!r} has no trees; use 'Group' or 'Subhalo'")
+        self.catalogues = catalogues = listing(catalogues, self.table)
         self._tables = [one.columns_of(self.table) for one in catalogues]
         nodes = linked_nodes(catalogues, self.table)
         self._forest, self._track = Forest(nodes), nodes["track"]

@@ -14,7 +14,7 @@ from halofly.io.catalogue_file import catalogue_files, read_header
 from halofly.io.exports import Writer, files_of, lists_members, write_files
 from halofly.io.folder import Stored, describe_clash, listed, readable, split_into_series
 from halofly.io.headers import may_follow
-from halofly.io.linking import LinkedSeries
+from halofly.io.linking import BROKEN_FOLLOWING, LinkedSeries
 from halofly.io.stamps import FORMATS, TREE_FILES, Export, exports_in, exports_of
 from halofly.io.trees import refuse_several_series, stored_series
 
@@ -235,7 +235,8 @@ def update_folder(folder: Path, made: Collection[int], request: Request) -> None
         and later.header["PreviousTime"] <= earlier.time * (1 + 1e-6)
     ]
     if unlinked:
+        is_followed = any("Norphans_Total" in one.header for one in series)
         _warn(
             f"the links and track IDs stored in {listed(unlinked)} do not follow the catalogue "
-            "before; halofly export links them afresh"
+            f"before; halofly export links them afresh{BROKEN_FOLLOWING * is_followed}"
         )

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halofly.catalogue import Catalogue
+from halofly.errors import HaloflyError
 from halofly.io.text_lists import rockstar_columns, rockstar_subhalo_columns
 from halofly.periodic import nearest_image, wrap
 
@@ -23,15 +24,29 @@ def usual_table(catalogue: Catalogue) -> str:
     return "Subhalo" if catalogue.is_followed else "Group"
 
 
+def listing(catalogues: Sequence[Catalogue], table: str) -> Sequence[Catalogue]:
+    """Those that have the table, since a run may have turned Follow on or off."""
+    if table not in ("Group", "Subhalo"):
+        raise HaloflyError(f"the table {table!r} has no trees; use 'Group' or 'Subhalo'")
+    if with_table := [one for one in catalogues if table == "Group" or one.has_subhaloes]:
+        return with_table
+    raise HaloflyError(
+        f"{catalogues[-1].path or 'the last catalogue'} has no subhaloes, nor has any before it; "
+        "use the table Group, or find them with Follow or another method"
+    )
+
+
 def _descendants(catalogues: Sequence[Catalogue], table: str, starts: Indices) -> Indices:
-    """A halo that seemed to merge may come back, and its later link then replaces the earlier."""
+    """The first link counts, unless the halo only seemed to merge, and has come back."""
     link = "SubhaloLink" if table == "Subhalo" else "Link"
     descendant = np.full(starts[-1], -1)
     first_ids: dict[int, int] = {}
     for catalogue, first in zip(catalogues, starts, strict=False):
         source, row, target = (catalogue[link + end] for end in ("Catalogue", "Row", "Descendant"))
+        is_back = catalogue[f"{link}TrackID"] == catalogue[f"{link}DescendantTrackID"]
         for earlier in set(source.tolist()) & first_ids.keys():
-            links = (source == earlier) & (target >= 0)
+            links = np.flatnonzero((source == earlier) & (target >= 0))
+            links = links[is_back[links] | (descendant[first_ids[earlier] + row[links]] < 0)]
             descendant[first_ids[earlier] + row[links]] = first + target[links]
         first_ids[catalogue.header["Number"]] = first
     return descendant
@@ -69,9 +84,21 @@ def nodes_of(catalogues: Sequence[Catalogue], table: str) -> Columns:
     """With Rockstar's columns."""
     columns_of = rockstar_subhalo_columns if table == "Subhalo" else rockstar_columns
     lists = [columns_of(catalogue) for catalogue in catalogues]
+    if table == "Subhalo" and all(one.is_followed for one in catalogues):
+        for catalogue, columns in zip(catalogues, lists, strict=True):
+            columns["last_merger"] = catalogue["SubhaloLastMajorMergerTime"]
     return linked_nodes(catalogues, table) | {
         name: np.concatenate([one[name] for one in lists]) for name in lists[0]
     }
+
+
+def outermost_hosts(nodes: Columns) -> Indices:
+    """The central of each node's host halo, or outside those the top of its nesting, or -1."""
+    parent = nodes["parent"]
+    top = np.where(nodes["central"] >= 0, nodes["central"], parent)
+    while (is_nested := (top >= 0) & (parent[top] >= 0)).any():
+        top[is_nested] = parent[top[is_nested]]
+    return top
 
 
 def levels_skipped(nodes: Columns) -> Indices:
@@ -166,9 +193,12 @@ class Forest:
             leaf[self.descendant[main]] = leaf[main]
         return leaf
 
-    def last_major_merger(self, scale: NDArray[Any]) -> NDArray[Any]:
-        """Its scale factor along the main branch, or else that at which the branch begins."""
-        minor = self.ids[~self.is_main]
+    def last_major_merger(self, scale: NDArray[Any], known: NDArray[Any] | None) -> NDArray[Any]:
+        """Its scale factor along the main branch, or else that at which the branch begins.
+
+        A followed run has `known` times, since a satellite is stripped before it merges.
+        """
+        minor = self.ids[~self.is_main & (known is None)]
         main_mass = self._mass[self.main_progenitor[self.descendant[minor]]]
         has_merger = np.zeros(len(scale), bool)
         has_merger[self.descendant[minor[self._mass[minor] > MAJOR_MERGER_RATIO * main_mass]]] = 1
@@ -176,7 +206,7 @@ class Forest:
         for at in self._levels:
             main = at[self.is_main[at] & ~has_merger[self.descendant[at]]]
             last[self.descendant[main]] = last[main]
-        return last
+        return last if known is None else np.where(known > 0, known, last)
 
     def smoothed_mass(self) -> NDArray[Any]:
         """The mean of three steps on a main branch, but never less than the progenitors' sum."""

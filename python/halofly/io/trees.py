@@ -18,7 +18,9 @@ from halofly.io.tree_nodes import (
     Columns,
     Forest,
     levels_skipped,
+    listing,
     nodes_of,
+    outermost_hosts,
     usual_table,
     with_phantoms,
 )
@@ -95,7 +97,7 @@ def _columns(catalogues: Sequence[Catalogue], nodes: Columns, forest: Forest) ->
         "desc_id": descendant,
         "num_prog": np.bincount(descendant[~forest.is_root], minlength=len(level)),
         "pid": nodes["parent"],
-        "upid": nodes["central"],
+        "upid": outermost_hosts(nodes),
         "desc_pid": np.append(nodes["parent"], -1)[descendant],
         "phantom": nodes["row"] < 0,
         "sam_Mvir": forest.smoothed_mass(),
@@ -104,7 +106,7 @@ def _columns(catalogues: Sequence[Catalogue], nodes: Columns, forest: Forest) ->
         "rs": nodes["Rs"],
         "vrms": nodes["Vrms"],
         "mmp?": forest.is_main,
-        "scale_of_last_MM": forest.last_major_merger(scale),
+        "scale_of_last_MM": forest.last_major_merger(scale, nodes.get("last_merger")),
         **{name.lower(): nodes[name] for name in ("Vmax", "X", "Y", "Z", "VX", "VY", "VZ")},
         **{name.capitalize(): nodes[name] for name in ("JX", "JY", "JZ", "Spin")},
         "Breadth_first_ID": np.argsort(forest.order),
@@ -142,6 +144,8 @@ def write_trees(
             "export --format trees --table Subhalo"
         )
     table = table or usual_table(last)
+    catalogues = listing(catalogues, table)
+    last = catalogues[-1]
     header, nodes = last.header, nodes_of(catalogues, table)
     if phantoms:
         scales = np.array([catalogue.header["Time"] for catalogue in catalogues])
