@@ -121,11 +121,13 @@ void Network::run_into(const NetworkInput &input, const std::vector<double> &con
     for (const NetworkInput::Table &table : input.tables) {
       tables.push_back(borrow(table.rows, table.width));
     }
-    const torch::jit::Method method = module_->script.get_method(module_->method_name);
-    output = method({borrow(input.values, input.width), tables, conditions})
-                 .toTensor()
-                 .to(at::kCPU, at::kFloat)
-                 .contiguous();
+    // A call of the Method itself allocates where it may not throw, and so can end the process.
+    torch::jit::Function &function = module_->script.get_method(module_->method_name).function();
+    output =
+        function({module_->script._ivalue(), borrow(input.values, input.width), tables, conditions})
+            .toTensor()
+            .to(at::kCPU, at::kFloat)
+            .contiguous();
     TORCH_CHECK(output.dim() == 3 && output.size(0) > rows && output.size(1) == shape[1] &&
                     output.size(2) == shape[2],
                 "its output has the shape ", output.sizes());

@@ -31,7 +31,7 @@ void warn_of_long_step(const Step &step, const History &past) {
   step.log.warn("long step", "the step from a = ", past.scale_factor, " to ", step.scale_factor,
                 " is longer than a halo's dynamical time, so Follow misses the haloes that form ",
                 "and fall in between, and their histories are coarse; follow 64 or more steps ",
-                "over a run, or use the method subhaloes");
+                "over a run, or use the method ", seeding_method().name);
 }
 
 }  // namespace

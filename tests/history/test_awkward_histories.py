@@ -10,6 +10,7 @@ from support import orbits
 from support.analytic import PARTICLE_MASS, Nfw
 from support.boxes import assert_same_columns, joined, take
 from support.clumps import COUNT, IDS, SIMULATION, call, tree_rows, write_story
+from support.known_misses import known_miss
 from support.launch import on_ranks
 from support.orbits import CENTRE, SINKS_AT, everyone, run_story, scene, time_of
 
@@ -160,11 +161,7 @@ def test_few_centrals_are_under_the_least_size(small_centrals):
     assert small_centrals <= 4
 
 
-@pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="every host halo has a central; see test_few_centrals_are_under_the_least_size",
-)
+@known_miss("every host halo has a central", bound=test_few_centrals_are_under_the_least_size)
 def test_no_central_is_under_the_least_size(small_centrals):
     assert small_centrals == 0
 

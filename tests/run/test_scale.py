@@ -20,6 +20,7 @@ from support.boxes import (
     stored_datasets,
     take,
 )
+from support.known_misses import known_miss
 from support.launch import on_ranks, run
 from support.real_hosts import given_path
 
@@ -55,11 +56,7 @@ def test_a_step_takes_few_rounds(rounds):
     assert from_both <= 30
 
 
-@pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="our own deposit adds three; see test_a_step_takes_few_rounds",
-)
+@known_miss("our own deposit adds three", bound=test_a_step_takes_few_rounds)
 def test_a_step_from_particles_alone_takes_30_rounds(rounds):
     assert rounds[1] <= 30
 
