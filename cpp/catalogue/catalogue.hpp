@@ -14,7 +14,9 @@
 namespace halofly {
 
 // Format 2 is format 1 in several files, of which a reader of format 1 would see only the first.
-inline constexpr int64_t kSingleFileFormat = 1, kCatalogueFormat = 2;
+// Format 3 packs the followed state, may share any table out, and may hold no state. A file has the
+// lowest format that it needs.
+inline constexpr int64_t kSingleFileFormat = 1, kSeveralFilesFormat = 2, kCatalogueFormat = 3;
 
 struct Column {
   std::string name;
@@ -76,6 +78,8 @@ struct Table {
   std::string name;
   int64_t rows, first_row, total_rows;
   std::vector<Column> columns;
+  // Among the output's files. Otherwise it is whole in the first, unless Gadget's readers need it.
+  bool is_shared_out = false;
 
  private:
   template <class T>

@@ -132,7 +132,6 @@ void add_header(Catalogue &catalogue, const Universe &universe, double scale_fac
   attributes.push_back({"Header", "VelocityConvention", "peculiar"});
   attributes.push_back({"Group", "NTask", int64_t(1)});
   attributes.push_back({"Subhalo", "NTask", int64_t(1)});
-  attributes.push_back({"Halofly", "FormatVersion", kSingleFileFormat});
   describe_box(catalogue, universe, scale_factor);
 }
 

@@ -45,6 +45,9 @@ HALOFLY_SETTING(Follow, follow, bool, "no", anything(), kFind,
   "each track's history. It is recommended whenever there are particles with IDs and velocities.")
 HALOFLY_SETTING(MinMembers, min_members, int64_t, "0", at_least(0), kFind,
   "The least number of members of a galaxy or subhalo. 0 means 10 stars, or 20 particles.")
+HALOFLY_SETTING(MinOrphanParticles, min_orphan_particles, double, "0", at_least(0), kFind,
+  "List only the orphans that were once satellites, and had the mass of this many particles. 0 "
+  "lists all, and 1 all that were satellites.")
 HALOFLY_SETTING(MinSeparation, min_separation, double, "0.065", between(0, 1), kFind,
   "Two centres of substructure are one if they are closer than this many particle spacings. The "
   "default is 1.6 softenings of 1/25 of a spacing, within which Subfind separates nothing in the "
@@ -107,6 +110,9 @@ HALOFLY_SETTING(AuditEvery, audit_every, int64_t, "20", at_least(0), kFind,
   "audited, and 0 means never.")
 HALOFLY_SETTING(Resume, resume, bool, "yes", anything(), kHostCode,
   "Carry on the numbers and tracks of earlier catalogues in `OutputDir`.")
+HALOFLY_SETTING(KeepState, keep_state, int64_t, "0", between(0, 1000), kFind,
+  "Keep the state from which a run resumes only for this many of the latest catalogues, and in the "
+  "checkpoints. 0 stores it in every catalogue, which makes a followed run's files much larger.")
 HALOFLY_SETTING(DumpAt, dump_at, double, "0", between(0, 1e6), kFind,
   "Save the input of the first catalogue at or after this scale factor, for `halofly replay`. 0 "
   "means never.")

@@ -1,6 +1,5 @@
 #include "history/centrals.hpp"
 
-#include <ranges>
 #include <tuple>
 
 #include "parallel/lookup.hpp"
@@ -41,15 +40,14 @@ auto centrality(const Contender &candidate, const Halo &halo, const Epoch &epoch
 
 }  // namespace
 
-Centrals choose_centrals(Communicator &ranks, const std::vector<Halo> &haloes,
-                         const Following &past, const Cores &cores, const std::vector<Sink> &sinks,
-                         const Epoch &epoch) {
-  const RowOwners rows(ranks, haloes.size());
-  Parcels<Contender> candidates;
+Stage<Centrals> choose_centrals(Round &round, const FollowedStep &step, const HaloList &list,
+                                const Following &past, const Cores &cores,
+                                const std::vector<Sink> &sinks, int64_t &next_track) {
+  Parcels<Contender> parcels;
   const auto stand = [&](const Core &core, bool is_orphan, size_t index, const Followed &track) {
-    if (core.halo_row < 0) return;
-    candidates[rows.owner(core.halo_row)].push_back(
-        {core.halo_row, core.position, is_orphan, {ranks.rank(), int32_t(index)}, track});
+    if (core.halo.row < 0) return;
+    parcels[core.halo.rank].push_back(
+        {core.halo.row, core.position, is_orphan, {round.ranks().rank(), int32_t(index)}, track});
   };
   for (size_t s = 0; s < past.subhaloes.size(); ++s) {
     if (sinks[s].track_id < 0) stand(cores.subhaloes[s], false, s, past.subhaloes[s]);
@@ -57,31 +55,47 @@ Centrals choose_centrals(Communicator &ranks, const std::vector<Halo> &haloes,
   for (size_t o = 0; o < past.orphans.size(); ++o) {
     stand(cores.orphans[o], true, o, revived(past.orphans[o]));
   }
-  candidates = ranks.exchange(std::move(candidates));
+  round.exchange(parcels);
+  co_await round;
 
+  const std::vector<Halo> &haloes = list.haloes;
+  const std::vector<Contender> contenders = joined(std::move(parcels));
   std::vector<const Contender *> heaviest(haloes.size()), at_centre(haloes.size());
-  for (const Contender &candidate : candidates | std::views::values | std::views::join) {
-    const int64_t h = candidate.halo_row - rows.first_row();
-    if (!heaviest[h] || weight(candidate) > weight(*heaviest[h])) heaviest[h] = &candidate;
+  for (const Contender &one : contenders) {
+    const int64_t h = one.halo_row - list.rows.first;
+    if (!heaviest[h] || weight(one) > weight(*heaviest[h])) heaviest[h] = &one;
     if (!at_centre[h] ||
-        centrality(candidate, haloes[h], epoch) > centrality(*at_centre[h], haloes[h], epoch)) {
-      at_centre[h] = &candidate;
+        centrality(one, haloes[h], step.epoch) > centrality(*at_centre[h], haloes[h], step.epoch)) {
+      at_centre[h] = &one;
     }
   }
-  Centrals centrals{{}, std::vector<Centrals::Role>(past.subhaloes.size())};
-  Parcels<Entry<Centrals::Role>> chosen;
+  Centrals centrals;
   for (size_t h = 0; h < haloes.size(); ++h) {
     const Contender *winner = heaviest[h] && heaviest[h]->is_orphan ? at_centre[h] : heaviest[h];
     centrals.tracks.push_back(winner ? winner->track : Followed());
-    if (!winner || winner->is_orphan) continue;
-    Centrals::Role role{winner == at_centre[h]};
-    if (!role.is_at_centre) role.displaced_in = {winner->halo_row, ranks.rank()};
-    chosen[winner->place.rank].push_back({winner->place.list, role});
   }
-  for (const auto &[index, role] : ranks.exchange_joined(std::move(chosen))) {
-    centrals.roles[index] = role;
+  Parcels<Entry<Centrals::Role>> roles;
+  for (const Contender &one : contenders) {
+    if (one.is_orphan) continue;
+    const int64_t h = one.halo_row - list.rows.first;
+    const bool is_central = &one == heaviest[h];
+    const double squared_gap =
+        step.epoch.shape.squared_distance(one.position, heaviest[h]->position);
+    roles[one.place.rank].push_back(
+        {one.place.list, {is_central, is_central && &one == at_centre[h], std::sqrt(squared_gap)}});
   }
-  return centrals;
+  RowRun born;
+  round.exchange(roles);
+  round.count_rows(std::ranges::count(centrals.tracks, -1, &Followed::id), born);
+  co_await round;
+
+  centrals.roles.resize(past.subhaloes.size());
+  for (const auto &[index, role] : joined(std::move(roles))) centrals.roles[index] = role;
+  for (int64_t id = next_track + born.first; Followed &track : centrals.tracks) {
+    if (track.id < 0) track.id = id++;
+  }
+  next_track += born.total;
+  co_return centrals;
 }
 
 }  // namespace halofly

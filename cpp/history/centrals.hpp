@@ -5,24 +5,23 @@
 // masses would jump whenever the centre did.
 #pragma once
 
-#include "history/cores.hpp"
-#include "history/tracks.hpp"
+#include "history/sinks.hpp"
 
 namespace halofly {
 
 struct Centrals {
-  // For each of this rank's host haloes. One that no track has reached has the ID -1.
-  std::vector<Followed> tracks;
+  std::vector<Followed> tracks;  // For each of this rank's host haloes.
   struct Role {
-    bool is_at_centre = false;
-    Place displaced_in = {};  // A host halo.
+    bool is_central = false, is_at_centre = false;
+    double clearance = HUGE_VAL;  // From its core to that of its host halo's central, in ticks.
   };
   std::vector<Role> roles;  // For each of this rank's past subhaloes.
 };
 
-// Collective. `haloes` are sorted. An orphan comes back to life only in a halo with no other track.
-Centrals choose_centrals(Communicator &ranks, const std::vector<Halo> &haloes,
-                         const Following &past, const Cores &cores, const std::vector<Sink> &sinks,
-                         const Epoch &epoch);
+// Two rounds. An orphan comes back to life only in a halo with no other track, and a halo with
+// neither starts a track with an ID from `next_track`.
+Stage<Centrals> choose_centrals(Round &round, const FollowedStep &step, const HaloList &haloes,
+                                const Following &past, const Cores &cores,
+                                const std::vector<Sink> &sinks, int64_t &next_track);
 
 }  // namespace halofly

@@ -25,10 +25,10 @@ void add_biographies(Table &table, const std::string &prefix, const Tracks &trac
 
 }  // namespace
 
-void add_history_columns(Table &subhaloes, const FollowedHistory &followed,
-                         const Universe &universe, double scale_factor) {
-  const auto &tracks = followed.next.subhaloes;
-  subhaloes.add("SubhaloParent", "", followed.parent_rows, [](int64_t row) { return row; });
+void add_history_columns(Table &subhaloes, const std::vector<Followed> &tracks,
+                         const std::vector<int64_t> &parent_rows, const Universe &universe,
+                         double scale_factor) {
+  subhaloes.add("SubhaloParent", "", parent_rows, [](int64_t row) { return row; });
   add_biographies(subhaloes, "Subhalo", tracks);
   const double earlier = dynamical_time_before(universe, scale_factor);
   subhaloes.add("SubhaloAccretionRate", "", tracks,
@@ -38,14 +38,13 @@ void add_history_columns(Table &subhaloes, const FollowedHistory &followed,
   });
 }
 
-Table orphan_table(Communicator &ranks, const FollowedHistory &followed, const Universe &universe) {
-  const auto &orphans = followed.next.orphans;
-  Table table(ranks, "Orphan", orphans.size());
+Table orphan_table(const std::vector<PlacedOrphan> &orphans, const Universe &universe) {
+  Table table("Orphan", orphans.size());
   table.add("OrphanTrackID", "", orphans, &Orphan::id);
-  table.add("OrphanPos", "Mpc/h", followed.orphans,
-            [&](const Halo &place) { return comoving(place.position, universe); });
-  table.add("OrphanVel", "km/s", followed.orphans, &Halo::velocity);
-  table.add("OrphanGroupNr", "", followed.orphans, &Halo::host_row);
+  table.add("OrphanPos", "Mpc/h", orphans,
+            [&](const PlacedOrphan &place) { return comoving(place.position, universe); });
+  table.add("OrphanVel", "km/s", orphans, &PlacedOrphan::velocity);
+  table.add("OrphanGroupNr", "", orphans, &PlacedOrphan::host_row);
   table.add("OrphanIDMostbound", "", orphans, &Orphan::most_bound_id);
   table.add("OrphanEndTime", "", orphans, &Orphan::end_time);
   table.add("OrphanHasSunk", "", orphans, &Orphan::has_sunk);

@@ -5,10 +5,11 @@
 
 namespace halofly {
 
-void add_history_columns(Table &subhaloes, const FollowedHistory &followed,
-                         const Universe &universe, double scale_factor);
+void add_history_columns(Table &subhaloes, const std::vector<Followed> &tracks,
+                         const std::vector<int64_t> &parent_rows, const Universe &universe,
+                         double scale_factor);
 
-// Collective.
-Table orphan_table(Communicator &ranks, const FollowedHistory &followed, const Universe &universe);
+// Its rows are yet to be counted across the ranks.
+Table orphan_table(const std::vector<PlacedOrphan> &orphans, const Universe &universe);
 
 }  // namespace halofly

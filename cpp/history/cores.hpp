@@ -1,9 +1,8 @@
-// Where each track's most bound particles are now, and whether two cores have become one.
+// Where each track's most bound particles are now.
 #pragma once
 
-#include "history/followed.hpp"
-#include "history/particle_directory.hpp"
-#include "profile/epoch.hpp"
+#include "history/directory.hpp"
+#include "history/followed_step.hpp"
 
 namespace halofly {
 
@@ -14,13 +13,15 @@ struct Core {
   Vector velocity{};
   double radius = 0;  // In ticks.
   double dispersion = 0;
-  int64_t halo_row = -1;  // Of the host halo that most of it belongs to.
+  Place halo = {};        // The host halo of which most of it are members.
+  int64_t host_row = -1;  // That in which it lies, once its track has ended.
 
   // The most bound particle that is likely to last, for an orphan to stand on.
   struct Anchor {
     uint64_t id = kNoId;
     Position position{};
     std::array<float, 3> velocity{};
+    int64_t host_row = -1;  // Likewise.
   } anchor = {};
 };
 
@@ -28,19 +29,14 @@ struct Cores {
   std::vector<Core> subhaloes, orphans;
 };
 
-// Collective. `membership` has each particle's host halo.
-Cores locate_cores(Team team, const ParticleDirectory &directory, const Following &past,
-                   const std::vector<int64_t> &membership, const Epoch &epoch);
+// Three rounds.
+Stage<Cores> locate_cores(Round &round, const FollowedStep &step, Directory &directory,
+                          const Following &past);
 
-// The subhalo that another has sunk into, if it has.
-struct Sink {
-  int64_t track_id = -1;
-  ListAddress place = {};
-};
-
-// Collective. For each of this rank's subhaloes. None sinks into one that sinks itself.
-std::vector<Sink> find_sinks(Team team, const Universe &universe,
-                             const std::vector<Followed> &subhaloes,
-                             const std::vector<Core> &cores);
+// Whether all of one of this rank's cores has gone, as when its particles have new IDs.
+bool has_lost_cores(const Following &past, const Cores &cores);
+// Three rounds. A sample of the track's other members stands in for each such core.
+Stage<> locate_stand_ins(Round &round, const FollowedStep &step, Directory &directory,
+                         const Following &past, Cores &cores);
 
 }  // namespace halofly

@@ -1,8 +1,5 @@
 #include "history/fates.hpp"
 
-#include "history/listing.hpp"
-#include "measure/hierarchy.hpp"
-#include "parallel/lookup.hpp"
 #include "parallel/sort.hpp"
 
 namespace halofly {
@@ -18,56 +15,62 @@ struct Summary {
   double radius = 0, mass = 0, peak_mass = 0;
 };
 
-// The subhaloes of all ranks, by their tracks and by the host haloes of which they are centrals.
-class Register {
- public:
-  Register(Communicator &ranks, const FollowedSubhaloes &result, int64_t first_row)
-      : ranks_(ranks) {
-    for (size_t s = 0; s < result.list.haloes.size(); ++s) {
-      const Halo &halo = result.list.haloes[s];
-      const Followed &track = result.history.next.subhaloes[s];
-      const Summary summary{track.id,
-                            first_row + int64_t(s),
-                            halo.host_row,
-                            halo.position,
-                            halo.radius,
-                            halo.mass,
-                            std::max(track.life.peak_mass, halo.mass)};
-      tracks_.push_back({track.id, summary});
-      if (is_central(halo)) centrals_.push_back({halo.host_row, summary});
-    }
-  }
+using Summaries = std::vector<std::optional<Summary>>;
 
-  // Both are collective.
-  auto with_tracks(const std::vector<int64_t> &ids) const { return look_up(ranks_, tracks_, ids); }
-  auto centrals_of(const std::vector<Halo> &objects) const {
-    std::vector<int64_t> rows;
-    for (const Halo &object : objects) rows.push_back(object.host_row);
-    return look_up(ranks_, centrals_, rows);
-  }
-
- private:
-  Communicator &ranks_;
-  std::vector<Entry<Summary>> tracks_, centrals_;
+// The listed subhaloes, on any rank, that concern this rank's rows and its past tracks.
+struct Relatives {
+  Summaries parents, centrals;  // By row.
+  // By past subhalo: its own track, the one that it sank into, and the central about its core.
+  Summaries own, sinks, centrals_at_cores;
+  Summaries revived;  // By past orphan.
 };
 
-// Collective. The mass of the host halo of each central.
-std::vector<std::optional<double>> host_masses(Communicator &ranks, const std::vector<Halo> &haloes,
-                                               const std::vector<Halo> &subhaloes) {
-  std::vector<Entry<double>> masses;
-  int64_t row = ranks.sum_before(haloes.size());
-  for (const Halo &halo : haloes) masses.push_back({row++, halo.mass});
-  std::vector<int64_t> rows;
-  for (const Halo &subhalo : subhaloes) rows.push_back(is_central(subhalo) ? subhalo.host_row : -1);
-  return look_up(ranks, masses, rows);
+// Two rounds.
+Stage<Relatives> find_relatives(Round &round, const PastTracks &past, const Listing &listing) {
+  std::vector<Entry<Summary>> tracks, centrals;
+  std::vector<int64_t> ids, host_rows;
+  for (size_t s = 0; s < listing.rows.size(); ++s) {
+    const Halo &halo = listing.list.haloes[s];
+    const Followed &track = listing.rows[s].track;
+    const Summary summary{track.id,
+                          listing.list.rows.first + int64_t(s),
+                          halo.host_row,
+                          halo.position,
+                          halo.radius,
+                          halo.mass,
+                          std::max(track.life.peak_mass, halo.mass)};
+    tracks.push_back({track.id, summary});
+    if (is_central(halo)) centrals.push_back({halo.host_row, summary});
+    ids.push_back(is_central(halo) ? -1 : track.parent);
+    host_rows.push_back(is_central(halo) ? -1 : halo.host_row);
+  }
+  for (const Followed &track : past.tracks.subhaloes) ids.push_back(track.id);
+  for (const Sink &sink : past.sinks) ids.push_back(sink.track_id);
+  for (const Orphan &orphan : past.tracks.orphans) ids.push_back(orphan.id);
+  for (const Core &core : past.cores.subhaloes) host_rows.push_back(core.host_row);
+  auto asking = started(look_up(round, std::move(tracks), std::move(ids)));
+  const Summaries by_host = co_await look_up(round, std::move(centrals), std::move(host_rows));
+  const Summaries by_id = co_await asking;
+
+  const size_t rows = listing.rows.size(), count = past.sinks.size();
+  const auto some = [](const Summaries &all, size_t first, size_t size) {
+    return Summaries(all.begin() + first, all.begin() + first + size);
+  };
+  Relatives relatives;
+  relatives.parents = some(by_id, 0, rows);
+  relatives.own = some(by_id, rows, count);
+  relatives.sinks = some(by_id, rows + count, count);
+  relatives.revived = some(by_id, rows + 2 * count, past.tracks.orphans.size());
+  relatives.centrals = some(by_host, 0, rows);
+  relatives.centrals_at_cores = some(by_host, rows, count);
+  co_return relatives;
 }
 
 // A track does not fall into one whose peak mass was lower.
 // A track that was first seen as a satellite fell in at an unknown time.
-void record_infall(double scale_factor, const Halo &subhalo, const std::optional<Summary> &central,
-                   Followed &track) {
+void record_infall(double scale_factor, const std::optional<Summary> &central, Followed &track) {
   Biography &life = track.life;
-  if (!central || is_central(subhalo)) return void(life.is_inside = false);
+  if (!central) return void(life.is_inside = false);
   if (life.is_inside || life.peak_mass > central->peak_mass) return;
   if (life.birth_time != kNever) {
     life.infall_time = scale_factor;
@@ -87,95 +90,61 @@ bool is_nested(const Halo &subhalo, const Summary &parent, const Epoch &epoch) {
          distance * epoch.length_per_tick < parent.radius;
 }
 
-// Collective.
-void update_listed(const FollowedStep &step, const Register &listed, int64_t first_row,
-                   const std::vector<Halo> &haloes, FollowedSubhaloes &result) {
-  const auto &subhaloes = result.list.haloes;
-  auto &tracks = result.history.next.subhaloes;
-  std::vector<int64_t> parent_ids;
-  for (const Followed &track : tracks) parent_ids.push_back(track.parent);
-  const auto parents = listed.with_tracks(parent_ids);
-  const auto centrals = listed.centrals_of(subhaloes);
-  const auto masses = host_masses(step.team.ranks, haloes, subhaloes);
-  for (size_t s = 0; s < tracks.size(); ++s) {
-    const Halo &subhalo = subhaloes[s];
-    Followed &track = tracks[s];
-    const bool stays = parents[s] && is_nested(subhalo, *parents[s], step.epoch);
-    const Summary parent =
-        is_central(subhalo) ? Summary() : (stays ? parents[s] : centrals[s]).value_or(Summary());
-    result.history.parent_rows.push_back(parent.row);
-    record_infall(step.epoch.scale_factor, subhalo, centrals[s], track);
-    track.growth.record(step.epoch.scale_factor, subhalo, masses[s].value_or(subhalo.mass),
-                        track.life);
+void update_listed(const FollowedStep &step, const Listing &listing, const Relatives &relatives,
+                   FollowedSubhaloes &result) {
+  for (size_t s = 0; s < listing.rows.size(); ++s) {
+    const Halo &subhalo = listing.list.haloes[s];
+    Followed &track = result.next.subhaloes.emplace_back(listing.rows[s].track);
+    const auto &last_parent = relatives.parents[s];
+    const bool stays = last_parent && is_nested(subhalo, *last_parent, step.epoch);
+    const Summary parent = (stays ? last_parent : relatives.centrals[s]).value_or(Summary());
+    result.parent_rows.push_back(parent.row);
+    record_infall(step.epoch.scale_factor, relatives.centrals[s], track);
+    track.growth.record(step.epoch.scale_factor, subhalo,
+                        is_central(subhalo) ? listing.rows[s].host_mass : subhalo.mass, track.life);
     track.catalogue = step.number;
-    track.row = first_row + int64_t(s);
+    track.row = listing.list.rows.first + int64_t(s);
     track.parent = parent.track_id;
-    track.mass = subhalo.mass;
-    track.position = subhalo.position;
+    note_place_and_mass(subhalo, track);
   }
 }
-
-struct PlacedOrphan {
-  Orphan orphan;
-  Halo place;
-};
 
 struct Endings {
   std::vector<Link> links;
   std::vector<PlacedOrphan> orphans;
   std::vector<int64_t> rows_of_major_mergers;
+
+  void add(const Orphan &orphan, const Core::Anchor &anchor) {
+    orphans.push_back({orphan, anchor.position, anchor.velocity, anchor.host_row});
+  }
 };
 
-std::vector<Halo> places_of(const std::vector<Core> &cores, std::vector<Halo> places = {}) {
-  for (const Core &core : cores) {
-    const auto [x, y, z] = core.anchor.velocity;
-    places.emplace_back().position = core.anchor.position;
-    places.back().velocity = {x, y, z};
-  }
-  return places;
+// One that ended as it fell in has an heir, and was a satellite for less than a step.
+bool is_listed(const FollowedStep &step, const Orphan &orphan) {
+  const bool was_satellite = orphan.life.has_been_inside || orphan.heir >= 0;
+  return step.least_orphan_mass == 0 ||
+         (was_satellite && orphan.life.peak_mass >= step.least_orphan_mass);
 }
 
-// Collective. A track that is no longer listed hands on to the one that it sank into, or else to
-// the central of the host halo in which its core lies.
-Endings end_tracks(const FollowedStep &step, const PastTracks &past, const Register &listed,
-                   const std::vector<Halo> &haloes) {
-  const auto &[subhaloes, sources, orphans] = past.tracks;
-  // Where each would stand as an orphan, and then the cores, which tell the heirs.
-  auto places = places_of(past.cores.orphans, places_of(past.cores.subhaloes));
-  const size_t tracks = places.size();
-  for (const Core &core : past.cores.subhaloes) places.emplace_back().position = core.position;
-  assign_host_haloes(step.team, haloes, places, step.universe);
-  const auto centrals = listed.centrals_of(places);
-  std::vector<int64_t> ids;
-  for (const Followed &track : subhaloes) ids.push_back(track.id);
-  for (const Orphan &orphan : orphans) ids.push_back(orphan.id);
-  for (const Sink &sink : past.sinks) ids.push_back(sink.track_id);
-  const auto found = listed.with_tracks(ids);
-
+// A track that is no longer listed hands on to the one that it sank into, or else to the central of
+// the host halo in which its core lies.
+Endings end_tracks(const FollowedStep &step, const PastTracks &past, const Relatives &relatives) {
   Endings endings;
-  for (size_t s = 0; s < subhaloes.size(); ++s) {
-    const Followed &track = subhaloes[s];
+  for (size_t s = 0; s < past.sinks.size(); ++s) {
+    const Followed &track = past.tracks.subhaloes[s];
     if (track.catalogue < 0) continue;  // A seed, which no catalogue has listed.
-    const auto &sink = found[tracks + s];
-    const auto &central = centrals[tracks + s];
-    const bool has_core = past.cores.subhaloes[s].size > 0;
-    const Summary heir = found[s]   ? *found[s]
-                         : sink     ? *sink
-                         : has_core ? central.value_or(Summary())
-                                    : Summary();
+    const Core &core = past.cores.subhaloes[s];
+    const auto &central = relatives.centrals_at_cores[s];
+    const Summary heir = relatives.own[s]     ? *relatives.own[s]
+                         : relatives.sinks[s] ? *relatives.sinks[s]
+                         : core.size > 0      ? central.value_or(Summary())
+                                              : Summary();
     endings.links.push_back(
         {track.id, track.catalogue, track.row, track.mass, heir.row, heir.track_id});
-    if (found[s] || !has_core) continue;
-    const Orphan orphan{track.id,
-                        track.catalogue,
-                        track.row,
-                        track.mass,
-                        past.cores.subhaloes[s].anchor.id,
-                        heir.track_id,
-                        past.sinks[s].track_id >= 0,
-                        step.epoch.scale_factor,
-                        track.life};
-    endings.orphans.push_back({orphan, places[s]});
+    if (relatives.own[s] || core.size == 0) continue;
+    endings.add({track.id, track.catalogue, track.row, track.mass, core.anchor.id, heir.track_id,
+                 past.sinks[s].track_id >= 0, step.epoch.scale_factor, track.life},
+                core.anchor);
     // The heir has since taken in much of it, so the ratio at infall counts if it is that central.
     const bool is_of_infall =
         track.life.infall_time != kNever && central && central->row == heir.row;
@@ -184,13 +153,16 @@ Endings end_tracks(const FollowedStep &step, const PastTracks &past, const Regis
     if (heir.row >= 0 && ratio >= kMajorMergerRatio)
       endings.rows_of_major_mergers.push_back(heir.row);
   }
-  for (size_t o = 0; o < orphans.size(); ++o) {
-    const Orphan &orphan = orphans[o];
-    if (const auto &revived = found[subhaloes.size() + o]) {
+  // Haloes near the least mass come and go, so an orphan that is not listed still waits a while.
+  const double earliest = dynamical_time_before(step.universe, step.epoch.scale_factor);
+  for (size_t o = 0; o < past.tracks.orphans.size(); ++o) {
+    const Orphan &orphan = past.tracks.orphans[o];
+    if (const auto &revived = relatives.revived[o]) {
       endings.links.push_back(
           {orphan.id, orphan.catalogue, orphan.row, orphan.mass, revived->row, orphan.id});
-    } else if (past.cores.orphans[o].size > 0) {
-      endings.orphans.push_back({orphan, places[subhaloes.size() + o]});
+    } else if (past.cores.orphans[o].size > 0 &&
+               (is_listed(step, orphan) || orphan.end_time > earliest)) {
+      endings.add(orphan, past.cores.orphans[o].anchor);
     }
   }
   return endings;
@@ -198,31 +170,45 @@ Endings end_tracks(const FollowedStep &step, const PastTracks &past, const Regis
 
 }  // namespace
 
-void record_fates(const FollowedStep &step, const PastTracks &past, const std::vector<Halo> &haloes,
-                  FollowedSubhaloes &result) {
-  Communicator &ranks = step.team.ranks;
-  auto &tracks = result.history.next.subhaloes;
-  const RowOwners rows(ranks, tracks.size());
-  const Register listed(ranks, result, rows.first_row());
-  update_listed(step, listed, rows.first_row(), haloes, result);
-  Endings endings = end_tracks(step, past, listed, haloes);
+void note_place_and_mass(const Halo &subhalo, Followed &track) {
+  track.position = subhalo.position;
+  track.mass = subhalo.mass;
+  track.dark_mass = 0;
+  for (int type = 0; type < kParticleTypes; ++type)
+    track.dark_mass += is_dark(type) * subhalo.mass_by_type[type];
+}
+
+Stage<FollowedSubhaloes> record_fates(Round &round, const FollowedStep &step,
+                                      const PastTracks &past, const Listing &listing,
+                                      Stage<std::vector<Source>> &remembering) {
+  std::vector<Partition<int64_t>::Load> loads;
+  for (const Followed &track : past.tracks.subhaloes) loads.push_back({track.id, 1});
+  for (const Orphan &orphan : past.tracks.orphans) loads.push_back({orphan.id, 1});
+  const Partition<int64_t> by_id(round, std::move(loads));
+  const RowOwners rows(round, listing.rows.size());
+  const Relatives relatives = co_await find_relatives(round, past, listing);
+  FollowedSubhaloes result;
+  result.next.sources = co_await remembering;
+  update_listed(step, listing, relatives, result);
+  Endings endings = end_tracks(step, past, relatives);
 
   Parcels<int64_t> merged;
   for (const int64_t row : endings.rows_of_major_mergers) merged[rows.owner(row)].push_back(row);
-  for (const int64_t row : ranks.exchange_joined(std::move(merged))) {
-    tracks[row - rows.first_row()].life.last_major_merger_time = step.epoch.scale_factor;
-  }
-  for (const auto &[orphan, place] :
-       sort_across_ranks(ranks, std::move(endings.orphans),
-                         [](const PlacedOrphan &one) { return one.orphan.id; })) {
-    result.history.next.orphans.push_back(orphan);
-    result.history.orphans.push_back(place);
-  }
+  round.exchange(merged);
+  const auto id_of = [](const PlacedOrphan &one) { return one.id; };
+  auto sorting = started(sort_across_ranks(round, by_id, std::move(endings.orphans), id_of));
   std::vector<int64_t> ids;
-  for (const Followed &track : tracks) ids.push_back(track.id);
-  auto links = sort_across_ranks(ranks, std::move(endings.links),
-                                 [](const Link &link) { return link.track_id; });
-  result.history.links = with_ancestry(ranks, ids, std::move(links), step.previous_number);
+  for (const Followed &track : result.next.subhaloes) ids.push_back(track.id);
+  result.links = co_await deliver_links(round, by_id, rows, std::move(ids),
+                                        std::move(endings.links), step.previous_number);
+  result.orphans = co_await sorting;
+  result.next.orphans.assign(result.orphans.begin(), result.orphans.end());
+  std::erase_if(result.orphans, [&](const Orphan &one) { return !is_listed(step, one); });
+  for (const int64_t row : joined(std::move(merged))) {
+    Biography &life = result.next.subhaloes[row - rows.first_row()].life;
+    life.last_major_merger_time = step.epoch.scale_factor;
+  }
+  co_return result;
 }
 
 }  // namespace halofly

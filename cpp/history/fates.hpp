@@ -2,17 +2,16 @@
 #pragma once
 
 #include "history/following.hpp"
+#include "history/listing.hpp"
 
 namespace halofly {
 
-struct PastTracks {
-  const Following &tracks;
-  const Cores &cores;
-  const std::vector<Sink> &sinks;
-};
+// Three rounds. All of the result but its list and its next ID. A biography needs the Vmax that
+// `remembering` measures, so that is awaited here.
+Stage<FollowedSubhaloes> record_fates(Round &round, const FollowedStep &step,
+                                      const PastTracks &past, const Listing &listing,
+                                      Stage<std::vector<Source>> &remembering);
 
-// Collective. Completes a `result` that has its list, and the tracks of its rows.
-void record_fates(const FollowedStep &step, const PastTracks &past, const std::vector<Halo> &haloes,
-                  FollowedSubhaloes &result);
+void note_place_and_mass(const Halo &subhalo, Followed &track);
 
 }  // namespace halofly

@@ -1,80 +1,83 @@
 #include "history/following.hpp"
 
 #include "history/fates.hpp"
-#include "history/listing.hpp"
+#include "history/remembering.hpp"
+#include "measure/hierarchy.hpp"
 
 namespace halofly {
 namespace {
 
-// Sets the sizes of the source's parts in `track`.
-PackedIds source_of(const Members &members, std::span<const uint64_t> reserve, Followed &track) {
-  std::vector<uint64_t> core, rest;
-  rest.reserve(members.size() + reserve.size());
-  for (const Member &member : members) {
-    if (member.id == kNoId) continue;
-    (core.size() < kCoreSize && is_tracer(member) ? core : rest).push_back(member.id);
+// Two rounds. Gives the satellites their host haloes, and the cores of all that are to be orphans.
+Stage<> find_hosts(Round &round, const FollowedStep &step, const HaloList &haloes,
+                   const Centrals &centrals, Satellites &satellites, Cores &cores) {
+  std::vector<Position> points;
+  std::vector<int64_t *> rows;
+  const auto ask = [&](const Position &point, int64_t &row) {
+    points.push_back(point);
+    rows.push_back(&row);
+  };
+  std::vector<bool> is_stripped(cores.subhaloes.size());
+  for (Satellite &one : satellites) {
+    is_stripped[one.past_index] = true;
+    ask(one.halo.position, one.halo.host_row);
   }
-  rest.insert(rest.begin(), core.begin(), core.end());
-  track.core_size = int64_t(core.size());
-  track.bound_count = int64_t(rest.size());
-  rest.insert(rest.end(), reserve.begin(), reserve.end());
-  return PackedIds(rest);
-}
-
-// Collective.
-void name_new_tracks(Communicator &ranks, std::vector<Followed> &tracks, int64_t &next_track) {
-  const int64_t newborn = std::ranges::count(tracks, -1, &Followed::id);
-  const RowRun born = ranks.count_rows(newborn);
-  int64_t id = next_track + born.first;
-  next_track += born.total;
-  for (Followed &track : tracks) {
-    if (track.id < 0) track.id = id++;
+  for (size_t s = 0; s < is_stripped.size(); ++s) {
+    if (is_stripped[s] || centrals.roles[s].is_central) continue;
+    Core &core = cores.subhaloes[s];
+    ask(core.position, core.host_row);
+    ask(core.anchor.position, core.anchor.host_row);
   }
+  for (Core &core : cores.orphans) ask(core.anchor.position, core.anchor.host_row);
+  const auto found =
+      co_await host_rows_at(round, step.threads, haloes, std::move(points), step.universe);
+  for (size_t p = 0; p < rows.size(); ++p) *rows[p] = found[p];
+  co_return {};
 }
 
 }  // namespace
 
-FollowedSubhaloes follow_subhaloes(const FollowedStep &step, const Following &past,
-                                   HaloList &haloes, const std::vector<int64_t> &membership,
-                                   int64_t next_track) {
-  const Team team = step.team;
-  std::optional<ParticleDirectory> directory(std::in_place, team, step.particles, step.shift);
-  const Cores cores = locate_cores(team, *directory, past, membership, step.epoch);
-  const auto sinks = find_sinks(team, step.universe, past.subhaloes, cores.subhaloes);
-  Centrals centrals = choose_centrals(team.ranks, haloes.haloes, past, cores, sinks, step.epoch);
-  name_new_tracks(team.ranks, centrals.tracks, next_track);
-  auto satellites = strip_satellites(team, *directory, past, cores.subhaloes, sinks, centrals,
-                                     step.epoch, step.least_members, step.check_satellites);
-  directory.reset();
-  Listing listing = list_subhaloes(team, haloes, centrals.tracks, std::move(satellites),
-                                   step.particles.size(), step.universe, step.epoch);
+Stage<FollowedSubhaloes> follow_subhaloes(Round &round, const FollowedStep &step,
+                                          std::optional<Directory> &directory,
+                                          const Following &past, HaloList &haloes,
+                                          int64_t next_track) {
+  Cores cores = co_await locate_cores(round, step, *directory, past);
+  bool has_lost = has_lost_cores(past, cores);
+  round.any(has_lost);
+  auto sinks = co_await find_sinks(round, step, past, cores);
+  if (has_lost) {
+    co_await locate_stand_ins(round, step, *directory, past, cores);
+    sinks = co_await find_sinks(round, step, past, cores);
+  }
+  auto choosing = started(choose_centrals(round, step, haloes, past, cores, sinks, next_track));
+  const auto inherited = co_await hand_on_to_sinks(round, past, sinks);
+  const Centrals centrals = co_await choosing;
 
-  FollowedSubhaloes result;
+  const PastTracks tracks{past, cores, sinks};
+  auto sources = co_await fetch_sources(round, step, *directory, tracks, centrals, inherited);
+  directory.reset();
+  Satellites satellites = strip_satellites(step, tracks, centrals, inherited, std::move(sources));
+  co_await find_hosts(round, step, haloes, centrals, satellites, cores);
+  Listing listing = co_await list_subhaloes(round, step, haloes, centrals, std::move(satellites));
+
+  auto counting = started(count_subhaloes(round, haloes, listing.list));
+  auto remembering = started(remember_members(round, step, listing));
+  FollowedSubhaloes result = co_await record_fates(round, step, tracks, listing, remembering);
+  co_await counting;
   result.list = std::move(listing.list);
-  result.membership = std::move(listing.membership);
-  result.history.next_track = next_track;
-  Following &next = result.history.next;
-  next.subhaloes = std::move(listing.tracks);
-  next.sources.resize(next.subhaloes.size());
-  team.threads.for_ranges(next.sources.size(), 16, [&](int64_t first, int64_t end, int) {
-    for (int64_t s = first; s < end; ++s) {
-      next.sources[s] = source_of(result.list.members[s], listing.reserves[s], next.subhaloes[s]);
-    }
-  });
-  record_fates(step, {past, cores, sinks}, haloes.haloes, result);
-  return result;
+  result.next_track = next_track;
+  co_return result;
 }
 
 Following seed_tracks(Communicator &ranks, const HaloList &subhaloes, int64_t &next_track) {
+  const RowRun born = ranks.count_rows(subhaloes.haloes.size());
   Following seeds;
   for (size_t s = 0; s < subhaloes.haloes.size(); ++s) {
-    const Halo &subhalo = subhaloes.haloes[s];
     Followed &track = seeds.subhaloes.emplace_back();
-    track.mass = subhalo.mass;
-    track.position = subhalo.position;
-    seeds.sources.push_back(source_of(subhaloes.members[s], {}, track));
+    track.id = next_track + born.first + int64_t(s);
+    note_place_and_mass(subhaloes.haloes[s], track);
+    seeds.sources.push_back(source_of(subhaloes.rosters[s], subhaloes.members[s]));
   }
-  name_new_tracks(ranks, seeds.subhaloes, next_track);
+  next_track += born.total;
   return seeds;
 }
 

@@ -56,6 +56,8 @@ struct History {
   double scale_factor = 0;
   std::array<TrackSet, 2> track_sets;  // By Kind.
   std::string identity = {};           // Of the last catalogue, if tracks go on from it.
+  // It was made from a catalogue that holds no state, so it has no cores, and follows nothing.
+  bool is_from_columns = false;
   // With the setting Follow. It stands in for the subhaloes' tracks, apart from their next ID.
   std::optional<Following> following = {};
   Span span = {};

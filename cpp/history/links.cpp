@@ -2,19 +2,21 @@
 
 #include <tuple>
 
-#include "parallel/lookup.hpp"
+#include "parallel/sort.hpp"
 
 namespace halofly {
 
-Links with_ancestry(Communicator &ranks, const std::vector<int64_t> &track_ids,
-                    std::vector<Link> links, int64_t previous) {
-  const RowOwners rows(ranks, track_ids.size());
+Stage<Links> deliver_links(Round &round, const Partition<int64_t> &by_id, const RowOwners &rows,
+                           std::vector<int64_t> track_ids, std::vector<Link> links,
+                           int64_t previous) {
   Parcels<Link> recent;
   for (const Link &link : links) {
     if (link.descendant < 0 || link.catalogue != previous) continue;
     recent[rows.owner(link.descendant)].push_back(link);
   }
-  auto arrived = ranks.exchange_joined(std::move(recent));
+  round.exchange(recent);
+  links = co_await sort_across_ranks(round, by_id, std::move(links), std::mem_fn(&Link::track_id));
+  auto arrived = joined(std::move(recent));
   std::ranges::sort(arrived, {}, [](const Link &link) {
     return std::tuple(link.track_id == link.descendant_track_id, link.mass, -link.row);
   });
@@ -25,7 +27,7 @@ Links with_ancestry(Communicator &ranks, const std::vector<int64_t> &track_ids,
     of_row.progenitor = link.row;
     ++of_row.progenitor_count;
   }
-  return {std::move(ancestry), std::move(links)};
+  co_return {std::move(ancestry), std::move(links)};
 }
 
 void add_links(Kind kind, Links all, Table &objects, Catalogue &catalogue) {

@@ -2,6 +2,8 @@
 #pragma once
 
 #include "catalogue/catalogue.hpp"
+#include "parallel/lookup.hpp"
+#include "parallel/partition.hpp"
 
 namespace halofly {
 
@@ -31,10 +33,12 @@ struct Links {
   int64_t previous_count = 0, lost_count = 0;
 };
 
-// Collective. The progenitors of this rank's rows, which have these track IDs, among the links from
-// the catalogue `previous`. The main one is that of the same track, or else the heaviest.
-Links with_ancestry(Communicator &ranks, const std::vector<int64_t> &track_ids,
-                    std::vector<Link> links, int64_t previous);
+// One round. Sorts the links, and finds the progenitors of this rank's rows, which have these track
+// IDs, among those from the catalogue `previous`. The main one is that of the same track, or else
+// the heaviest.
+Stage<Links> deliver_links(Round &round, const Partition<int64_t> &by_id, const RowOwners &rows,
+                           std::vector<int64_t> track_ids, std::vector<Link> links,
+                           int64_t previous);
 
 // Adds the track columns to `objects`, and the table of links to the catalogue.
 void add_links(Kind kind, Links links, Table &objects, Catalogue &catalogue);

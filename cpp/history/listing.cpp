@@ -1,136 +1,129 @@
 #include "history/listing.hpp"
 
-#include "history/claims.hpp"
-#include "measure/hierarchy.hpp"
-#include "parallel/lookup.hpp"
-#include "parallel/sort.hpp"
-#include "properties/measurand.hpp"
-#include "properties/table.hpp"
+#include <numeric>
 
 namespace halofly {
 namespace {
 
 // A row costs about as much as this many members.
 constexpr double kMembersPerRow = 200;
+// A displaced central's own members come before those that it has from its host halo.
+constexpr uint32_t kAfterOwn = 1 << 30;
 
-auto listing_order(const Listed &one) {
-  return std::pair(std::pair(uint64_t(one.halo.host_row), !one.is_central),
-                   std::pair(-one.halo.mass, one.track.id));
+CatalogueOrder key_of_central(int64_t host_row) {
+  CatalogueOrder key;
+  key.host_row = host_row, key.lightness = -HUGE_VAL;
+  return key;
 }
 
-// Collective. They arrive in the order of their senders.
-ListedSubhaloes send_to(Communicator &ranks, const std::vector<int> &destinations,
-                        ListedSubhaloes listed) {
-  Parcels<Listed> parcels;
-  for (size_t s = 0; s < destinations.size(); ++s)
-    parcels[destinations[s]].push_back(listed.rows[s]);
-  ListedSubhaloes arrived;
-  arrived.rows = ranks.exchange_joined(std::move(parcels));
-  arrived.members = send_lists(ranks, destinations, std::move(listed.members));
-  arrived.reserves = send_lists(ranks, destinations, std::move(listed.reserves));
-  return arrived;
+CatalogueOrder key_of(const Halo &subhalo) {
+  if (is_central(subhalo)) return key_of_central(subhalo.host_row);
+  CatalogueOrder key(subhalo);
+  key.position = {};
+  return key;
 }
 
-// Collective. A displaced central is among `listed` already, and moves to its host halo's rank.
-void add_centrals(Communicator &ranks, const HaloList &haloes, const std::vector<Followed> &tracks,
-                  ListedSubhaloes &listed) {
-  std::vector<int> destinations;
-  for (const Listed &one : listed.rows) {
-    destinations.push_back(one.displaced_in.row < 0 ? ranks.rank() : one.displaced_in.rank);
-  }
-  if (ranks.any(std::ranges::count(destinations, ranks.rank()) < std::ssize(destinations))) {
-    listed = send_to(ranks, destinations, std::move(listed));
-  }
-  const int64_t first_row = haloes.rows.first;
-  std::vector<std::optional<size_t>> displaced(tracks.size());
-  for (size_t s = 0; s < listed.rows.size(); ++s) {
-    if (const int64_t row = listed.rows[s].displaced_in.row; row >= 0)
-      displaced[row - first_row] = s;
-  }
-  for (size_t h = 0; h < tracks.size(); ++h) {
-    if (!displaced[h]) {
-      listed.rows.push_back({haloes.haloes[h], tracks[h], true});
-      listed.members.emplace_back();
-      listed.reserves.emplace_back();
-    }
-    const size_t s = displaced[h].value_or(listed.rows.size() - 1);
-    // A displaced central's own particles come first, and win over these copies of them.
-    Members &members = listed.members[s];
-    const size_t own = members.size();
-    members.insert(members.end(), haloes.members[h].begin(), haloes.members[h].end());
-    for (size_t m = own; m < members.size(); ++m)
-      members[m].depth *= kYielding, members[m].order = uint32_t(m);
-    Listed &central = listed.rows[s];
-    central.halo.length = std::ssize(members);
-    central.is_central = true;
-    central.halo.host_row = first_row + int64_t(h);
-    central.halo.length_by_type = {};
-    central.halo.mass_by_type = {};
-  }
+// What goes with a row.
+struct Luggage {
+  CatalogueOrder key;
+  Followed track;
+};
+
+struct Displaced {
+  CatalogueOrder key;
+  Halo halo;
+};
+
+void add_parts_of_centrals(const FollowedStep &step, const Holdings &of_hosts, Parts &parts) {
+  std::vector<bool> is_taken(step.particles.size());
+  for (const Member &member : parts.members | std::views::join)
+    is_taken[member.origin.index] = true;
+  std::vector<Members> left(of_hosts.parts.size());
+  take_turns(step.threads, left.size(), kTurns * step.threads.size(), [&](size_t p, size_t) {
+    left[p] = of_hosts.parts[p];
+    keep_if(left[p], [&](const Member &member) { return !is_taken[member.origin.index]; });
+    for (Member &member : left[p]) member.order += member.order < kAfterOwn ? kAfterOwn : 0;
+  });
+  for (size_t p = 0; p < left.size(); ++p)
+    parts.add(key_of_central(of_hosts.places[p].row), std::move(left[p]));
 }
 
-// Collective.
-Listing sorted(Communicator &ranks, ListedSubhaloes listed) {
-  const auto destinations =
-      sorted_destinations(ranks, listed.rows, listing_order,
-                          [](const Listed &one) { return kMembersPerRow + one.halo.length; });
-  auto [rows, members, reserves] = send_to(ranks, destinations, std::move(listed));
-  Listing listing;
-  listing.list.rows = ranks.count_rows(rows.size());
-  for (const size_t s : sorted_order(rows, listing_order)) {
-    listing.list.haloes.push_back(rows[s].halo);
-    listing.list.members.push_back(std::move(members[s]));
-    listing.tracks.push_back(rows[s].track);
-    listing.is_displaced.push_back(rows[s].displaced_in.row >= 0);
-    listing.reserves.push_back(std::move(reserves[s]));
-  }
-  return listing;
-}
-
-// A member's depth tells its radius, so the particles need not be fetched again.
-void measure_central(const Members &members, const Epoch &epoch, Halo &central) {
-  std::vector<std::pair<float, float>> shells(members.size());
-  for (size_t m = 0; m < members.size(); ++m) {
-    shells[m] = {float(central.radius * kYielding / members[m].depth), members[m].mass};
-  }
-  // Only the core is out of order.
-  const auto rest = shells.begin() + std::min<size_t>(kCoreSize, shells.size());
-  std::ranges::stable_sort(shells.begin(), rest, {}, &std::pair<float, float>::first);
-  std::ranges::inplace_merge(shells, rest, {}, &std::pair<float, float>::first);
-  Profile profile;
-  profile.assign_shells(shells, epoch);
-  Measurand object(profile, profile.whole(), central.radius);
-  measure_properties(object, kOfSubhaloes, Reads::kRadii, central);
+// Its counts are those of all its members, and all else is of its own.
+void displace(Halo &central, Halo own) {
+  own.length = central.length, own.length_by_type = central.length_by_type;
+  own.mass_by_type = central.mass_by_type, own.contamination = central.contamination;
+  own.most_bound_id = central.most_bound_id;
+  central = own;
 }
 
 }  // namespace
 
-Listing list_subhaloes(Team team, HaloList &haloes, const std::vector<Followed> &centrals,
-                       ListedSubhaloes listed, int64_t particle_count, const Universe &universe,
-                       const Epoch &epoch) {
-  std::vector<Halo> satellites;
-  for (const Listed &one : listed.rows) satellites.push_back(one.halo);
-  assign_host_haloes(team, haloes.haloes, satellites, universe);
-  for (size_t s = 0; s < satellites.size(); ++s) listed.rows[s].halo = satellites[s];
-  add_centrals(team.ranks, haloes, centrals, listed);
+Stage<Listing> list_subhaloes(Round &round, const FollowedStep &step, const HaloList &haloes,
+                              const Centrals &centrals, Satellites satellites) {
+  Listing listing;
+  std::vector<Halo> &rows = listing.list.haloes;
+  rows.reserve(haloes.haloes.size() + satellites.size());
+  for (int64_t row = haloes.rows.first; const Halo &halo : haloes.haloes)
+    rows.emplace_back(halo).host_row = row++;
+  Parts parts;
+  for (Satellite &one : satellites) {
+    Halo &halo = one.halo;
+    if (one.displaced_in >= 0) halo.host_row = one.displaced_in;
+    halo.rank_in_host = halo.host_row >= 0 && one.displaced_in < 0;  // Until they are counted.
+    halo.twin = one.track.id;
+    if (one.displaced_in < 0) rows.push_back(halo);
+    parts.add(key_of(halo), std::move(one.members));
+  }
+  std::vector<Partition<CatalogueOrder>::Load> loads;
+  for (const Halo &halo : rows) loads.push_back({key_of(halo), kMembersPerRow + halo.length});
+  const Partition<CatalogueOrder> partition(round, std::move(loads));
+  parts = co_await return_to_holders(round, std::move(parts));
+  settle_claims(step.threads, parts, step.particles.size());
+  add_parts_of_centrals(step, haloes.holdings, parts);
 
-  Listing listing = sorted(team.ranks, std::move(listed));
-  auto &subhaloes = listing.list.haloes;
-  const auto &members = listing.list.members;
-  std::vector<size_t> claimed;
-  for (const Members &some : members) claimed.push_back(some.size());
-  listing.membership = settle_claims(team, listing.list, particle_count, epoch);
-  count_subhaloes(team.ranks, haloes.haloes, subhaloes);
-  team.threads.for_ranges(subhaloes.size(), 16, [&](int64_t first, int64_t end, int) {
-    for (int64_t s = first; s < end; ++s) {
-      if (!is_central(subhaloes[s]) && members[s].size() == claimed[s]) continue;
-      subhaloes[s].mass = 0;
-      for (const Member &member : members[s]) subhaloes[s].mass += member.mass;
-      if (is_central(subhaloes[s]) && !listing.is_displaced[s])
-        measure_central(members[s], epoch, subhaloes[s]);
-    }
+  struct OfCentral : Luggage {
+    double mass;
+    int64_t length;
+  };
+  Parcels<OfCentral> of_centrals;
+  for (size_t h = 0; h < haloes.haloes.size(); ++h) {
+    const CatalogueOrder key = key_of(rows[h]);
+    of_centrals[partition.owner(key)].push_back(
+        {{key, centrals.tracks[h]}, rows[h].mass, rows[h].length});
+  }
+  LabelledLists<Luggage, uint64_t> reserves;
+  Parcels<Displaced> displaced;
+  for (const Satellite &one : std::exchange(satellites, {})) {
+    const CatalogueOrder key = key_of(one.halo);
+    reserves.post(partition.owner(key), {key, one.track}, one.reserve);
+    if (one.displaced_in >= 0) displaced[partition.owner(key)].push_back({key, one.halo});
+  }
+  round.exchange(of_centrals);
+  round.exchange(displaced);
+  reserves.exchange(round);
+  listing.numbers = co_await list_rows(round, step.threads, partition, key_of, std::move(parts),
+                                       true, step.epoch, listing.list);
+
+  std::vector<CatalogueOrder> keys(rows.size());
+  std::ranges::transform(rows, keys.begin(), key_of);
+  const auto index_of = [&](const CatalogueOrder &key) {
+    return std::ranges::lower_bound(keys, key) - keys.begin();
+  };
+  listing.rows.resize(rows.size());
+  for (const OfCentral &one : joined(std::move(of_centrals)))
+    listing.rows[index_of(one.key)] = {one.track, {}, one.mass, one.length};
+  reserves.for_each([&](const Luggage &one, std::span<const uint64_t> ids) {
+    Listing::Row &row = listing.rows[index_of(one.key)];
+    row.track = one.track;
+    row.reserve.assign(ids.begin(), ids.end());
   });
-  return listing;
+  for (const Displaced &one : joined(std::move(displaced))) {
+    displace(rows[index_of(one.key)], one.halo);
+    listing.rows[index_of(one.key)].is_displaced = true;
+  }
+  for (Halo &halo : rows)
+    halo.mass = std::reduce(halo.mass_by_type.begin(), halo.mass_by_type.end());
+  co_return listing;
 }
 
 }  // namespace halofly

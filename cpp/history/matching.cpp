@@ -17,7 +17,6 @@
 #include <unordered_map>
 #include <utility>
 
-#include "history/member_index.hpp"
 #include "history/tracks.hpp"
 #include "spatial/grids.hpp"
 
@@ -92,62 +91,53 @@ void judge_ids(Round &round, const TrackSet &past, const HaloList &list, int64_t
   });
 }
 
-// Collective.
-void match_by_ids(Team team, const TrackSet &past, const CurrentHaloes &present, Matches &matches) {
-  Communicator &ranks = team.ranks;
-  struct Query {
-    uint64_t id;
-    int64_t track;     // On the asking rank, or -1.
-    int64_t row : 63;  // In the previous catalogue, or -1.
-    bool is_core : 1;
-  };
-  Parcels<Query> queries;
+Parcels<Directory::Question> questions_of(const Communicator &ranks, const TrackSet &past,
+                                          const CurrentHaloes &present) {
+  Parcels<Directory::Question> questions;
   // Few of a core may be among a stored catalogue's samples, so there the samples vote too, with
   // less weight.
   std::unordered_map<int64_t, int64_t> track_of_row;
   for (size_t t = 0; t < past.tracks.size(); ++t) {
     const Track &track = past.tracks[t];
     if (present.is_sampled && !track.missed) track_of_row[track.row] = int64_t(t);
-    for (const uint64_t id : std::span(track.core).first(track.core_size)) {
-      queries[home_rank(id, ranks)].push_back(
+    for (const uint64_t id : std::span(track.core).first(track.core_size))
+      questions[home_rank(id, ranks)].push_back(
           {id, int64_t(t), track.missed ? -1 : track.row, true});
-    }
   }
   for (const auto &[id, row] : past.samples) {
     const auto track = track_of_row.find(row);
-    queries[home_rank(id, ranks)].push_back(
+    questions[home_rank(id, ranks)].push_back(
         {id, track == track_of_row.end() ? -1 : track->second, row, false});
   }
-  Round round(ranks);
-  round.exchange(queries);
-  MemberIndex now(round, team.threads, present.list.holdings, past.may_hold_gas);
-  round.run();
-  std::vector<uint64_t> wanted;
-  for (const auto &[asker, parcel] : queries) {
-    for (const Query &query : parcel) wanted.push_back(query.id);
-  }
-  const auto [places, unique_count] = std::move(now).find(wanted);
-  judge_ids(round, past, present.list, unique_count, matches);
+  return questions;
+}
+
+Stage<> match_by_ids(Round &round, ThreadPool &threads, const TrackSet &past,
+                     const CurrentHaloes &present, Directory *shared, Matches &matches) {
+  std::optional<Directory> own;
+  if (!shared) own.emplace(round, threads, present.list.holdings, past.may_hold_gas);
+  auto asking =
+      (shared ? *shared : *own).find_members(round, questions_of(round.ranks(), past, present));
+  auto answers = co_await asking;
+  own.reset();
+  judge_ids(round, past, present.list, answers.unique_count, matches);
 
   // A sample votes for the kSampleStride members that it stands for.
   Parcels<Vote> of_tracks, of_haloes;
-  auto next = places.begin();
-  for (const auto &[r, asked] : queries) {
-    for (const auto &[id, track, row, is_core] : asked) {
-      const Place place = *next++;
-      if (place.row == -1) continue;
-      if (track >= 0)
-        cast_vote(of_tracks[r], {track, place.row, place.rank,
-                                 is_core && present.is_sampled ? kSampleStride : 1});
-      if (row >= 0 && place.row >= 0)
-        cast_vote(of_haloes[place.rank], {place.row, row, 0, track >= 0 ? 1 : kSampleStride});
+  for (const Directory::Answer &one : std::exchange(answers.of_members, {})) {
+    const Place place = one.place;
+    if (one.track >= 0) {
+      cast_vote(of_tracks[one.asker], {one.track, place.row, place.rank,
+                                       one.is_core && present.is_sampled ? kSampleStride : 1});
     }
+    if (one.row >= 0 && place.row >= 0)
+      cast_vote(of_haloes[place.rank], {place.row, one.row, 0, one.track >= 0 ? 1 : kSampleStride});
   }
 
   round.exchange(of_tracks);
   round.exchange(of_haloes);
-  round.run();
-  if (!matches.has_ids) return;
+  co_await round;
+  if (!matches.has_ids) co_return {};
   for (Matches::Descent &track : matches.descents) track.is_decided = track.core_size > 0;
 
   count_votes(joined(std::move(of_tracks)), [&](const Vote &vote, int64_t total) {
@@ -164,11 +154,13 @@ void match_by_ids(Team team, const TrackSet &past, const CurrentHaloes &present,
     if (total >= kLeastShare * present.list.rosters[h].tracer_count)
       matches.sources[h] = vote.choice;
   });
+  co_return {};
 }
 
-// Collective. The tracks that are not decided move to the homes of their places.
-void match_by_position(Team team, const History &history, const CurrentHaloes &present,
-                       const Universe &universe, Matches &matches) {
+// One round. The tracks that are not decided move to the homes of their places.
+Stage<> match_by_position(Round &round, ThreadPool &threads, const History &history,
+                          const CurrentHaloes &present, const Universe &universe,
+                          Matches &matches) {
   const double ticks_per_length = kTicksPerBox / universe.box_size;
   const double a = std::sqrt(history.scale_factor * present.scale_factor);
   const double hubble_flow = a * kHubbleToday * std::sqrt(universe.expansion_squared(a));
@@ -191,7 +183,7 @@ void match_by_position(Team team, const History &history, const CurrentHaloes &p
                        std::min(radius + travel, kWidestRadius * kTicksPerBox),
                        radius,
                        halo.mass,
-                       {present.first_row + int64_t(targets.size()), team.ranks.rank()}});
+                       {present.first_row + int64_t(targets.size()), round.ranks().rank()}});
   }
   std::vector<Matches::Descent> undecided;
   auto &descents = matches.descents;
@@ -201,14 +193,13 @@ void match_by_position(Team team, const History &history, const CurrentHaloes &p
                            : undecided.push_back(descents[t]);
   }
   descents.resize(kept);
-  const Regions regions = regions_of(team.ranks, universe);
+  const Regions regions = regions_of(round.ranks(), universe);
   auto near = regions.at_homes_in_reach(std::move(targets));
-  Round round(team.ranks);
   round.exchange(near);
   move_home(round, regions, undecided);
-  round.run();
+  co_await round;
 
-  const SphereIndex index(team.threads, halo_grid(universe), joined(std::move(near)));
+  const SphereIndex index(threads, halo_grid(universe), joined(std::move(near)));
   for (const Matches::Descent &track : undecided) {
     Matches::Descent &descent = descents.emplace_back(track);
     // The track's own successor, if there is one, beats a larger halo that may have swallowed it.
@@ -226,26 +217,32 @@ void match_by_position(Team team, const History &history, const CurrentHaloes &p
       descent = {track, target.place, track.mass * std::exp(-cost)};
     });
   }
+  co_return {};
 }
 
 }  // namespace
 
-Matches match_tracks(Team team, const History &history, const CurrentHaloes &present,
-                     const Universe &universe) {
+Stage<Matches> match_tracks(Round &round, ThreadPool &threads, const History &history,
+                            const CurrentHaloes &present, const Universe &universe,
+                            Directory *directory) {
   const TrackSet &past = history.track_sets[present.kind];
   Matches matches{{}, std::vector<int64_t>(present.list.haloes.size(), -1)};
   matches.descents.reserve(past.tracks.size());
   for (const Track &track : past.tracks) matches.descents.push_back({track});
-  if (present.has_ids) match_by_ids(team, past, present, matches);
+  if (present.has_ids) co_await match_by_ids(round, threads, past, present, directory, matches);
   bool has_undecided =
       !matches.has_ids || !std::ranges::all_of(matches.descents, &Matches::Descent::is_decided);
   if (matches.has_ids) {
-    Round round(team.ranks);
     round.any(has_undecided);
-    present.kind == kHaloes ? mend_splits(round, present, matches) : round.run();
+    if (present.kind == kHaloes) {
+      co_await mend_splits(round, present, matches);
+    } else {
+      co_await round;
+    }
   }
-  if (has_undecided) match_by_position(team, history, present, universe, matches);
-  return matches;
+  if (has_undecided)
+    co_await match_by_position(round, threads, history, present, universe, matches);
+  co_return matches;
 }
 
 }  // namespace halofly

@@ -81,10 +81,12 @@ void trace_followed(History &history) {
   TrackSet &set = history.track_sets[kSubhaloes];
   for (size_t s = 0; s < subhaloes.size(); ++s) {
     const Followed &one = subhaloes[s];
-    Track track{one.id, one.catalogue, one.row, 0, one.position, one.mass, one.core_size, {}};
-    for (int64_t i = 0; i < one.core_size; ++i) track.core[i] = sources[s][i];
-    for (int64_t i = one.core_size + kSampleStride / 2; i < one.bound_count; i += kSampleStride) {
-      set.samples.push_back({sources[s][i], one.row});
+    const auto core = sources[s].ids(Source::kCore);
+    Track track{one.id, one.catalogue, one.row, 0, one.position, one.mass, std::ssize(core), {}};
+    std::ranges::copy(core, track.core.begin());
+    for (const uint64_t id : sources[s].members()) {
+      if (is_sample(id) && std::ranges::find(core, id) == core.end())
+        set.samples.push_back({id, one.row});
     }
     set.tracks.push_back(track);
   }
@@ -105,12 +107,13 @@ History relink(Team team, const Universe &universe, const History &past, const H
     const bool has_lists = !objects[kind].member_ids.empty();
     const CurrentHaloes current{
         kind, list, 0, stored.number, stored.scale_factor, has_lists || own.has_ids, !has_lists};
-    Matches matches = match_tracks(team, past, current, universe);
+    Round round(team.ranks);
+    Matches matches = match_tracks(round, team.threads, past, current, universe).finish(round);
     keep_known_links(stored, objects[kind], matches);
     Table table(team.ranks, kind == kHaloes ? "Group" : "Subhalo", list.haloes.size());
     TrackSet &set = next.track_sets[kind];
     auto [own_links, tracks] =
-        continue_tracks(team.ranks, past.track_sets[kind], current, matches, universe);
+        continue_tracks(round, past.track_sets[kind], current, matches, universe).finish(round);
     set = std::move(tracks);
     add_links(kind, std::move(own_links), table, links);
     links.tables.push_back(std::move(table));

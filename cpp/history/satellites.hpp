@@ -1,31 +1,25 @@
 // Strips each satellite of the particles that it can no longer hold.
 #pragma once
 
-#include "grouping/arrivals.hpp"
-#include "history/centrals.hpp"
+#include "history/sources.hpp"
 
 namespace halofly {
 
-// A subhalo of the catalogue that is being made.
-struct Listed {
+// It may also be a displaced central.
+struct Satellite {
   Halo halo;
+  Members members;
+  std::vector<uint64_t> reserve;
   Followed track;
-  bool is_central;
-  Place displaced_in = {};
+  size_t past_index;
+  int64_t displaced_in = -1;  // The row of a host halo.
 };
+using Satellites = std::vector<Satellite>;
 
-struct ListedSubhaloes {
-  std::vector<Listed> rows;
-  std::vector<Members> members;
-  Lists<uint64_t> reserves;
-};
-
-// Collective. Those of this rank's past subhaloes that are at no centre, have not sunk, and still
-// have `least_members` bound particles. Only particles whose IDs are repeated can be in two.
-ListedSubhaloes strip_satellites(Team team, const ParticleDirectory &directory,
-                                 const Following &past, const std::vector<Core> &cores,
-                                 const std::vector<Sink> &sinks, const Centrals &centrals,
-                                 const Epoch &epoch, int64_t least_members,
-                                 const ArrivalCheck &check_sources);
+// Those of this rank's past subhaloes that are at no centre, have not sunk, and still bind enough
+// of their `sources`. Only particles whose IDs are repeated can be in two.
+Satellites strip_satellites(const FollowedStep &step, const PastTracks &past,
+                            const Centrals &centrals, const std::vector<Inheritance> &inherited,
+                            Lists<Neighbour> sources);
 
 }  // namespace halofly

@@ -1,13 +1,11 @@
 #include "history/spans.hpp"
 
-#include "parallel/lookup.hpp"
 #include "parallel/sort.hpp"
 
 namespace halofly {
 namespace {
 
-// Collective.
-std::vector<Link> begin_span(Communicator &ranks, Kind kind, const History &written) {
+std::vector<Link> begin_span(Kind kind, const History &written) {
   std::vector<Link> links;
   const auto add = [&](const auto &tracks) {
     for (const auto &one : tracks) {
@@ -20,40 +18,53 @@ std::vector<Link> begin_span(Communicator &ranks, Kind kind, const History &writ
     add(written.following->subhaloes);
     add(written.following->orphans);
   }
-  return sort_across_ranks(ranks, std::move(links), [](const Link &link) { return link.track_id; });
+  return links;
 }
 
-// Collective.
-std::vector<std::optional<Link>> links_of(Communicator &ranks, const std::vector<Link> &links,
-                                          const std::vector<int64_t> &track_ids) {
+// Two rounds.
+auto links_of(Round &round, const std::vector<Link> &links, std::vector<int64_t> track_ids) {
   std::vector<Entry<Link>> entries;
   for (const Link &link : links) entries.push_back({link.track_id, link});
-  return look_up(ranks, entries, track_ids);
+  return look_up(round, std::move(entries), std::move(track_ids));
 }
 
-// Collective.
-template <class Tracks, class IsListed>
-void restore_places(Communicator &ranks, const std::vector<Link> &carried, Tracks &tracks,
-                    IsListed is_listed) {
+// Two rounds.
+Stage<> restore_places(Round &round, Kind kind, const std::vector<Link> &carried, History &next) {
   std::vector<int64_t> ids;
-  for (const auto &track : tracks) ids.push_back(is_listed(track) ? -1 : track.id);
-  const auto links = links_of(ranks, carried, ids);
-  for (size_t t = 0; t < tracks.size(); ++t) {
-    if (ids[t] < 0) continue;
-    tracks[t].catalogue = links[t] ? links[t]->catalogue : -1;
-    tracks[t].row = links[t] ? links[t]->row : -1;
+  std::vector<std::pair<int64_t *, int64_t *>> places;
+  const auto ask = [&](auto &track) {
+    ids.push_back(track.id);
+    places.emplace_back(&track.catalogue, &track.row);
+  };
+  for (Track &track : next.track_sets[kind].tracks) {
+    if (track.missed > 0) ask(track);
   }
+  if (kind == kSubhaloes && next.following) std::ranges::for_each(next.following->orphans, ask);
+  const auto links = co_await links_of(round, carried, std::move(ids));
+  for (size_t t = 0; t < places.size(); ++t) {
+    *places[t].first = links[t] ? links[t]->catalogue : -1;
+    *places[t].second = links[t] ? links[t]->row : -1;
+  }
+  co_return {};
 }
 
 }  // namespace
 
-Links span_links(Communicator &ranks, Kind kind, const History &past, const Links &of_step,
-                 std::vector<Link> &carried) {
-  carried = past.span.steps > 0 ? past.span.links[kind] : begin_span(ranks, kind, past);
+Stage<Links> span_links(Round &round, Kind kind, const History &past, Links of_step,
+                        bool is_written, History &next) {
+  std::vector<Link> carried = past.span.steps > 0 ? past.span.links[kind] : begin_span(kind, past);
   std::vector<int64_t> asked;
-  for (const Link &link : carried)
-    asked.insert(asked.end(), {link.track_id, link.descendant_track_id});
-  const auto fates = links_of(ranks, of_step.links, asked);
+  std::vector<Partition<int64_t>::Load> loads;
+  for (const Link &link : carried) {
+    asked.push_back(link.track_id);
+    asked.push_back(link.descendant_track_id);
+    loads.push_back({link.track_id, 1});
+  }
+  const Partition<int64_t> by_id(round, std::move(loads));
+  const RowOwners rows(round, of_step.ancestry.size());
+  auto asking = started(links_of(round, of_step.links, std::move(asked)));
+  if (is_written) co_await restore_places(round, kind, carried, next);
+  const auto fates = co_await asking;
 
   const int64_t previous = past.last_written().number;
   std::vector<Link> listed;
@@ -71,19 +82,12 @@ Links span_links(Communicator &ranks, Kind kind, const History &past, const Link
   }
   std::vector<int64_t> track_ids;
   for (const Ancestry &of_row : of_step.ancestry) track_ids.push_back(of_row.track_id);
-  return with_ancestry(ranks, track_ids, std::move(listed), previous);
-}
-
-void end_span(Communicator &ranks, History &history) {
-  for (const Kind kind : {kHaloes, kSubhaloes}) {
-    restore_places(ranks, history.span.links[kind], history.track_sets[kind].tracks,
-                   [](const Track &track) { return track.missed == 0; });
-  }
-  if (history.following) {
-    restore_places(ranks, history.span.links[kSubhaloes], history.following->orphans,
-                   [](const Orphan &) { return false; });
-  }
-  history.span = {};
+  if (is_written) carried.clear();
+  auto delivering =
+      started(deliver_links(round, by_id, rows, std::move(track_ids), std::move(listed), previous));
+  next.span.links[kind] =
+      co_await sort_across_ranks(round, by_id, std::move(carried), std::mem_fn(&Link::track_id));
+  co_return co_await delivering;
 }
 
 }  // namespace halofly

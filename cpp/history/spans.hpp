@@ -9,13 +9,11 @@
 
 namespace halofly {
 
-// Collective. Turns the links of one step after `past` into those from the written catalogues.
-// `carried` gets what the next step needs of them.
-Links span_links(Communicator &ranks, Kind kind, const History &past, const Links &of_step,
-                 std::vector<Link> &carried);
-
-// Collective. For a history that is written: tracks that it does not list get the place at which
-// they were last written, and not one in a step that no file holds.
-void end_span(Communicator &ranks, History &history);
+// Three rounds. Turns the links of one step after `past` into those from the written catalogues.
+// Unless the step is written, `next` gets what the next one needs of them. If it is, the tracks
+// that it does not list get the place at which they were last written, and not one that no file
+// holds.
+Stage<Links> span_links(Round &round, Kind kind, const History &past, Links of_step,
+                        bool is_written, History &next);
 
 }  // namespace halofly

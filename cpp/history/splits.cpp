@@ -34,14 +34,14 @@ struct Doubtful : Descent {
 
 }  // namespace
 
-void mend_splits(Round &round, const CurrentHaloes &present, Matches &matches) {
+Stage<> mend_splits(Round &round, const CurrentHaloes &present, Matches &matches) {
   Communicator &ranks = round.ranks();
   const int rank = ranks.rank();
   Parcels<Descent> arrivals;
   for (const Descent &track : matches.descents)
     arrivals[track.place.row < 0 ? rank : track.place.rank].push_back(track);
   round.exchange(arrivals);
-  round.run();
+  co_await round;
   auto &descents = matches.descents = joined(std::move(arrivals));
 
   std::vector<bool> has_track(present.list.haloes.size());
@@ -67,7 +67,7 @@ void mend_splits(Round &round, const CurrentHaloes &present, Matches &matches) {
   }
   round.exchange(doubtful);
   round.exchange(offshoots);
-  round.run();
+  co_await round;
 
   // Rows are in order of falling mass.
   std::map<int64_t, Offshoot> heaviest;
@@ -81,6 +81,7 @@ void mend_splits(Round &round, const CurrentHaloes &present, Matches &matches) {
       track.place = other->second.place;
     descents.push_back(track);
   }
+  co_return {};
 }
 
 }  // namespace halofly

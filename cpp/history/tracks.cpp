@@ -94,16 +94,20 @@ bool waits(const Track &track, const Link &link, const CurrentHaloes &present, b
 
 }  // namespace
 
-std::pair<Links, TrackSet> continue_tracks(Communicator &ranks, const TrackSet &past,
-                                           const CurrentHaloes &present, const Matches &matches,
-                                           const Universe &universe) {
+Stage<std::pair<Links, TrackSet>> continue_tracks(Round &round, const TrackSet &past,
+                                                  const CurrentHaloes &present,
+                                                  const Matches &matches,
+                                                  const Universe &universe) {
+  const Communicator &ranks = round.ranks();
   TrackSet next{past.next_track, matches.has_ids, false, {}, {}};
   // A track goes to its descendant's rank, where all else about it is settled.
   Parcels<Descent> offers;
   for (const Descent &one : matches.descents) {
     offers[one.place.row >= 0 ? one.place.rank : ranks.rank()].push_back(one);
   }
-  const auto descents = ranks.exchange_joined(std::move(offers));
+  round.exchange(offers);
+  co_await round;
+  const auto descents = joined(std::move(offers));
   auto ancestry = choose_main_progenitors(present, matches, descents);
 
   // One round numbers the newborn tracks, and deals the IDs out to the ranks.
@@ -113,16 +117,15 @@ std::pair<Links, TrackSet> continue_tracks(Communicator &ranks, const TrackSet &
   for (const Ancestry &of_row : ancestry) {
     if (of_row.track_id < 0) loads.push_back({provisional_id(ranks.rank(), newborn++), 1});
   }
-  Round round(ranks);
   RowRun born;
   round.count_rows(newborn, born);
-  int64_t counts[2] = {};
-  auto &[previous, lost] = counts;
+  Links result;
   for (const Descent &one : descents)
-    previous += !one.missed, lost += !one.missed && one.place.row < 0;
-  round.reduce(counts, Reduce::kSum);
+    result.previous_count += !one.missed, result.lost_count += !one.missed && one.place.row < 0;
+  round.reduce({&result.previous_count, 1}, Reduce::kSum);
+  round.reduce({&result.lost_count, 1}, Reduce::kSum);
   const Partition<int64_t> partition(round, std::move(loads));
-  round.run();
+  co_await round;
   const int64_t first_id = past.next_track + born.first;
   next.next_track += born.total;
   for (int64_t id = first_id; Ancestry &of_row : ancestry) {
@@ -152,11 +155,11 @@ std::pair<Links, TrackSet> continue_tracks(Communicator &ranks, const TrackSet &
   for (const Track &track : next.tracks) tracks[owner_of(track.id)].push_back(track);
   round.exchange(links);
   round.exchange(tracks);
-  round.run();
+  co_await round;
   next.tracks = sorted_by(joined(std::move(tracks)), std::mem_fn(&Track::id));
-  return {Links{std::move(ancestry),
-                sorted_by(joined(std::move(links)), std::mem_fn(&Link::track_id)), previous, lost},
-          std::move(next)};
+  result.ancestry = std::move(ancestry);
+  result.links = sorted_by(joined(std::move(links)), std::mem_fn(&Link::track_id));
+  co_return {std::move(result), std::move(next)};
 }
 
 }  // namespace halofly

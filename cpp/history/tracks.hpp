@@ -7,6 +7,7 @@
 // 4. A host halo's track that has merged stays open for a whole orbit, in case it flies out again.
 #pragma once
 
+#include "history/directory.hpp"
 #include "history/history.hpp"
 
 namespace halofly {
@@ -35,17 +36,18 @@ struct CurrentHaloes {
   bool is_sampled = false;  // The members are only the cores and samples of a stored catalogue.
 };
 
-// Collective. By IDs, and by position for the tracks whose IDs tell nothing.
-Matches match_tracks(Team team, const History &history, const CurrentHaloes &present,
-                     const Universe &universe);
+// By IDs, and by position for the tracks whose IDs tell nothing. It asks `directory`, or else one
+// of its own, which lists only the members.
+Stage<Matches> match_tracks(Round &round, ThreadPool &threads, const History &history,
+                            const CurrentHaloes &present, const Universe &universe,
+                            Directory *directory = nullptr);
 
-// Collective, and runs the round. A part of that, for host haloes that were matched by IDs. See
-// splits.cpp.
-void mend_splits(Round &round, const CurrentHaloes &present, Matches &matches);
+// Two rounds. A part of that, for host haloes that were matched by IDs. See splits.cpp.
+Stage<> mend_splits(Round &round, const CurrentHaloes &present, Matches &matches);
 
-// Collective. The links of this step, and the tracks for the next.
-std::pair<Links, TrackSet> continue_tracks(Communicator &ranks, const TrackSet &past,
-                                           const CurrentHaloes &present, const Matches &matches,
-                                           const Universe &universe);
+// Three rounds. The links of this step, and the tracks for the next.
+Stage<std::pair<Links, TrackSet>> continue_tracks(Round &round, const TrackSet &past,
+                                                  const CurrentHaloes &present,
+                                                  const Matches &matches, const Universe &universe);
 
 }  // namespace halofly

@@ -192,15 +192,19 @@ void ParticleView::prefetch(std::span<const int64_t> indices) const {
   }
 }
 
-std::vector<uint64_t> ParticleView::all_ids(ThreadPool &threads) const {
-  std::vector<uint64_t> ids(size(), kNoId);
-  for_rows(threads, [&](const Batch &batch, int) {
-    if (!arrays_[batch.array].id.data) return;
-    uint64_t *const of_array = &ids[index(batch.array, 0)];
-    read_field<1>(arrays_[batch.array].id, batch,
-                  [&](int i, int, auto id) { of_array[batch.rows[i]] = uint64_t(id); });
-  });
-  return ids;
+void ParticleView::load_ids(int64_t first, std::span<uint64_t> ids) const {
+  std::ranges::fill(ids, kNoId);
+  Batch batch;
+  for (int64_t next = first, end; next < first + std::ssize(ids); next = end) {
+    const auto after = std::ranges::upper_bound(first_index_, next);
+    const int array = int(after - first_index_.begin() - 1);
+    end = std::min({*after, next + Batch::kSize, first + std::ssize(ids)});
+    if (!arrays_[array].id.data) continue;
+    choose_rows(array, next - after[-1], end - after[-1], batch);
+    read_field<1>(arrays_[array].id, batch, [&, offset = after[-1] - first](int i, int, auto id) {
+      ids[offset + batch.rows[i]] = uint64_t(id);
+    });
+  }
 }
 
 }  // namespace halofly

@@ -133,8 +133,8 @@ class ParticleView {
   void load_particles(std::span<const int64_t> indices, Particle *particles) const;
   // Starts to bring those into the cache.
   void prefetch(std::span<const int64_t> indices) const;
-  // By index, with kNoId for a particle that has none or is skipped.
-  std::vector<uint64_t> all_ids(ThreadPool &threads) const;
+  // From the index `first` on, with kNoId for a particle that has none or is skipped.
+  void load_ids(int64_t first, std::span<uint64_t> ids) const;
 
  private:
   using Summaries = std::array<TypeSummary, kParticleTypes>;

@@ -10,60 +10,76 @@
 namespace halofly {
 namespace {
 
-// Host codes keep two sets of restart files, and each takes two of ours.
-constexpr size_t kKept = 4;
-constexpr std::string_view kBeginning = "a_", kEnding = ".hdf5";
-
-Path checkpoint_path(const Path &folder, double scale_factor) {
-  return folder / "checkpoints" / text(kBeginning, std::setprecision(12), scale_factor, kEnding);
-}
-
-// The latest first.
-std::vector<double> checkpoint_times(const Path &folder) {
-  std::vector<double> times;
-  std::error_code ignored;
-  if (!std::filesystem::is_directory(folder / "checkpoints", ignored)) return times;
-  for (const std::string &name : names_in_folder(folder / "checkpoints")) {
-    if (!name.starts_with(kBeginning) || !name.ends_with(kEnding)) continue;
-    const auto time = parse_number(
-        name.substr(kBeginning.size(), name.size() - kBeginning.size() - kEnding.size()));
-    if (time && checkpoint_path(folder, *time).filename() == name) times.push_back(*time);
-  }
-  std::ranges::sort(times, std::greater());
-  return times;
-}
+constexpr std::string_view kBeginning = "a_", kEndings[] = {".hdf5", "_part.0.hdf5"};
 
 }  // namespace
 
-void write_checkpoint(Communicator &ranks, const Path &folder, const History &history,
-                      const Universe &universe, const std::string &method) {
+Checkpoints::Checkpoints(Communicator &ranks, const Settings &settings, const Universe &universe,
+                         const char *folder_name, size_t kept)
+    : ranks_(ranks),
+      settings_(settings),
+      universe_(universe),
+      folder_(Path(settings.output_dir) / folder_name),
+      kept_(kept) {}
+
+Path Checkpoints::path_of(const Stored &stored) const {
+  return folder_ / text(kBeginning, std::setprecision(12), stored.time, kEndings[stored.has_parts]);
+}
+
+auto Checkpoints::latest_first() const -> std::vector<Stored> {
+  std::vector<Stored> all;
+  std::error_code ignored;
+  if (!std::filesystem::is_directory(folder_, ignored)) return all;
+  for (const std::string &name : names_in_folder(folder_)) {
+    const bool has_parts = name.ends_with(kEndings[1]);
+    const std::string_view ending = kEndings[has_parts];
+    if (!name.starts_with(kBeginning) || !name.ends_with(ending)) continue;
+    const auto time = parse_number(
+        name.substr(kBeginning.size(), name.size() - kBeginning.size() - ending.size()));
+    if (time && path_of({*time, has_parts}).filename() == name) all.push_back({*time, has_parts});
+  }
+  std::ranges::sort(all, std::greater(),
+                    [](const Stored &one) { return std::pair(one.time, one.has_parts); });
+  return all;
+}
+
+void Checkpoints::write(const History &history) const {
+  const int64_t format = format_for(settings_);
+  const int64_t file_count = format == kCatalogueFormat ? settings_.num_files_per_catalogue : 1;
   Catalogue file;
-  file.attributes = {{"Halofly", "FormatVersion", kSingleFileFormat},
-                     {"Halofly", "Method", method}};
-  describe_box(file, universe, history.scale_factor);
-  store_history_apart(ranks, history, file);
-  write_catalogue(ranks, file, checkpoint_path(folder, history.scale_factor));
-  if (ranks.rank() != 0) return;
-  size_t kept = 0;
-  for (const double time : checkpoint_times(folder)) {
-    if (is_earlier(history.scale_factor, time) || ++kept <= kKept) continue;
-    remove_files_of(checkpoint_path(folder, time));
+  file.attributes = {{"Halofly", "FormatVersion", format},
+                     {"Halofly", "Method", settings_.method},
+                     {"Halofly", "Identity", history.identity},
+                     {"Header", "NumFiles", file_count}};
+  describe_box(file, universe_, history.scale_factor);
+  store_history_apart(ranks_, history, file);
+  for (Table &table : file.tables) table.is_shared_out = true;
+  write_catalogue(ranks_, file, path_of({history.scale_factor, file_count > 1}), file_count);
+}
+
+void Checkpoints::prune(double scale_factor) const {
+  if (ranks_.rank() != 0) return;
+  for (size_t kept = 0; const Stored &one : latest_first()) {
+    if (!is_earlier(scale_factor, one.time) && ++kept > kept_) remove_files_of(path_of(one));
   }
 }
 
-std::optional<History> load_checkpoint(Communicator &ranks, const Path &folder,
-                                       const History &written, double scale_factor,
-                                       const Universe &universe, const std::string &method) {
-  std::vector<double> times;
-  if (ranks.rank() == 0) times = checkpoint_times(folder);
-  ranks.broadcast(times);
-  for (const double time : times) {
-    if (!is_earlier(time, scale_factor) || !is_earlier(written.scale_factor, time)) continue;
-    const Path path = checkpoint_path(folder, time);
-    if (ranks.rank() == 0) check_same_run(path, universe, method);
-    History history = load_history(ranks, path);
+std::optional<History> Checkpoints::load(const History &written, double scale_factor) const {
+  std::vector<Stored> all;
+  if (ranks_.rank() == 0) all = latest_first();
+  ranks_.broadcast(all);
+  const WrittenCatalogue wanted = written.last_written();
+  for (const Stored &one : all) {
+    const bool is_of_use = written.is_from_columns ? !is_earlier(one.time, written.scale_factor)
+                                                   : is_earlier(written.scale_factor, one.time);
+    if (!is_of_use || !is_earlier(one.time, scale_factor)) continue;
+    const Path path = path_of(one);
+    if (ranks_.rank() == 0) check_same_run(path, universe_, settings_.method);
+    History history = load_history(ranks_, path);
     const WrittenCatalogue start = history.last_written();
-    if (start.number == written.number && start.identity == written.identity) return history;
+    if (start.identity != wanted.identity) continue;
+    if (history.span.steps == 0) history.number = wanted.number;  // Its folder may have another.
+    if (history.span.steps == 0 || start.number == wanted.number) return history;
   }
   return {};
 }

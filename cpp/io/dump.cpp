@@ -71,7 +71,7 @@ std::string write_dump(Communicator &ranks, const StepInput &input, const Settin
   const auto &[simulation, frame, mesh, particles, arrays, past] = input;
   Catalogue dump;
   dump.attributes = {
-      {"Halofly", "DumpVersion", kDumpFormat},
+      {"Halofly", "DumpVersion", past.following ? kDumpFormat : kUnfollowedDumpFormat},
       {"Halofly", "Version", HALOFLY_VERSION},
       {"Halofly", "Settings", settings.as_text()},
       {"Halofly", "Precision", precision},

@@ -7,8 +7,9 @@
 
 namespace halofly {
 
-// Format 2 adds the whole cosmology, the softening, the thermal energy and the history.
-inline constexpr int64_t kDumpFormat = 2;
+// Format 2 adds the whole cosmology, the softening, the thermal energy and the history. Format 3
+// packs a followed history, so a dump that has none is still of format 2.
+inline constexpr int64_t kUnfollowedDumpFormat = 2, kDumpFormat = 3;
 
 struct StepInput {
   const halofly_simulation &simulation;

@@ -5,7 +5,7 @@
 
 #include "catalogue/catalogue.hpp"
 #include "history/followed.hpp"
-#include "io/hdf5.hpp"
+#include "io/stored_output.hpp"
 
 namespace halofly {
 
@@ -13,6 +13,6 @@ namespace halofly {
 void store_following(Communicator &ranks, const Following &following, Catalogue &file);
 
 // This rank's share, if the file has any. All track IDs must be below `next_track`.
-std::optional<Following> load_following(const Communicator &ranks, hid_t file, int64_t next_track);
+std::optional<Following> load_following(hdf5::StoredOutput &stored, int64_t next_track);
 
 }  // namespace halofly

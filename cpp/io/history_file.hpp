@@ -1,6 +1,7 @@
 // The catalogues in an output folder, from which a run may resume.
 #pragma once
 
+#include "config/settings.hpp"
 #include "io/resume_state.hpp"
 
 namespace halofly {
@@ -11,6 +12,11 @@ struct StoredCatalogue {
   // It follows a catalogue that a restart has since replaced, so no run may resume from it.
   bool is_superseded = false;
 };
+
+// That of a run's catalogues and checkpoints, if each is one file.
+inline int64_t format_for(const Settings &settings) {
+  return settings.follow || settings.keep_state > 0 ? kCatalogueFormat : kSingleFileFormat;
+}
 
 // The numbers of our catalogues in the folder.
 std::vector<int64_t> catalogue_numbers(const Path &folder);

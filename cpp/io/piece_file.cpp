@@ -12,16 +12,11 @@ using hdf5::checked;
 using hdf5::Id;
 using Value = decltype(Attribute::value);
 
-// The tables that Gadget's readers expect in every file. All others, such as the state from which
-// a run resumes, stay whole in the first.
-bool is_shared_out(const std::string &table) {
-  return table == "Group" || table == "Subhalo" || table == "IDs" || table == "SubhaloIDs";
-}
-
 Value value_in(const CataloguePiece &piece, const Attribute &attribute) {
   const std::string &name = attribute.name;
   if (name == "NumFiles" || name == "NTask") return piece.count;
-  if (name == "FormatVersion" && piece.count > 1) return kCatalogueFormat;
+  if (name == "FormatVersion" && piece.count > 1)
+    return std::max(std::get<int64_t>(attribute.value), kSeveralFilesFormat);
   if (name == "Ngroups_ThisFile") return piece.rows_of("Group").count;
   if (name == "Nids_ThisFile") return piece.rows_of("IDs").count;
   if (name == "Nsubgroups_ThisFile" || name == "Nsubhalos_ThisFile") {
@@ -80,7 +75,10 @@ std::vector<int64_t> lay_out(const CataloguePiece &piece, hid_t file) {
                     value_in(piece, attribute));
   }
   if (piece.count > 1) write_attribute(Id(open_group(file, "Halofly")), "ThisFile", piece.index);
-  for (const Table &table : piece.catalogue.tables) const Id group = open_group(file, table.name);
+  for (const Table &table : piece.catalogue.tables) {
+    const Id group = open_group(file, table.name);
+    if (table.is_shared_out && piece.count > 1) write_attribute(group, "IsSharedOut", int64_t(1));
+  }
   const Id creation = H5Pcreate(H5P_DATASET_CREATE);
   checked(H5Pset_alloc_time(creation, H5D_ALLOC_TIME_EARLY));
   checked(H5Pset_fill_time(creation, H5D_FILL_TIME_NEVER));
@@ -116,10 +114,20 @@ CataloguePiece::CataloguePiece(const Catalogue &whole, int64_t piece_index, int6
   }
 }
 
-// The first files take the odd rows, since readers learn the columns from the first.
 CataloguePiece::Rows CataloguePiece::rows_of(const std::string &table_name) const {
-  const int64_t total = catalogue.total_rows(table_name);
-  if (!is_shared_out(table_name)) return {0, index == 0 ? total : 0};
+  const auto table = std::ranges::find(catalogue.tables, table_name, &Table::name);
+  if (table == catalogue.tables.end()) return {0, 0};
+  if (table->is_shared_out || is_always_shared_out(table_name))
+    return share(table->total_rows, index, count);
+  return {0, index == 0 ? table->total_rows : 0};
+}
+
+bool CataloguePiece::is_always_shared_out(const std::string &table) {
+  return table == "Group" || table == "Subhalo" || table == "IDs" || table == "SubhaloIDs";
+}
+
+// The first files take the odd rows, since readers learn the columns from the first.
+CataloguePiece::Rows CataloguePiece::share(int64_t total, int64_t index, int64_t count) {
   const int64_t each = total / count, odd = total % count;
   return {index * each + std::min(index, odd), each + (index < odd)};
 }

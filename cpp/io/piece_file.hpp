@@ -28,6 +28,10 @@ struct CataloguePiece {
 
   CataloguePiece(const Catalogue &whole, int64_t piece_index, int64_t piece_count);
   Rows rows_of(const std::string &table_name) const;
+  // Gadget's readers expect these tables in every file.
+  static bool is_always_shared_out(const std::string &table_name);
+  // Of a table that is shared out among `count` files.
+  static Rows share(int64_t total_rows, int64_t index, int64_t count);
 
   const Catalogue &catalogue;
   int64_t index, count;

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "catalogue/catalogue.hpp"
-#include "io/stored_values.hpp"
+#include "io/stored_output.hpp"
 
 #define HALOFLY_FIELD(member) [](auto &record) -> auto & { return record.member; }
 
@@ -42,41 +42,45 @@ hid_t type_in() {
   }
 }
 
-// `rows` rows of a column, from `first`.
 template <class Field>
-std::vector<Field> read_rows(hid_t file, const std::string &path, hsize_t first, hsize_t rows,
-                             int64_t total_rows) {
-  const char *name = path.c_str();
-  if (total_rows == 0) checked(H5Lexists(file, name, H5P_DEFAULT) == 0 ? 0 : -1);
-  if (rows == 0) return {};
-  const Id dataset = H5Dopen2(file, name, H5P_DEFAULT);
-  const Id stored = H5Dget_space(dataset);
+std::vector<Field> read_rows(StoredOutput &stored, const TableName &name, const char *column,
+                             int64_t first, int64_t rows, int64_t total_rows) {
+  // The count may be damaged, so the last row is tried before room is made for all.
   const hid_t type = type_in<Field>();
-  const hsize_t start[2] = {first, 0}, count[2] = {rows, sizeof(Field) / H5Tget_size(type)};
-  const bool fits = H5Sget_simple_extent_ndims(stored) == (count[1] > 1 ? 2 : 1) &&
-                    H5Sget_simple_extent_npoints(stored) == hssize_t(total_rows * count[1]) &&
-                    first + rows <= hsize_t(total_rows);
-  checked(fits ? H5Sselect_hyperslab(stored, H5S_SELECT_SET, start, nullptr, count, nullptr) : -1);
-  std::vector<Field> values(rows);
-  checked(H5Dread(dataset, type, Id(H5Screate_simple(2, count, nullptr)), stored, H5P_DEFAULT,
-                  values.data()));
+  std::vector<Field> values;
+  for (const int64_t count : {std::min<int64_t>(rows, 1), rows}) {
+    values.resize(count);
+    stored.read(name.whole(), name.stem + column, first + rows - count, count, total_rows, type,
+                sizeof(Field) / H5Tget_size(type), values.data());
+  }
   return values;
 }
 
-// Reads these fields of this rank's even share of the records.
+// Reads these fields of this rank's even share of `total` records, and returns its first row.
 template <class Record, class Fields>
-void load_records(const Communicator &ranks, hid_t file, const TableName &name, Fields fields,
-                  std::vector<Record> &records) {
-  const int64_t total = read_count(file, name.whole().c_str(), "Count");
-  const hsize_t first = __int128_t(total) * ranks.rank() / ranks.size();
-  const hsize_t rows = __int128_t(total) * (ranks.rank() + 1) / ranks.size() - first;
+int64_t load_records(StoredOutput &stored, const TableName &name, Fields fields,
+                     std::vector<Record> &records, int64_t total) {
+  const Communicator &ranks = stored.ranks;
+  const int64_t first = __int128_t(total) * ranks.rank() / ranks.size();
+  const int64_t rows = __int128_t(total) * (ranks.rank() + 1) / ranks.size() - first;
   fields([&](const char *column, auto field) {
     using Field = std::remove_reference_t<decltype(field(records[0]))>;
-    const auto values =
-        read_rows<Field>(file, text(name.whole(), "/", name.stem, column), first, rows, total);
+    const auto values = read_rows<Field>(stored, name, column, first, rows, total);
     records.resize(rows);
-    for (size_t i = 0; i < rows; ++i) field(records[i]) = values[i];
+    for (int64_t i = 0; i < rows; ++i) field(records[i]) = values[i];
   });
+  return first;
+}
+
+inline int64_t record_count(const StoredOutput &stored, const TableName &name) {
+  return read_count(stored.file, name.whole().c_str(), "Count");
+}
+
+// The same for a table that `store_records` made.
+template <class Record, class Fields>
+void load_records(StoredOutput &stored, const TableName &name, Fields fields,
+                  std::vector<Record> &records) {
+  load_records(stored, name, fields, records, record_count(stored, name));
 }
 
 }  // namespace halofly::hdf5

@@ -2,7 +2,6 @@
 
 #include "io/followed_state.hpp"
 #include "io/record_tables.hpp"
-#include "io/shared_file.hpp"
 
 namespace halofly {
 namespace {
@@ -44,9 +43,6 @@ constexpr auto kLinkFields = [](auto visit) {
 
 TableName table_of(Kind kind, const char *plural) { return {"Resume" + prefix_of(kind), plural}; }
 TableName span_table(Kind kind) { return {"Resume" + prefix_of(kind) + "Link", "s"}; }
-bool has_group(hid_t file, const std::string &name) {
-  return checked(H5Lexists(file, name.c_str(), H5P_DEFAULT)) > 0;
-}
 
 void store_track_set(Communicator &ranks, const TrackSet &set, Kind kind, Catalogue &catalogue) {
   const TableName tracks = table_of(kind, "Tracks");
@@ -61,13 +57,14 @@ void store_track_set(Communicator &ranks, const TrackSet &set, Kind kind, Catalo
   catalogue.attributes.push_back({tracks.whole(), "MayHoldGas", int64_t(set.may_hold_gas)});
 }
 
-TrackSet load_track_set(Communicator &ranks, hid_t file, Kind kind, double scale_factor) {
+TrackSet load_track_set(StoredOutput &stored, Kind kind, double scale_factor) {
+  const hid_t file = stored.file;
   const TableName tracks = table_of(kind, "Tracks");
   const std::string group = tracks.whole();
   TrackSet set;
   set.next_track = read_count(file, group.c_str(), "NextTrackID");
   set.has_ids = read_number(file, group.c_str(), "HasIDs") != 0;
-  load_records(ranks, file, tracks, kFirstTrackFields, set.tracks);
+  load_records(stored, tracks, kFirstTrackFields, set.tracks);
   const bool is_first_release = !has_attribute(file, group.c_str(), "MayHoldGas");
   set.may_hold_gas = is_first_release || read_number(file, group.c_str(), "MayHoldGas") != 0;
   for (Track &track : set.tracks) {
@@ -78,15 +75,55 @@ TrackSet load_track_set(Communicator &ranks, hid_t file, Kind kind, double scale
   }
   const auto present_fields = [&](auto visit) {
     kLaterTrackFields([&](const char *name, auto field) {
-      if (has_group(file, text(group, "/", tracks.stem, name))) visit(name, field);
+      if (stored.has(text(group, "/", tracks.stem, name))) visit(name, field);
     });
   };
-  load_records(ranks, file, tracks, present_fields, set.tracks);
-  load_records(ranks, file, table_of(kind, "Samples"), kSampleFields, set.samples);
+  load_records(stored, tracks, present_fields, set.tracks);
+  load_records(stored, table_of(kind, "Samples"), kSampleFields, set.samples);
   return set;
 }
 
-void load_step_apart(Communicator &ranks, hid_t file, History &history) {
+std::string next_track_attribute(Kind kind) { return text("Next", prefix_of(kind), "TrackID"); }
+
+// The tracks of a catalogue's rows, which can be matched only by position.
+TrackSet tracks_of_rows(StoredOutput &stored, Kind kind, const History &history) {
+  struct Row {
+    int64_t id;
+    Vector position;
+    double mass;
+  };
+  const auto fields = [](auto visit) {
+    visit("TrackID", HALOFLY_FIELD(id));
+    visit("Pos", HALOFLY_FIELD(position));
+    visit("Mass", HALOFLY_FIELD(mass));
+  };
+  const hid_t file = stored.file;
+  TrackSet set{
+      read_count(file, "Halofly", next_track_attribute(kind).c_str()), false, false, {}, {}};
+  const int64_t total =
+      read_count(file, "Header", kind == kHaloes ? "Ngroups_Total" : "Nsubhalos_Total");
+  if (total == 0) return set;
+  std::vector<Row> rows;
+  int64_t row =
+      load_records(stored, {kind == kHaloes ? "Group" : "Subhalo", ""}, fields, rows, total);
+  Vector sides;
+  for (int axis = 0; axis < 3; ++axis) {
+    const std::string own = text("BoxSize", "XYZ"[axis]);
+    sides[axis] = read_number(file, "Header",
+                              has_attribute(file, "Header", own.c_str()) ? own.c_str() : "BoxSize");
+  }
+  for (const auto &[id, at, mass] : rows) {
+    checked(id >= 0 && id < set.next_track && mass >= 0 ? 0 : -1);
+    const Position position = {to_ticks(at[0] / sides[0]), to_ticks(at[1] / sides[1]),
+                               to_ticks(at[2] / sides[2])};
+    set.tracks.push_back(
+        {id, history.number, row++, 0, position, mass, 0, {}, -1, history.scale_factor});
+  }
+  return set;
+}
+
+void load_step_apart(StoredOutput &stored, History &history) {
+  const hid_t file = stored.file;
   history.number = read_count(file, kApart, "Number");
   history.scale_factor = read_number(file, kApart, "Time");
   history.span.steps = read_count(file, kApart, "UnwrittenSteps");
@@ -94,7 +131,7 @@ void load_step_apart(Communicator &ranks, hid_t file, History &history) {
                         read_number(file, kApart, "WrittenTime"),
                         read_text(file, kApart, "WrittenIdentity")};
   for (const Kind kind : {kHaloes, kSubhaloes}) {
-    load_records(ranks, file, span_table(kind), kLinkFields, history.span.links[kind]);
+    load_records(stored, span_table(kind), kLinkFields, history.span.links[kind]);
   }
 }
 
@@ -106,6 +143,13 @@ void store_history(Communicator &ranks, const History &history, Catalogue &catal
     store_track_set(ranks, history.track_sets[kSubhaloes], kSubhaloes, catalogue);
   }
   if (history.following) store_following(ranks, *history.following, catalogue);
+}
+
+void note_missing_history(const History &history, Catalogue &catalogue) {
+  for (const Kind kind : {kHaloes, kSubhaloes}) {
+    catalogue.attributes.push_back(
+        {"Halofly", next_track_attribute(kind), history.track_sets[kind].next_track});
+  }
 }
 
 void store_history_apart(Communicator &ranks, const History &history, Catalogue &file) {
@@ -123,24 +167,28 @@ void store_history_apart(Communicator &ranks, const History &history, Catalogue 
 }
 
 History load_history(Communicator &ranks, const Path &path) {
-  wait_until_seen(ranks, path);
   History history;
-  reading(path, [&](hid_t file) {
-    if (has_group(file, kApart)) {
-      load_step_apart(ranks, file, history);
+  reading(SharedFiles(ranks, {path}).when_seen(0), [&](hid_t file) {
+    StoredOutput stored(ranks, path, file);
+    if (stored.has(kApart)) {
+      load_step_apart(stored, history);
     } else {
       history.number = read_count(file, "Halofly", "Number");
       history.scale_factor = read_input_time(file);
     }
-    history.track_sets[kHaloes] = load_track_set(ranks, file, kHaloes, history.scale_factor);
-    if (has_group(file, table_of(kSubhaloes, "Tracks").whole())) {
-      history.track_sets[kSubhaloes] =
-          load_track_set(ranks, file, kSubhaloes, history.scale_factor);
+    history.is_from_columns = has_attribute(file, "Halofly", next_track_attribute(kHaloes).c_str());
+    for (const Kind kind : {kHaloes, kSubhaloes}) {
+      if (history.is_from_columns) {
+        history.track_sets[kind] = tracks_of_rows(stored, kind, history);
+        history.identity = read_text(file, "Halofly", "Identity");
+      } else if (kind == kHaloes || stored.has(table_of(kind, "Tracks").whole())) {
+        history.track_sets[kind] = load_track_set(stored, kind, history.scale_factor);
+      }
     }
-    history.following = load_following(ranks, file, history.track_sets[kSubhaloes].next_track);
+    history.following = load_following(stored, history.track_sets[kSubhaloes].next_track);
   });
   Round round(ranks);
-  history.identity = identity_of(round, history);
+  if (!history.is_from_columns) history.identity = identity_of(round, history);
   return history;
 }
 

@@ -20,10 +20,6 @@ std::string stem_of(const Path &first) {
   return name;
 }
 
-Path piece_path(const Path &first, int64_t index) {
-  return index == 0 ? first : first.parent_path() / text(stem_of(first), index, ".hdf5");
-}
-
 // The output's files that are in the folder, by index.
 std::map<int64_t, Path> present_pieces(const Path &first) {
   const std::string stem = stem_of(first);
@@ -127,6 +123,10 @@ void replace_several(Communicator &ranks, const Path &first_path, std::deque<Pie
 }
 
 }  // namespace
+
+Path piece_path(const Path &first, int64_t index) {
+  return index == 0 ? first : first.parent_path() / text(stem_of(first), index, ".hdf5");
+}
 
 void write_catalogue(Communicator &ranks, const Catalogue &catalogue, const Path &path,
                      int64_t file_count) {

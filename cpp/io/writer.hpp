@@ -14,6 +14,9 @@ namespace halofly {
 void write_catalogue(Communicator &ranks, const Catalogue &catalogue, const Path &path,
                      int64_t file_count = 1);
 
+// `first` is the path of the first.
+Path piece_path(const Path &first, int64_t index);
+
 // Removes those of the output's files that are ours, beginning with `path`, which is the first.
 void remove_files_of(const Path &path);
 

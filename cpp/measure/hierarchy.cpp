@@ -1,66 +1,79 @@
 #include "measure/hierarchy.hpp"
 
+#include "parallel/lookup.hpp"
 #include "spatial/grids.hpp"
 
 namespace halofly {
+namespace {
 
-void assign_host_haloes(Team team, const std::vector<Halo> &haloes, std::vector<Halo> &subhaloes,
-                        const Universe &universe) {
-  struct HostHalo {
-    Position position;
-    double reach;
-    int64_t row;
-  };
-  std::vector<HostHalo> host_haloes;
-  int64_t row = team.ranks.sum_before(haloes.size());
-  for (const Halo &halo : haloes) {
-    host_haloes.push_back({halo.position,
-                           std::min(halo.radius / universe.box_size, kWidestRadius) * kTicksPerBox,
-                           row++});
-  }
-  const auto index = index_for_points(team, halo_grid(universe), host_haloes, subhaloes);
-  for (Halo &subhalo : subhaloes) {
-    std::pair<double, int64_t> deepest = {HUGE_VAL, -1};
-    index.for_spheres_at(subhalo.position, [&](const HostHalo &halo, double distance) {
-      deepest = std::min(deepest, std::pair(distance / (halo.reach * halo.reach), halo.row));
-    });
-    subhalo.host_row = deepest.second;
-  }
+struct HostSphere {
+  Position position;
+  double reach;
+  int64_t row;
+};
+
+struct Spot {
+  Position position;
+};
+
+int64_t deepest_row(const Spot &spot, const SphereIndex<HostSphere> &index) {
+  std::pair<double, int64_t> deepest = {HUGE_VAL, -1};
+  index.for_spheres_at(spot.position, [&](const HostSphere &halo, double distance) {
+    deepest = std::min(deepest, std::pair(distance / (halo.reach * halo.reach), halo.row));
+  });
+  return deepest.second;
 }
 
-void count_subhaloes(Communicator &ranks, std::vector<Halo> &haloes, std::vector<Halo> &subhaloes) {
+}  // namespace
+
+Stage<std::vector<int64_t>> host_rows_at(Round &round, ThreadPool &threads, const HaloList &haloes,
+                                         std::vector<Position> points, const Universe &universe) {
+  std::vector<HostSphere> spheres;
+  for (int64_t row = haloes.rows.first; const Halo &halo : haloes.haloes) {
+    const double reach = std::min(halo.radius / universe.box_size, kWidestRadius) * kTicksPerBox;
+    spheres.push_back({halo.position, reach, row++});
+  }
+  std::vector<Spot> spots;
+  for (const Position &point : points) spots.push_back({point});
+  return ask_at_homes<int64_t>(round, threads, universe, std::move(spheres), std::move(spots),
+                               deepest_row);
+}
+
+Stage<> count_subhaloes(Round &round, HaloList &haloes, HaloList &subhaloes) {
   struct Run {
     int64_t host_row, first, count;
   };
-  const auto first_host_rows = ranks.gather_all(std::vector{ranks.sum_before(haloes.size())});
-  const int64_t first_row = ranks.sum_before(subhaloes.size());
-  for (Halo &halo : haloes) halo.first_subhalo = -1, halo.subhalo_count = 0;
+  const RowOwners hosts(round, haloes.haloes.size());
+  co_await round;
   Parcels<Run> runs;
-  for (size_t s = 0; s < subhaloes.size() && subhaloes[s].host_row >= 0; ++s) {
-    const int64_t host_row = subhaloes[s].host_row;
-    auto &parcel =
-        runs[std::ranges::upper_bound(first_host_rows, host_row) - first_host_rows.begin() - 1];
-    if (parcel.empty() || parcel.back().host_row != host_row) {
-      parcel.push_back({host_row, first_row + int64_t(s), 0});
-    }
-    ++parcel.back().count;
+  for (int64_t row = subhaloes.rows.first; const Halo &subhalo : subhaloes.haloes) {
+    if (subhalo.host_row < 0) break;
+    auto &parcel = runs[hosts.owner(subhalo.host_row)];
+    if (parcel.empty() || parcel.back().host_row != subhalo.host_row)
+      parcel.push_back({subhalo.host_row, row, 0});
+    ++parcel.back().count, ++row;
   }
+  round.exchange(runs);
+  co_await round;
+
   // Parcels come in the order of their senders, and so of their rows.
-  runs = ranks.exchange(std::move(runs));
+  for (Halo &halo : haloes.haloes) halo.first_subhalo = -1, halo.subhalo_count = 0;
   for (auto &[sender, parcel] : runs) {
     for (Run &run : parcel) {
-      Halo &halo = haloes[run.host_row - first_host_rows[ranks.rank()]];
+      Halo &halo = haloes.haloes[run.host_row - haloes.rows.first];
       if (halo.subhalo_count == 0) halo.first_subhalo = run.first;
       halo.subhalo_count += run.count;
       run.first = halo.first_subhalo;
     }
   }
+  round.exchange(runs);
+  co_await round;
   int64_t s = 0;
-  for (const Run &run : ranks.exchange_joined(std::move(runs))) {
-    for (const int64_t end = s + run.count; s < end; ++s) {
-      subhaloes[s].rank_in_host = first_row + s - run.first;
-    }
+  for (const Run &run : joined(std::move(runs))) {
+    for (const int64_t end = s + run.count; s < end; ++s)
+      subhaloes.haloes[s].rank_in_host = subhaloes.rows.first + s - run.first;
   }
+  co_return {};
 }
 
 }  // namespace halofly

@@ -1,17 +1,17 @@
-// Which host halo holds each subhalo.
+// Which host halo holds each subhalo. The host haloes are sorted.
 #pragma once
 
 #include "measure/halo_list.hpp"
+#include "parallel/stage.hpp"
 
 namespace halofly {
 
-// Collective. Sets each subhalo's host halo: of those whose radius holds its centre, the one in
-// which it lies deepest. The haloes are sorted.
-void assign_host_haloes(Team team, const std::vector<Halo> &haloes, std::vector<Halo> &subhaloes,
-                        const Universe &universe);
+// Two rounds. For each point, the row of the host halo in which it lies deepest, of those whose
+// radius holds it, or -1.
+Stage<std::vector<int64_t>> host_rows_at(Round &round, ThreadPool &threads, const HaloList &haloes,
+                                         std::vector<Position> points, const Universe &universe);
 
-// Collective. Sets each halo's run of subhaloes, and each subhalo's place in it. Both lists are
-// sorted.
-void count_subhaloes(Communicator &ranks, std::vector<Halo> &haloes, std::vector<Halo> &subhaloes);
+// Three rounds. Sets each host halo's run of the sorted subhaloes, and each one's place in it.
+Stage<> count_subhaloes(Round &round, HaloList &haloes, HaloList &subhaloes);
 
 }  // namespace halofly

@@ -8,30 +8,8 @@
 namespace halofly {
 namespace {
 
-// Threads take haloes, which differ much in size, in this many turns each.
-constexpr int64_t kTurns = 8;
 // A row costs its rank about as much as this many members, or samples of them.
 constexpr double kMembersPerRow = 50;
-
-// The parts of haloes that this rank holds.
-struct Parts {
-  std::vector<Members> members;
-  std::vector<CatalogueOrder> keys;
-
-  void add(const CatalogueOrder &key, Members part) {
-    if (part.empty()) return;
-    keys.push_back(key);
-    members.push_back(std::move(part));
-  }
-};
-
-// Calls `work(item, task)`. A task takes every so-manieth item.
-template <class Work>
-void take_turns(ThreadPool &threads, size_t count, size_t tasks, Work work) {
-  threads.for_each(tasks, [&](size_t task, int) {
-    for (size_t item = task; item < count; item += tasks) work(item, task);
-  });
-}
 
 std::vector<Partition<CatalogueOrder>::Load> loads_of(const std::vector<Halo> &haloes,
                                                       double rows_per_mass = 0) {
@@ -41,117 +19,20 @@ std::vector<Partition<CatalogueOrder>::Load> loads_of(const std::vector<Halo> &h
   return loads;
 }
 
-// Runs the round.
-Parts return_to_holders(Round &round, HaloList &list) {
-  struct Run {
-    CatalogueOrder key;
-    size_t count;
-  };
-  const int rank = round.ranks().rank();
-  Parts parts;
-  Parcels<Run> runs;
-  Parcels<Member> leaving;
-  for (size_t h = 0; h < list.haloes.size(); ++h) {
-    const CatalogueOrder key(list.haloes[h]);
-    if (round.ranks().size() > 1) {
-      std::erase_if(list.members[h], [&](const Member &member) {
-        if (member.origin.rank == rank) return false;
-        auto &to_holder = runs[member.origin.rank];
-        if (to_holder.empty() || to_holder.back().key != key) to_holder.push_back({key, 0});
-        ++to_holder.back().count;
-        leaving[member.origin.rank].push_back(member);
-        return true;
-      });
-      if (2 * list.members[h].size() < list.members[h].capacity()) list.members[h].shrink_to_fit();
-    }
-    parts.add(key, std::move(list.members[h]));
-  }
-  for (size_t g = 0; g < list.giants.size(); ++g) {
-    parts.add(CatalogueOrder(list.giants[g]), std::move(list.members_of_giants[g]));
-  }
-  round.exchange(runs);
-  round.exchange(leaving);
-  round.run();
-  for (const auto &[sender, of_sender] : runs) {
-    auto next = leaving[sender].begin();
-    for (const auto &[key, count] : of_sender) {
-      parts.add(key, Members(next, next + count));
-      next += count;
-    }
-  }
-  return parts;
-}
+CatalogueOrder by_mass(const Halo &halo) { return CatalogueOrder(halo); }
 
-// Few particles are claimed twice. Bits find those, and only they are looked at again.
-void settle_claims(ThreadPool &threads, Parts &parts, int64_t particle_count) {
-  constexpr size_t kMostShares = 8;
-  struct Bits {
-    uint64_t once, twice;
-  };
-  const size_t shares = std::min<size_t>(threads.size(), kMostShares),
-               words = particle_count / 64 + 1;
-  Lists<Bits> claimed(shares, std::vector<Bits>(words));
-  take_turns(threads, parts.members.size(), shares, [&](size_t p, size_t share) {
-    for (Bits *const bits = claimed[share].data(); const Member &member : parts.members[p]) {
-      look_ahead(member);
-      Bits &word = bits[member.origin.index / 64];
-      const uint64_t bit = uint64_t(1) << member.origin.index % 64;
-      word.twice |= word.once & bit;
-      word.once |= bit;
-    }
-  });
-  std::vector<Bits> &all = claimed[0];
-  for (size_t share = 1; share < shares; ++share) {
-    for (size_t w = 0; w < words; ++w) {
-      all[w].twice |= claimed[share][w].twice | (all[w].once & claimed[share][w].once);
-      all[w].once |= claimed[share][w].once;
-    }
-  }
-
-  struct Claim {
-    uint64_t particle;
-    Member *member;
-    size_t part;
-  };
-  Lists<Claim> disputed(kTurns * threads.size());
-  take_turns(threads, parts.members.size(), disputed.size(), [&](size_t p, size_t task) {
-    for (Member &member : parts.members[p]) {
-      look_ahead(member);
-      const uint64_t index = member.origin.index;
-      if (all[index / 64].twice >> index % 64 & 1) disputed[task].push_back({index, &member, p});
-    }
-  });
-  std::vector<Claim> claims = joined(std::move(disputed));
-  std::ranges::sort(claims, [&](const Claim &a, const Claim &b) {
-    if (a.particle != b.particle) return a.particle < b.particle;
-    return std::tie(b.member->depth, parts.keys[a.part]) <
-           std::tie(a.member->depth, parts.keys[b.part]);
-  });
-  std::vector<uint8_t> has_lost(parts.members.size());
-  for (size_t c = 1; c < claims.size(); ++c) {
-    if (claims[c].particle != claims[c - 1].particle) continue;
-    claims[c].member->depth = -1;
-    has_lost[claims[c].part] = true;
-  }
-  take_turns(threads, has_lost.size(), kTurns * threads.size(), [&](size_t p, size_t) {
-    if (has_lost[p])
-      std::erase_if(parts.members[p], [](const Member &one) { return one.depth < 0; });
-  });
-}
-
-// Runs the round.
-HaloList sorted_rows(Round &round, const Partition<CatalogueOrder> &partition,
-                     std::vector<Halo> haloes) {
+// One round.
+Stage<HaloList> sorted_rows(Round &round, const Partition<CatalogueOrder> &partition,
+                            std::vector<Halo> haloes, RowKey key_of) {
   Parcels<Halo> parcels;
   if (round.ranks().size() == 1) parcels[0].swap(haloes);
   for (const Halo &halo : std::exchange(haloes, {}))
-    parcels[partition.owner(CatalogueOrder(halo))].push_back(halo);
+    parcels[partition.owner(key_of(halo))].push_back(halo);
   HaloList sorted;
   round.exchange(parcels, sorted.rows);
-  round.run();
-  sorted.haloes =
-      sorted_by(joined(std::move(parcels)), [](const Halo &halo) { return CatalogueOrder(halo); });
-  return sorted;
+  co_await round;
+  sorted.haloes = sorted_by(joined(std::move(parcels)), key_of);
+  co_return sorted;
 }
 
 struct Report {
@@ -166,14 +47,9 @@ struct Reports {
   Parcels<Witness> witnesses;
 };
 
-struct Numbered {
-  int64_t row;
-  uint32_t part;
-};
-
 // Completes the rows, and returns what their holders are to hear.
-Parcels<Numbered> take_reports(ThreadPool &threads, std::vector<Reports> &arrived,
-                               const Epoch &epoch, HaloList &sorted) {
+Parcels<RowOfPart> take_reports(ThreadPool &threads, std::vector<Reports> &arrived,
+                                const Epoch &epoch, RowKey key_of, HaloList &sorted) {
   struct Heard {
     const Report *report;
     std::span<const Witness> witnesses;
@@ -190,14 +66,15 @@ Parcels<Numbered> take_reports(ThreadPool &threads, std::vector<Reports> &arrive
       }
     }
   }
-  const std::vector<CatalogueOrder> keys(sorted.haloes.begin(), sorted.haloes.end());
+  std::vector<CatalogueOrder> keys(sorted.haloes.size());
+  std::ranges::transform(sorted.haloes, keys.begin(), key_of);
   threads.for_ranges(heard.size(), 256, [&](size_t first, size_t end, int) {
     for (Heard &one : std::span(heard).subspan(first, end - first)) {
       one.halo = std::ranges::lower_bound(keys, one.report->key) - keys.begin();
     }
   });
   Lists<const Heard *> by_halo(keys.size());
-  Parcels<Numbered> numbers;
+  Parcels<RowOfPart> numbers;
   for (const Heard &one : heard) {
     by_halo[one.halo].push_back(&one);
     numbers[one.holder].push_back({sorted.rows.first + int64_t(one.halo), one.report->part});
@@ -220,7 +97,38 @@ Parcels<Numbered> take_reports(ThreadPool &threads, std::vector<Reports> &arrive
 HaloList sort_haloes(Communicator &ranks, HaloList list) {
   const Partition<CatalogueOrder> partition(ranks, loads_of(list.haloes));
   Round round(ranks);
-  return sorted_rows(round, partition, std::move(list.haloes));
+  return sorted_rows(round, partition, std::move(list.haloes), by_mass).finish(round);
+}
+
+Stage<Parcels<RowOfPart>> list_rows(Round &round, ThreadPool &threads,
+                                    const Partition<CatalogueOrder> &partition, RowKey key_of,
+                                    Parts parts, bool has_ids, const Epoch &epoch, HaloList &list) {
+  std::vector<Reports> of_tasks(std::min(threads.size(), 64));
+  take_turns(threads, parts.keys.size(), of_tasks.size(), [&](size_t p, size_t task) {
+    const int owner = partition.owner(parts.keys[p]);
+    auto &witnesses = of_tasks[task].witnesses[owner];
+    const size_t before = witnesses.size();
+    const Tally tally(parts.members[p], epoch, witnesses);
+    if (!has_ids) witnesses.resize(before);
+    of_tasks[task].reports[owner].push_back(
+        {parts.keys[p], tally, uint32_t(p), uint32_t(witnesses.size() - before)});
+  });
+  for (Reports &of_task : of_tasks) {
+    round.exchange(of_task.reports);
+    round.exchange(of_task.witnesses);
+  }
+  list = co_await sorted_rows(round, partition, std::move(list.haloes), key_of);
+  list.holdings = {std::move(parts.members), std::vector<Place>(parts.keys.size())};
+  co_return take_reports(threads, of_tasks, epoch, key_of, list);
+}
+
+Stage<> number_parts(Round &round, Parcels<RowOfPart> numbers, Holdings &holdings) {
+  round.exchange(numbers);
+  co_await round;
+  for (const auto &[owner, of_owner] : numbers) {
+    for (const auto &[row, part] : of_owner) holdings.places[part] = {row, owner};
+  }
+  co_return {};
 }
 
 HaloList sort_and_settle(Team team, HaloList list, const ParticleView &particles,
@@ -231,63 +139,41 @@ HaloList sort_and_settle(Team team, HaloList list, const ParticleView &particles
       round, loads_of(list.haloes, 1 / (members_per_row * epoch.particle_mass)));
   round.reduce(list.speeds.counts, Reduce::kSum);
   round.reduce({&list.speeds.puffy, 1}, Reduce::kSum);
-  Parts parts = return_to_holders(round, list);
+  Parts parts;
+  for (size_t h = 0; h < list.haloes.size(); ++h)
+    parts.add(by_mass(list.haloes[h]), std::move(list.members[h]));
+  parts = return_to_holders(round, std::move(parts)).finish(round);
+  for (size_t g = 0; g < list.giants.size(); ++g)
+    parts.add(by_mass(list.giants[g]), std::move(list.members_of_giants[g]));
   settle_claims(team.threads, parts, particles.size());
 
-  std::vector<Reports> of_tasks(std::min(team.threads.size(), 64));
-  take_turns(team.threads, parts.keys.size(), of_tasks.size(), [&](size_t p, size_t task) {
-    const int owner = partition.owner(parts.keys[p]);
-    auto &witnesses = of_tasks[task].witnesses[owner];
-    const size_t before = witnesses.size();
-    const Tally tally(parts.members[p], epoch, witnesses);
-    if (!particles.has_ids()) witnesses.resize(before);
-    of_tasks[task].reports[owner].push_back(
-        {parts.keys[p], tally, uint32_t(p), uint32_t(witnesses.size() - before)});
-  });
-  for (auto &[reports, witnesses] : of_tasks) {
-    round.exchange(reports);
-    round.exchange(witnesses);
-  }
-  HaloList sorted = sorted_rows(round, partition, std::move(list.haloes));
-  sorted.speeds = list.speeds;
-
-  sorted.holdings = {std::move(parts.members), std::vector<Place>(parts.keys.size())};
-  for (const auto &[owner, numbers] :
-       team.ranks.exchange(take_reports(team.threads, of_tasks, epoch, sorted))) {
-    for (const auto &[row, part] : numbers) sorted.holdings.places[part] = {row, owner};
-  }
-  return sorted;
+  const SpeedRatios speeds = list.speeds;
+  auto numbers = list_rows(round, team.threads, partition, by_mass, std::move(parts),
+                           particles.has_ids(), epoch, list)
+                     .finish(round);
+  number_parts(round, std::move(numbers), list.holdings).finish(round);
+  list.speeds = speeds;
+  return list;
 }
 
 void gather_members(Team team, HaloList &sorted) {
-  struct Run {
-    int64_t row;
-    size_t count;
-  };
   const auto &[parts, places] = sorted.holdings;
   Lists<std::span<const Member>> by_halo(sorted.haloes.size());
-  Parcels<Run> runs;
-  Parcels<Member> members;
+  LabelledLists<int64_t, Member> travelling;
   for (size_t p = 0; p < parts.size(); ++p) {
     const auto [row, owner] = places[p];
     if (owner == team.ranks.rank()) {
       by_halo[row - sorted.rows.first].push_back(parts[p]);
-      continue;
+    } else {
+      travelling.post(owner, row, parts[p]);
     }
-    runs[owner].push_back({row, parts[p].size()});
-    members[owner].insert(members[owner].end(), parts[p].begin(), parts[p].end());
   }
   Round round(team.ranks);
-  round.exchange(runs);
-  round.exchange(members);
+  travelling.exchange(round);
   round.run();
-  for (const auto &[holder, of_holder] : runs) {
-    auto rest = members.of(holder);
-    for (const auto &[row, count] : of_holder) {
-      by_halo[row - sorted.rows.first].push_back(rest.first(count));
-      rest = rest.subspan(count);
-    }
-  }
+  travelling.for_each([&](int64_t row, std::span<const Member> part) {
+    by_halo[row - sorted.rows.first].push_back(part);
+  });
   sorted.members.assign(by_halo.size(), {});
   take_turns(team.threads, by_halo.size(), kTurns * team.threads.size(), [&](size_t h, size_t) {
     Members &all = sorted.members[h];

@@ -40,7 +40,7 @@ std::optional<MeasuredSubhalo> describe_subhalo(const Profile &profile, int64_t 
   subhalo.radius = edge.limit;
   subhalo.length = std::ssize(result.members);
   subhalo.twin = std::bit_cast<uint64_t>(result.members[0].origin);
-  Measurand object(profile, edge, subhalo.radius);
+  Measurand object(profile, edge, sphere_radius(edge.mass, profile.epoch().mean200));
   measure_properties(object, kOfSubhaloes, Reads::kVelocities, subhalo);
   return result;
 }

@@ -4,12 +4,6 @@
 #include <optional>
 
 namespace halofly {
-namespace {
-
-// By the ID alone, so that any rank can tell.
-bool is_sample(uint64_t id) { return hash64(id) % kSampleStride == 0; }
-
-}  // namespace
 
 Tally::Tally(const Members &members, const Epoch &epoch, std::vector<Witness> &witnesses) {
   std::array<Witness, kCoreSize + 1> first;  // The first tracers, in order.

@@ -7,6 +7,9 @@
 
 namespace halofly {
 
+// By the ID alone, so that any rank can tell.
+inline bool is_sample(uint64_t id) { return hash64(id) % kSampleStride == 0; }
+
 // A member whose ID the row may need.
 struct Witness {
   uint64_t id;

@@ -18,7 +18,7 @@ Objects settled_haloes(const Step &step, HaloList list, bool is_measured) {
     return {sort_haloes(step.team.ranks, std::move(list))};
   }
   Objects found{sort_and_settle(step.team, std::move(list), *step.particles, step.epoch(),
-                                step.settings.member_ids || step.settings.follow),
+                                step.settings.member_ids),
                 true};
   check_velocities(step, found.list.speeds);
   step.timings.lap("members");

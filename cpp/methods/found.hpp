@@ -11,8 +11,6 @@ namespace halofly {
 struct Objects {
   HaloList list;  // Sorted across the ranks, and in the unshifted frame.
   bool is_measured = false;
-  // Of followed subhaloes, which have no holdings, by ParticleView::index.
-  std::vector<int64_t> membership = {};
 };
 
 struct Found {

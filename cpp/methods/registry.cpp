@@ -30,7 +30,7 @@ const MethodInfo &finding_method(const Settings &settings) {
 
 const MethodInfo &seeding_method() {
   return *std::ranges::find_if(finding_methods(), [](const MethodInfo &method) {
-    return method.can_be_followed && method.finds_subhaloes;
+    return method.can_be_followed && method.finds_subhaloes && method.needs.tracer_type < 0;
   });
 }
 

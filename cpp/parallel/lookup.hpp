@@ -2,10 +2,12 @@
 #pragma once
 
 #include <algorithm>
+#include <numeric>
 #include <optional>
 #include <unordered_map>
 #include <vector>
 
+#include "parallel/stage.hpp"
 #include "parallel/team.hpp"
 
 namespace halofly {
@@ -13,22 +15,32 @@ namespace halofly {
 // Which rank holds each row of a table that the ranks share in order.
 class RowOwners {
  public:
+  // It can be asked once the round has run.
+  RowOwners(Round &round, size_t own_rows) { count(round, own_rows); }
   // Collective.
   RowOwners(Communicator &ranks, size_t own_rows) {
-    int64_t end = 0;
-    for (const int64_t rows : ranks.gather_all(std::vector{int64_t(own_rows)})) {
-      ends_.push_back(end += rows);
-    }
-    first_row_ = ends_[ranks.rank()] - int64_t(own_rows);
+    Round round(ranks);
+    count(round, own_rows);
+    round.run();
   }
+  RowOwners(const RowOwners &) = delete;
 
   int owner(int64_t row) const { return int(std::ranges::upper_bound(ends_, row) - ends_.begin()); }
   // Of this rank.
   int64_t first_row() const { return first_row_; }
 
  private:
+  void count(Round &round, size_t own_rows) {
+    ends_ = {int64_t(own_rows)};
+    round.gather(ends_);
+    round.then([this, own_rows, rank = round.ranks().rank()] {
+      std::partial_sum(ends_.begin(), ends_.end(), ends_.begin());
+      first_row_ = ends_[rank] - int64_t(own_rows);
+    });
+  }
+
   std::vector<int64_t> ends_;
-  int64_t first_row_;
+  int64_t first_row_ = 0;
 };
 
 template <class Value>
@@ -37,68 +49,80 @@ struct Entry {
   Value value;
 };
 
-// Collective. For each of `keys`, the value that some rank has entered under it. Entries and
+// Two rounds. For each of `keys`, the value that some rank has entered under it. Entries and
 // questions meet at the key's home rank. A negative key has no value.
 template <class Value>
-std::vector<std::optional<Value>> look_up(Communicator &ranks,
-                                          const std::vector<Entry<Value>> &entries,
-                                          const std::vector<int64_t> &keys) {
+Stage<std::vector<std::optional<Value>>> look_up(Round &round, std::vector<Entry<Value>> entries,
+                                                 std::vector<int64_t> keys) {
+  const Communicator &ranks = round.ranks();
   Parcels<Entry<Value>> entered;
-  for (const auto &entry : entries) entered[home_rank(entry.key, ranks)].push_back(entry);
+  for (const auto &entry : std::exchange(entries, {}))
+    entered[home_rank(entry.key, ranks)].push_back(entry);
   Parcels<Entry<int64_t>> questions;
   for (size_t k = 0; k < keys.size(); ++k) {
     if (keys[k] >= 0) questions[home_rank(keys[k], ranks)].push_back({keys[k], int64_t(k)});
   }
-  Round round(ranks);
   round.exchange(entered);
   round.exchange(questions);
-  round.run();
-  std::unordered_map<int64_t, Value> at_home;
-  for (const auto &[key, value] : joined(std::move(entered))) at_home[key] = value;
+  co_await round;
+
+  entries = joined(std::move(entered));
+  std::unordered_map<int64_t, const Value *> at_home(entries.size());
+  for (const Entry<Value> &entry : entries) at_home[entry.key] = &entry.value;
   Parcels<Entry<Value>> answers;
-  for (const auto &[r, asked] : questions) {
+  for (const auto &[asker, asked] : questions) {
     for (const auto &[key, place] : asked) {
       const auto entry = at_home.find(key);
-      if (entry != at_home.end()) answers[r].push_back({place, entry->second});
+      if (entry != at_home.end()) answers[asker].push_back({place, *entry->second});
     }
   }
+  round.exchange(answers);
+  co_await round;
+
   std::vector<std::optional<Value>> values(keys.size());
-  for (const auto &[place, value] : ranks.exchange_joined(std::move(answers)))
-    values[place] = value;
-  return values;
+  for (const auto &[place, value] : joined(std::move(answers))) values[place] = value;
+  co_return values;
 }
 
-// Collective. Sends each list whole to its destination. They arrive in the order of their senders.
-template <class T>
-std::vector<std::vector<T>> send_lists(Communicator &ranks, const std::vector<int> &destinations,
-                                       std::vector<std::vector<T>> lists) {
-  Parcels<int64_t> sizes;
-  Parcels<T> items;
-  std::vector<std::vector<T>> staying, arrived;
-  for (size_t l = 0; l < lists.size(); ++l) {
-    std::vector<T> list = std::move(lists[l]);
-    const int to = destinations[l];
-    if (to == ranks.rank()) {
-      staying.push_back(std::move(list));
-      continue;
-    }
-    sizes[to].push_back(int64_t(list.size()));
-    items[to].insert(items[to].end(), list.begin(), list.end());
+// Lists of any length on their way to other ranks, each under a label.
+template <class Label, class T>
+class LabelledLists {
+ public:
+  void post(int rank, const Label &label, std::span<const T> list) {
+    post_made(rank, label,
+              [&](auto &items) { items.insert(items.end(), list.begin(), list.end()); });
   }
-  Round round(ranks);
-  round.exchange(sizes);
-  round.exchange(items);
-  round.run();
-  sizes[ranks.rank()];  // What stays has its place in the order.
-  for (const auto &[r, of_sender] : sizes) {
-    if (r == ranks.rank()) std::ranges::move(staying, std::back_inserter(arrived));
-    auto next = items[r].begin();
-    for (const int64_t size : of_sender) {
-      arrived.emplace_back(next, next + size);
-      next += size;
+  // Sends what `fill(items)` appends to `items`.
+  template <class Fill>
+  void post_made(int rank, const Label &label, Fill fill) {
+    std::vector<T> &items = items_[rank];
+    const size_t before = items.size();
+    fill(items);
+    runs_[rank].push_back({label, items.size() - before});
+  }
+  void exchange(Round &round) {
+    round.exchange(runs_);
+    round.exchange(items_);
+  }
+  // After that round, calls `take(label, items)` for those that have arrived.
+  template <class Take>
+  void for_each(Take take) const {
+    for (const auto &[sender, runs] : runs_) {
+      auto rest = items_.of(sender);
+      for (const Run &run : runs) {
+        take(run.label, rest.first(run.count));
+        rest = rest.subspan(run.count);
+      }
     }
   }
-  return arrived;
-}
+
+ private:
+  struct Run {
+    Label label;
+    size_t count;
+  };
+  Parcels<Run> runs_;
+  Parcels<T> items_;
+};
 
 }  // namespace halofly

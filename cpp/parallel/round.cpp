@@ -111,6 +111,7 @@ void Round::run() {
   cargo_.exchanges.clear();
   for (const auto &work : std::exchange(afterwards_, {})) work();
   cargo_ = {};
+  for (const auto stage : std::exchange(waiting_, {})) stage.resume();
 }
 
 }  // namespace halofly

@@ -5,6 +5,7 @@
 // argument when the round is run, so an argument must stay where it is until then.
 #pragma once
 
+#include <coroutine>
 #include <memory>
 #include <type_traits>
 
@@ -81,8 +82,10 @@ class Round {
 
   // Is called once the results that were asked for before it are in place.
   void then(std::function<void()> work) { afterwards_.push_back(std::move(work)); }
+  // For parallel/stage.hpp. A stage goes on once all results are in place, and may fill it again.
+  void resume_afterwards(std::coroutine_handle<> stage) { waiting_.push_back(stage); }
 
-  // Collective. Afterwards the round is empty, and can be filled again.
+  // Collective. Afterwards the round holds only what its stages have added since.
   void run();
 
  private:
@@ -94,6 +97,7 @@ class Round {
   int rank_, size_;
   Cargo cargo_;
   std::vector<std::function<void()>> afterwards_;
+  std::vector<std::coroutine_handle<>> waiting_;
 };
 
 }  // namespace halofly

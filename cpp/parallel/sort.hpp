@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "parallel/partition.hpp"
+#include "parallel/stage.hpp"
 
 namespace halofly {
 
@@ -19,21 +20,6 @@ std::vector<size_t> sorted_order(const std::vector<T> &items, KeyOf key_of) {
   return order;
 }
 
-// Collective. A rank for each item, such that keys rise with the rank and the ranks get about equal
-// weight.
-template <class T, class KeyOf, class WeightOf>
-std::vector<int> sorted_destinations(Communicator &ranks, const std::vector<T> &items, KeyOf key_of,
-                                     WeightOf weight_of) {
-  if (ranks.size() == 1) return std::vector<int>(items.size());
-  using ByKey = Partition<decltype(key_of(items[0]))>;
-  std::vector<typename ByKey::Load> loads;
-  for (const T &item : items) loads.push_back({key_of(item), double(weight_of(item))});
-  const ByKey partition(ranks, std::move(loads));
-  std::vector<int> destinations;
-  for (const T &item : items) destinations.push_back(partition.owner(key_of(item)));
-  return destinations;
-}
-
 template <class T, class KeyOf>
 std::vector<T> sorted_by(const std::vector<T> &items, KeyOf key_of) {
   std::vector<T> sorted;
@@ -42,14 +28,17 @@ std::vector<T> sorted_by(const std::vector<T> &items, KeyOf key_of) {
   return sorted;
 }
 
-// Collective. Afterwards the ranks' lists, one after the other, are in the order of their keys.
-template <class T, class KeyOf>
-std::vector<T> sort_across_ranks(Communicator &ranks, std::vector<T> items, KeyOf key_of) {
-  const auto destinations =
-      sorted_destinations(ranks, items, key_of, [](const T &) { return 1.0; });
-  Parcels<T> outgoing;
-  for (size_t i = 0; i < items.size(); ++i) outgoing[destinations[i]].push_back(items[i]);
-  return sorted_by(ranks.exchange_joined(std::move(outgoing)), key_of);
+// One round. Afterwards the ranks' lists, one after the other, are in the order of their keys.
+template <class T, class Key, class KeyOf>
+Stage<std::vector<T>> sort_across_ranks(Round &round, const Partition<Key> &partition,
+                                        std::vector<T> items, KeyOf key_of) {
+  Parcels<T> parcels;
+  if (round.ranks().size() == 1) parcels[0].swap(items);
+  for (const T &item : std::exchange(items, {}))
+    parcels[partition.owner(key_of(item))].push_back(item);
+  round.exchange(parcels);
+  co_await round;
+  co_return sorted_by(joined(std::move(parcels)), key_of);
 }
 
 }  // namespace halofly

@@ -69,10 +69,10 @@ constexpr Property kTable[] = {
    "Mean peculiar velocity of the bound matter."},
   {"VelDisp", kSpeed, 1, kOfBoth, kVelocities, kDefaultSet, measured<dispersion>,
    "Velocity dispersion of the bound matter along one axis."},
-  {"AngularMomentum", "1e10 Msun/h Mpc/h km/s", 3, kOfHostHaloes, kVelocities, kDefaultSet, measured<angular_momentum>,
+  {"AngularMomentum", "1e10 Msun/h Mpc/h km/s", 3, kOfBoth, kVelocities, kDefaultSet, measured<angular_momentum>,
    "Angular momentum of the bound matter, with physical rather than comoving lengths."},
-  {"Spin", "", 1, kOfHostHaloes, kVelocities, kDefaultSet, measured<spin>,
-   "Spin parameter of Bullock et al. (2001), at `Group_R_Mean200`."},
+  {"Spin", "", 1, kOfBoth, kVelocities, kDefaultSet, measured<spin>,
+   "Spin parameter of Bullock et al. (2001), at the radius within which the object's mass has 200 times the mean density."},
   {"VirialRatio", "", 1, kOfHostHaloes, kVelocities, kDefaultSet, measured<virial_ratio>,
    "Twice the kinetic energy over the binding energy of spherical shells, with the Hubble flow and any thermal energy. It has no term for the pressure at the surface, so a relaxed halo has a little more than 1."},
 };
@@ -95,6 +95,10 @@ const Property *property_named(std::string_view name) {
 }
 
 const double *values_of(const Property &property, const Halo &halo) {
+  return &halo.values[kSlots[&property - kTable]];
+}
+
+double *values_of(const Property &property, Halo &halo) {
   return &halo.values[kSlots[&property - kTable]];
 }
 

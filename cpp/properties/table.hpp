@@ -32,6 +32,7 @@ const Property *property_named(std::string_view name);
 
 // Where a record of the table has its values.
 const double *values_of(const Property &property, const Halo &halo);
+double *values_of(const Property &property, Halo &halo);
 
 // Measures those of the epoch's sets that these owners have, and that read no more than there is.
 void measure_properties(Measurand &object, unsigned owners, Reads available, Halo &halo);

@@ -1,16 +1,13 @@
-// From what a method found to the step's catalogue, and the history that the next step needs.
+// From what a method and the tracker found to the step's catalogue.
 #pragma once
 
-#include "history/following.hpp"
-#include "history/tracks.hpp"
-#include "methods/method.hpp"
+#include "run/tracker.hpp"
 
 namespace halofly {
 
 // Collective. Takes the fields and attributes out of `found`.
 std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method &method,
-                                                 Found &found,
-                                                 std::optional<FollowedHistory> followed,
+                                                 Found &found, Tracked tracked,
                                                  const History &past);
 
 // The same for a method that gives fields alone.

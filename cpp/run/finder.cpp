@@ -68,9 +68,7 @@ void hand_back_membership(ThreadPool &threads, const Found &found,
   const auto fill = [&](const Objects *objects, int64_t *halofly_particles::*output) {
     int64_t first = 0;
     for (const halofly_particles &array : arrays) {
-      if (array.*output && objects && !objects->membership.empty()) {
-        std::copy_n(objects->membership.begin() + first, array.count, array.*output);
-      } else if (array.*output && objects && objects->is_measured) {
+      if (array.*output && objects && objects->is_measured) {
         fill_membership(threads, objects->list.holdings, first,
                         std::span(array.*output, array.count));
       } else if (array.*output) {
@@ -184,7 +182,7 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
   Step step = step_at(frame, input.mesh(), input.particles(),
                       frame.number >= 0 ? frame.number : timeline_.next_number(past));
   step.is_written = timeline_.is_written(frame.scale_factor);
-  step.wants_subhaloes = !(follower_ && past.following);
+  step.wants_subhaloes = !follower_ || (!past.following && follower_->seeds_itself());
   MassLevels levels = levels_;
   settle_zoom(finding_method(settings_), step, levels);
   if (step.particles) check_positions(step);
@@ -198,15 +196,14 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
   timings_.lap("checks");
 
   Found found = method_->run(step);
-  std::optional<FollowedHistory> followed;
-  if (follower_) followed = follower_->run(step, past, found);
+  Tracked tracked = track(step, past, follower_ ? &*follower_ : nullptr, found);
   if (step.universe.zoom && found.haloes.is_measured) {
     std::vector lists = {&found.haloes.list};
     if (found.subhaloes) lists.push_back(&found.subhaloes->list);
     measure_contamination(step.team, *step.particles, step.universe, step.shift, lists);
     timings_.lap("contamination");
   }
-  auto [catalogue, history] = assemble_catalogue(step, *method_, found, std::move(followed), past);
+  auto [catalogue, history] = assemble_catalogue(step, *method_, found, std::move(tracked), past);
   if (step.is_written) timeline_.write(catalogue, history);
   if_memory_allows([&] {
     if (catalogue.path) timings_.lap("write");

@@ -1,28 +1,17 @@
 #include "run/follower.hpp"
 
-#include <numeric>
-#include <utility>
-
 #include "measure/membership.hpp"
-#include "methods/whole_objects.hpp"
 
 namespace halofly {
 namespace {
 
-constexpr int64_t kUsualLeastMembers = 20;
+constexpr int64_t kUsualLeastMembers = 20, kUsualLeastStars = 10;
 // Measured on clustered boxes at z = 0, with a margin.
 constexpr double kBytesPerParticle = 70;
-constexpr WholeCost kMemberCost = {"a followed halo", 130, 150, 50};
+constexpr WholeCost kSeedCost = {"a followed halo", 130, 70, 20};
+constexpr WholeCost kRememberingCost = {"a followed halo", 170, 60, 0};
 constexpr WholeCost kSourceCost = {"a followed satellite", 130, 150, 120};
 constexpr const char *kFix = "turn Follow off";
-
-// Collective. Gives the rows their members, and returns the bytes that those take on this rank.
-double gather_within_cap(const Step &step, HaloList &sorted) {
-  const auto lengths = lengths_of(sorted);
-  WholeObjectCap(step, kMemberCost, kFix).admit(lengths);
-  gather_members(step.team, sorted);
-  return double(sizeof(Member) * std::reduce(lengths.begin(), lengths.end()));
-}
 
 void warn_of_long_step(const Step &step, const History &past) {
   const double earliest = dynamical_time_before(step.universe, step.scale_factor);
@@ -37,10 +26,17 @@ void warn_of_long_step(const Step &step, const History &past) {
 }  // namespace
 
 Follower::Follower(Communicator &ranks, const Settings &settings, const Method &method)
-    : method_(method), seed_settings_(settings) {
-  if (finding_method(settings).finds_subhaloes) return;
+    : method_(method),
+      is_for_galaxies_(finding_method(settings).needs.tracer_type == kStars),
+      seed_settings_(settings) {
+  if (settings.method == seeding_method().name) return;
   seed_settings_.method = seeding_method().name;
-  seed_settings_.host_model = std::exchange(seed_settings_.model, "");
+  seed_settings_.model = "";
+  if (is_for_galaxies_) {
+    seed_settings_.min_members = 0, seed_settings_.fine_resolution = 0;
+  } else {
+    seed_settings_.host_model = settings.model;
+  }
   seed_settings_.audit_every = 0;
   seed_method_ = seeding_method().load(ranks, seed_settings_);
 }
@@ -61,7 +57,9 @@ double Follower::following_memory(const StepSize &size) const {
 Following Follower::seeds(const Step &step, Found &found, int64_t &next_track) const {
   Communicator &ranks = step.team.ranks;
   const auto seed_from = [&](HaloList &subhaloes) {
-    gather_within_cap(step, subhaloes);
+    WholeObjectCap(step, kSeedCost, kFix).admit(lengths_of(subhaloes));
+    gather_members(step.team, subhaloes);
+    step.timings.lap("seeds");
     return seed_tracks(ranks, subhaloes, next_track);
   };
   if (!seed_method_) return seed_from(found.subhaloes->list);
@@ -74,28 +72,25 @@ Following Follower::seeds(const Step &step, Found &found, int64_t &next_track) c
   return seed_from(seed_method_->run(seeding).subhaloes->list);
 }
 
-FollowedHistory Follower::run(const Step &step, const History &past, Found &found) const {
-  int64_t next_track = past.track_sets[kSubhaloes].next_track;
-  Following seeded;
-  if (!past.following) {
-    seeded = seeds(step, found, next_track);
-    step.timings.lap("seeds");
-  }
+Follower::Caps::Caps(const Step &step)
+    : stripping(step, kSourceCost, kFix), remembering(step, kRememberingCost, kFix) {}
+
+FollowedStep Follower::describe(const Step &step, const History &past, Caps &caps) const {
   warn_of_long_step(step, past);
-  const double member_bytes = gather_within_cap(step, found.haloes.list);
-  WholeObjectCap stripping(step, kSourceCost, kFix, member_bytes);
+  // MinMembers counts the stars of a galaxy, or else the particles of a subhalo.
   const int64_t asked = step.settings.min_members;
-  const FollowedStep followed{step.team,    *step.particles, step.universe,
-                              step.epoch(), step.shift,      asked > 0 ? asked : kUsualLeastMembers,
-                              step.number,  past.number,     stripping.on_arrival()};
-  std::vector<int64_t> host_rows(step.particles->size());
-  fill_membership(step.team.threads, found.haloes.list.holdings, 0, host_rows);
-  auto [list, membership, history] =
-      follow_subhaloes(followed, past.following ? *past.following : seeded, found.haloes.list,
-                       host_rows, next_track);
-  found.subhaloes = Objects{std::move(list), true, std::move(membership)};
-  step.timings.lap("following");
-  return std::move(history);
+  return {step.team.threads,
+          *step.particles,
+          step.universe,
+          step.epoch(),
+          step.shift,
+          asked > 0 && !is_for_galaxies_ ? asked : kUsualLeastMembers,
+          asked > 0 ? asked : kUsualLeastStars,
+          step.settings.min_orphan_particles * step.universe.particle_mass() * (1 - 1e-4),
+          step.number,
+          past.number,
+          caps.stripping.on_arrival(),
+          caps.remembering.on_arrival()};
 }
 
 }  // namespace halofly

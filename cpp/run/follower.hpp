@@ -2,7 +2,9 @@
 #pragma once
 
 #include "history/following.hpp"
+#include "history/history.hpp"
 #include "methods/registry.hpp"
+#include "methods/whole_objects.hpp"
 
 namespace halofly {
 
@@ -17,17 +19,25 @@ class Follower {
   // Refuses a step that is too large, before anything is allocated.
   void check_size(const Step &step) const;
 
-  // Collective. Puts the subhaloes into `found`. If `past` has followed none, the history begins
-  // with those that a single step shows.
-  FollowedHistory run(const Step &step, const History &past, Found &found) const;
+  // Whether the run's own method gives the subhaloes with which a history begins.
+  bool seeds_itself() const { return !seed_method_; }
+  // Collective. The tracks of the subhaloes that a single step shows.
+  Following seeds(const Step &step, Found &found, int64_t &next_track) const;
+
+  // For the two stages that keep an object whole on one rank.
+  struct Caps {
+    explicit Caps(const Step &step);
+    WholeObjectCap stripping, remembering;
+  };
+  FollowedStep describe(const Step &step, const History &past, Caps &caps) const;
 
  private:
   double following_memory(const StepSize &size) const;
-  Following seeds(const Step &step, Found &found, int64_t &next_track) const;
 
   const Method &method_;
+  bool is_for_galaxies_;
   Settings seed_settings_;
-  std::unique_ptr<Method> seed_method_;  // Unless the run's own method finds subhaloes.
+  std::unique_ptr<Method> seed_method_;
 };
 
 }  // namespace halofly

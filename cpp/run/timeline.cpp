@@ -3,7 +3,6 @@
 #include <fstream>
 
 #include "catalogue/gadget_layout.hpp"
-#include "io/checkpoints.hpp"
 #include "io/writer.hpp"
 #include "support/best_effort.hpp"
 
@@ -13,6 +12,9 @@ namespace {
 // The times of the steps that Every left out, from which a resumed run learns its place in the
 // count. Those of the steps that were not written are there too, as negative numbers.
 constexpr const char *kJournal = ".halofly_left_out";
+
+// Host codes keep two sets of restart files, and each takes two of ours.
+constexpr size_t kCheckpointsKept = 4;
 
 // Whether one of the times lies after the first scale factor, and no later than the second.
 bool passes_any(const std::vector<double> &times, double from, double to) {
@@ -28,7 +30,9 @@ Timeline::Timeline(Communicator &ranks, const Settings &settings, const Universe
       settings_(settings),
       universe_(universe),
       log_(log),
-      folder_(settings.output_dir) {
+      folder_(settings.output_dir),
+      checkpoints_(ranks, settings, universe, "checkpoints", kCheckpointsKept),
+      states_(ranks, settings, universe, "state", settings.keep_state) {
   if (folder_.empty() && settings.dump_at > 0) {
     throw Error(HALOFLY_ERROR_SETTINGS,
                 "DumpAt is set, but there is no OutputDir to save the dump in");
@@ -142,7 +146,7 @@ void Timeline::resume(double scale_factor) {
   }
   ranks_.reduce(numbers, Reduce::kMax);
   History history = history_after(number);
-  auto saved = load_checkpoint(ranks_, folder_, history, scale_factor, universe_, settings_.method);
+  auto saved = checkpoints_.load(history, scale_factor);
   ranks_.broadcast(left_out);
   if (saved) {
     history = std::move(*saved);
@@ -150,6 +154,7 @@ void Timeline::resume(double scale_factor) {
   } else if (number >= 0) {
     log_.info("resuming after catalogue ", number, ", at a = ", history.scale_factor);
   }
+  warn_of_missing_state(history);
   if (is_earlier(history.scale_factor, last_unwritten)) {
     log_.warn(
         "unsaved", "no checkpoint holds the steps up to a = ", last_unwritten, ", so tracks go ",
@@ -170,7 +175,17 @@ History Timeline::history_after(int64_t number) {
   if (number < 0) return {};
   History history = load_history(ranks_, catalogue_path(folder_, number));
   history.number = number;  // Its folder may have been given another.
-  return history;
+  if (!history.is_from_columns) return history;
+  auto state = states_.load(history, HUGE_VAL);
+  return std::move(state ? *state : history);
+}
+
+void Timeline::warn_of_missing_state(const History &history) {
+  if (!history.is_from_columns) return;
+  log_.warn("no state", "KeepState has not kept the state of catalogue ", history.number,
+            ", and no checkpoint holds it, so haloes are linked to it by position",
+            settings_.follow ? ", and the subhaloes' tracks and histories start afresh" : "",
+            "; call halofly_checkpoint with each set of restart files, or raise KeepState");
 }
 
 void Timeline::continue_from(int64_t number) {
@@ -178,6 +193,7 @@ void Timeline::continue_from(int64_t number) {
     check_same_run(catalogue_path(folder_, number), universe_, settings_.method);
   }
   start_from(history_after(number));
+  warn_of_missing_state(last_);
 }
 
 void Timeline::continue_from(const Path &dump) { start_from(load_history(ranks_, dump)); }
@@ -255,10 +271,21 @@ void Timeline::warn_of_journal() {
 void Timeline::write(Catalogue &catalogue, const History &history) {
   if (folder_.empty()) return;
   const size_t public_tables = catalogue.tables.size();
-  store_history(ranks_, history, catalogue);
+  const bool keeps_apart = settings_.keep_state > 0;
+  if (keeps_apart) {
+    states_.write(history);  // First, so that the latest catalogue never lacks it.
+    note_missing_history(history, catalogue);
+  } else {
+    store_history(ranks_, history, catalogue);
+  }
+  if (format_for(settings_) == kCatalogueFormat) {
+    for (Table &table : catalogue.tables | std::views::drop(keeps_apart ? 0 : public_tables))
+      table.is_shared_out = true;
+  }
   catalogue.path = catalogue_path(folder_, history.number);
   write_catalogue(ranks_, catalogue, *catalogue.path, settings_.num_files_per_catalogue);
   catalogue.tables.erase(catalogue.tables.begin() + public_tables, catalogue.tables.end());
+  if (keeps_apart) states_.prune(history.scale_factor);
 
   // An abandoned catalogue goes only once the run has passed its time again.
   std::erase_if(abandoned_, [&](const StoredCatalogue &stored) {
@@ -273,8 +300,12 @@ void Timeline::write(Catalogue &catalogue, const History &history) {
 void Timeline::checkpoint() {
   if (folder_.empty()) return;
   for (const History *history : {&one_before_, &last_}) {
-    if (history->span.steps == 0 || is_earlier(last_.scale_factor, history->scale_factor)) continue;
-    write_checkpoint(ranks_, folder_, *history, universe_, settings_.method);
+    const bool is_in_catalogue = history->span.steps == 0 && settings_.keep_state == 0;
+    const bool is_blank = history->identity.empty() || history->is_from_columns;
+    if (is_in_catalogue || is_blank || is_earlier(last_.scale_factor, history->scale_factor))
+      continue;
+    checkpoints_.write(*history);
+    checkpoints_.prune(history->scale_factor);
   }
 }
 

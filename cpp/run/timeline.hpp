@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "config/settings.hpp"
+#include "io/checkpoints.hpp"
 #include "io/history_file.hpp"
 #include "support/log.hpp"
 
@@ -50,6 +51,7 @@ class Timeline {
   void resume(double scale_factor);
   void start_from(History history);
   History history_after(int64_t number);
+  void warn_of_missing_state(const History &history);
   void warn_of_earlier_run();
   void warn_of_exports();
   bool is_repeat(double scale_factor) const;
@@ -65,6 +67,8 @@ class Timeline {
   const Universe &universe_;
   Log &log_;
   Path folder_;
+  Checkpoints checkpoints_;
+  Checkpoints states_;  // Of the latest catalogues, with the setting KeepState.
   std::optional<double> latest_offer_;
   History last_, one_before_;
   std::vector<double> left_out_;            // Since the last catalogue.

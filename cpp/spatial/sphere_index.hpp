@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "parallel/stage.hpp"
 #include "parallel/team.hpp"
 #include "support/geometry.hpp"
 #include "support/selection.hpp"
@@ -237,37 +238,47 @@ class SphereIndex {
   std::unordered_map<uint64_t, Region> regions_;
 };
 
+// Two rounds. Those of all ranks' spheres that meet this rank's `regions`. Spheres, and the
+// requests for them, meet at the home rank of each region.
+template <class Placed>
+Stage<std::vector<Placed>> spheres_in_regions(Round &round, std::vector<Placed> spheres,
+                                              std::unordered_set<uint64_t> regions) {
+  const Communicator &ranks = round.ranks();
+  Parcels<Placed> offers;
+  for (const Placed &one : std::exchange(spheres, {}))
+    offers[home_rank(one.region, ranks)].push_back(one);
+  Parcels<uint64_t> requests;
+  for (const uint64_t region : regions) requests[home_rank(region, ranks)].push_back(region);
+  round.exchange(offers);
+  round.exchange(requests);
+  co_await round;
+  spheres = joined(std::move(offers));
+  std::ranges::sort(spheres, {}, &Placed::region);
+  Parcels<Placed> replies;
+  for (const auto &[asker, wanted] : requests) {
+    for (const uint64_t region : wanted) {
+      std::ranges::copy(std::ranges::equal_range(spheres, region, {}, &Placed::region),
+                        std::back_inserter(replies[asker]));
+    }
+  }
+  round.exchange(replies);
+  co_await round;
+  co_return joined(std::move(replies));
+}
+
 // Collective. An index of all ranks' spheres, for looking up this rank's `points`, each of which
-// has a `position`. Spheres, and the requests for them, meet at the home rank of each region.
+// has a `position`.
 template <class Sphere, class Point>
 SphereIndex<Sphere> index_for_points(Team team, const RegionGrid &grid,
                                      const std::vector<Sphere> &spheres,
                                      const std::vector<Point> &points) {
-  using Placed = typename SphereIndex<Sphere>::Placed;
-  Communicator &ranks = team.ranks;
-  if (ranks.size() == 1) return {team.threads, grid, spheres};
-  Parcels<Placed> offers;
-  for (const Placed &one : SphereIndex<Sphere>::placed(grid, spheres)) {
-    offers[home_rank(one.region, ranks)].push_back(one);
-  }
+  if (team.ranks.size() == 1) return {team.threads, grid, spheres};
   std::unordered_set<uint64_t> regions;
   for (const Point &point : points) regions.insert(grid.region(point.position));
-  Parcels<uint64_t> requests;
-  for (const uint64_t region : regions) requests[home_rank(region, ranks)].push_back(region);
-  Round round(ranks);
-  round.exchange(offers);
-  round.exchange(requests);
-  round.run();
-  auto at_home = joined(std::move(offers));
-  std::ranges::sort(at_home, {}, &Placed::region);
-  Parcels<Placed> replies;
-  for (const auto &[asker, wanted] : requests) {
-    for (const uint64_t region : wanted) {
-      std::ranges::copy(std::ranges::equal_range(at_home, region, {}, &Placed::region),
-                        std::back_inserter(replies[asker]));
-    }
-  }
-  return {team.threads, grid, ranks.exchange_joined(std::move(replies))};
+  Round round(team.ranks);
+  auto placed = SphereIndex<Sphere>::placed(grid, spheres);
+  return {team.threads, grid,
+          spheres_in_regions(round, std::move(placed), std::move(regions)).finish(round)};
 }
 
 }  // namespace halofly

@@ -49,7 +49,7 @@ class SubstructureMethod final : public Method {
 
   Found run(const Step &step) const override {
     Found found = find_host_haloes(step);
-    if (step.wants_subhaloes) found.subhaloes = find_inside(step, found.haloes.list.haloes);
+    if (step.wants_subhaloes) found.subhaloes = find_inside(step, found.haloes.list);
     return found;
   }
 
@@ -68,7 +68,7 @@ class SubstructureMethod final : public Method {
  private:
   Found find_host_haloes(const Step &step) const;
   // Also gives each of the host haloes its subhaloes.
-  Objects find_inside(const Step &step, std::vector<Halo> &host_haloes) const;
+  Objects find_inside(const Step &step, HaloList &host_haloes) const;
   SplittingRules splitting_rules(const Step &step) const;
   HaloList search(const Step &step, const SplittingRules &rules, GroupBatch batch,
                   WholeObjectCap &cap, int thread) const;
@@ -86,6 +86,11 @@ Found SubstructureMethod::find_host_haloes(const Step &step) const {
   Step of_haloes = step;
   if (population_.is_stars && !step.universe.zoom &&
       step.particles->total_mass() < 0.5 * step.universe.box_mass()) {
+    if (step.settings.follow) {
+      throw Error(HALOFLY_ERROR_ARGUMENT,
+                  "Follow keeps each galaxy in its subhalo, but most of the ",
+                  "box's mass is missing; pass the dark matter too, or turn Follow off");
+    }
     of_haloes.particles = nullptr;
   }
   if (of_haloes.particles || step.mesh) return host_haloes_.run(of_haloes);
@@ -156,7 +161,7 @@ HaloList SubstructureMethod::search(const Step &step, const SplittingRules &rule
   return list;
 }
 
-Objects SubstructureMethod::find_inside(const Step &step, std::vector<Halo> &host_haloes) const {
+Objects SubstructureMethod::find_inside(const Step &step, HaloList &host_haloes) const {
   Communicator &ranks = step.team.ranks;
   const Universe &universe = step.universe;
   model_.warn_outside(step, "resolution", "FineResolution", resolution_, "leave it at 0");
@@ -202,12 +207,17 @@ Objects SubstructureMethod::find_inside(const Step &step, std::vector<Halo> &hos
   step.timings.lap("fine mesh");
 
   step.unshift(list.haloes);
-  assign_host_haloes(step.team, host_haloes, list.haloes, universe);
+  std::vector<Position> centres;
+  for (const Halo &subhalo : list.haloes) centres.push_back(subhalo.position);
+  Round round(ranks);
+  const auto host_rows =
+      host_rows_at(round, step.team.threads, host_haloes, centres, universe).finish(round);
+  for (size_t s = 0; s < host_rows.size(); ++s) list.haloes[s].host_row = host_rows[s];
   Objects found{sort_and_settle(step.team, std::move(list), *step.particles, step.epoch(),
                                 step.settings.member_ids || step.settings.follow),
                 true};
   if (found.list.rows.total > 0) model_.warn_outside_training(step);
-  count_subhaloes(ranks, host_haloes, found.list.haloes);
+  count_subhaloes(round, host_haloes, found.list).finish(round);
   step.timings.lap("hierarchy");
   return found;
 }
@@ -220,7 +230,7 @@ MethodInfo describe(const char *summary) {
           .needs = {.particles = true, .tracer_type = population.is_stars ? int(kStars) : -1},
           .finds_subhaloes = true,
           .has_peaks_control = true,
-          .can_be_followed = !population.is_stars,
+          .can_be_followed = true,
           .takes_any_box = true,
           .searches_mesh = true,
           .load = [](Communicator &ranks, const Settings &settings) -> std::unique_ptr<Method> {

@@ -1,0 +1,16 @@
+// Brings each row of subhaloes what it must know of its members: their IDs for the next step, and
+// for a central that has given some to its satellites, their radii.
+#pragma once
+
+#include "history/listing.hpp"
+
+namespace halofly {
+
+// Two rounds. Numbers the holdings, measures the centrals, and returns each row's source.
+Stage<std::vector<Source>> remember_members(Round &round, const FollowedStep &step,
+                                            Listing &listing);
+
+// For a subhalo whose members are all at hand.
+Source source_of(const Roster &roster, const Members &members);
+
+}  // namespace halofly
