@@ -30,13 +30,13 @@ struct Cores {
 };
 
 // Three rounds.
-Stage<Cores> locate_cores(Round &round, const FollowedStep &step, Directory &directory,
+Stage<Cores> locate_cores(Round &round, const FollowedStep &step, const Directory &directory,
                           const Following &past);
 
 // Whether all of one of this rank's cores has gone, as when its particles have new IDs.
 bool has_lost_cores(const Following &past, const Cores &cores);
 // Three rounds. A sample of the track's other members stands in for each such core.
-Stage<> locate_stand_ins(Round &round, const FollowedStep &step, Directory &directory,
+Stage<> locate_stand_ins(Round &round, const FollowedStep &step, const Directory &directory,
                          const Following &past, Cores &cores);
 
 }  // namespace halofly

@@ -180,7 +180,7 @@ void note_place_and_mass(const Halo &subhalo, Followed &track) {
 
 Stage<FollowedSubhaloes> record_fates(Round &round, const FollowedStep &step,
                                       const PastTracks &past, const Listing &listing,
-                                      Stage<std::vector<Source>> &remembering) {
+                                      Stage<Sources> &remembering) {
   std::vector<Partition<int64_t>::Load> loads;
   for (const Followed &track : past.tracks.subhaloes) loads.push_back({track.id, 1});
   for (const Orphan &orphan : past.tracks.orphans) loads.push_back({orphan.id, 1});

@@ -10,7 +10,7 @@ namespace halofly {
 // `remembering` measures, so that is awaited here.
 Stage<FollowedSubhaloes> record_fates(Round &round, const FollowedStep &step,
                                       const PastTracks &past, const Listing &listing,
-                                      Stage<std::vector<Source>> &remembering);
+                                      Stage<Sources> &remembering);
 
 void note_place_and_mass(const Halo &subhalo, Followed &track);
 

@@ -75,7 +75,7 @@ Following seed_tracks(Communicator &ranks, const HaloList &subhaloes, int64_t &n
     Followed &track = seeds.subhaloes.emplace_back();
     track.id = next_track + born.first + int64_t(s);
     note_place_and_mass(subhaloes.haloes[s], track);
-    seeds.sources.push_back(source_of(subhaloes.rosters[s], subhaloes.members[s]));
+    add_source(subhaloes.rosters[s], subhaloes.members[s], seeds.sources);
   }
   next_track += born.total;
   return seeds;

@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "parallel/lookup.hpp"
+
 namespace halofly {
 namespace {
 
@@ -34,18 +36,27 @@ struct Displaced {
   Halo halo;
 };
 
-void add_parts_of_centrals(const FollowedStep &step, const Holdings &of_hosts, Parts &parts) {
+// In each part of a host halo, the members that satellites have taken move to the end, and the
+// central borrows the rest.
+void add_parts_of_centrals(const FollowedStep &step, Holdings &of_hosts, Parts &parts) {
   std::vector<bool> is_taken(step.particles.size());
   for (const Member &member : parts.members | std::views::join)
     is_taken[member.origin.index] = true;
-  std::vector<Members> left(of_hosts.parts.size());
-  take_turns(step.threads, left.size(), kTurns * step.threads.size(), [&](size_t p, size_t) {
-    left[p] = of_hosts.parts[p];
-    keep_if(left[p], [&](const Member &member) { return !is_taken[member.origin.index]; });
-    for (Member &member : left[p]) member.order += member.order < kAfterOwn ? kAfterOwn : 0;
-  });
-  for (size_t p = 0; p < left.size(); ++p)
-    parts.add(key_of_central(of_hosts.places[p].row), std::move(left[p]));
+  parts.borrowed.resize(of_hosts.storage.size());
+  take_turns(step.threads, parts.borrowed.size(), kTurns * step.threads.size(),
+             [&](size_t p, size_t) {
+               Members &members = of_hosts.storage[p];
+               size_t left = 0;
+               for (Member &member : members) {
+                 look_ahead(member);
+                 member.order += member.order < kAfterOwn ? kAfterOwn : 0;
+                 if (is_taken[member.origin.index]) continue;
+                 if (&member != &members[left]) std::swap(members[left], member);
+                 ++left;
+               }
+               parts.borrowed[p] = std::span(members).first(left);
+             });
+  for (const Place &place : of_hosts.places) parts.keys.push_back(key_of_central(place.row));
 }
 
 // Its counts are those of all its members, and all else is of its own.
@@ -58,7 +69,7 @@ void displace(Halo &central, Halo own) {
 
 }  // namespace
 
-Stage<Listing> list_subhaloes(Round &round, const FollowedStep &step, const HaloList &haloes,
+Stage<Listing> list_subhaloes(Round &round, const FollowedStep &step, HaloList &haloes,
                               const Centrals &centrals, Satellites satellites) {
   Listing listing;
   std::vector<Halo> &rows = listing.list.haloes;
@@ -102,7 +113,7 @@ Stage<Listing> list_subhaloes(Round &round, const FollowedStep &step, const Halo
   round.exchange(displaced);
   reserves.exchange(round);
   listing.numbers = co_await list_rows(round, step.threads, partition, key_of, std::move(parts),
-                                       true, step.epoch, listing.list);
+                                       Remembered::kCore, step.epoch, listing.list);
 
   std::vector<CatalogueOrder> keys(rows.size());
   std::ranges::transform(rows, keys.begin(), key_of);

@@ -21,8 +21,9 @@ struct Listing {
   Parcels<RowOfPart> numbers;  // Which the holders have yet to hear.
 };
 
-// Two rounds. A central has those members of its host halo that no satellite has.
-Stage<Listing> list_subhaloes(Round &round, const FollowedStep &step, const HaloList &haloes,
+// Two rounds. A central has those members of its host halo that no satellite has, and the
+// listing points into the holdings of `haloes`.
+Stage<Listing> list_subhaloes(Round &round, const FollowedStep &step, HaloList &haloes,
                               const Centrals &centrals, Satellites satellites);
 
 inline bool is_central(const Halo &subhalo) {

@@ -91,9 +91,16 @@ void judge_ids(Round &round, const TrackSet &past, const HaloList &list, int64_t
   });
 }
 
-Parcels<Directory::Question> questions_of(const Communicator &ranks, const TrackSet &past,
-                                          const CurrentHaloes &present) {
-  Parcels<Directory::Question> questions;
+struct Question {
+  uint64_t id;
+  int64_t track;     // On the asking rank, or -1.
+  int64_t row : 63;  // In the previous catalogue, or -1.
+  bool is_core : 1;
+};
+
+Parcels<Question> questions_of(const Communicator &ranks, const TrackSet &past,
+                               const CurrentHaloes &present) {
+  Parcels<Question> questions;
   // Few of a core may be among a stored catalogue's samples, so there the samples vote too, with
   // less weight.
   std::unordered_map<int64_t, int64_t> track_of_row;
@@ -113,27 +120,33 @@ Parcels<Directory::Question> questions_of(const Communicator &ranks, const Track
 }
 
 Stage<> match_by_ids(Round &round, ThreadPool &threads, const TrackSet &past,
-                     const CurrentHaloes &present, Directory *shared, Matches &matches) {
+                     const CurrentHaloes &present, const Directory *shared, Matches &matches) {
   std::optional<Directory> own;
   if (!shared) own.emplace(round, threads, present.list.holdings, past.may_hold_gas);
-  auto asking =
-      (shared ? *shared : *own).find_members(round, questions_of(round.ranks(), past, present));
-  auto answers = co_await asking;
+  auto questions = questions_of(round.ranks(), past, present);
+  round.exchange(questions);
+  co_await round;
+  std::vector<uint64_t> wanted;
+  for (const Question &one : questions | std::views::values | std::views::join)
+    wanted.push_back(one.id);
+  const Directory::Answer answer = (shared ? *shared : *own).find_members(std::move(wanted));
   own.reset();
-  judge_ids(round, past, present.list, answers.unique_count, matches);
+  judge_ids(round, past, present.list, answer.unique_count, matches);
 
   // A sample votes for the kSampleStride members that it stands for.
   Parcels<Vote> of_tracks, of_haloes;
-  for (const Directory::Answer &one : std::exchange(answers.of_members, {})) {
-    const Place place = one.place;
-    if (one.track >= 0) {
-      cast_vote(of_tracks[one.asker], {one.track, place.row, place.rank,
-                                       one.is_core && present.is_sampled ? kSampleStride : 1});
+  auto next = answer.places.begin();
+  for (const auto &[asker, asked] : std::exchange(questions, {})) {
+    for (const auto &[id, track, row, is_core] : asked) {
+      const Place place = *next++;
+      if (place.row == -1) continue;
+      if (track >= 0)
+        cast_vote(of_tracks[asker], {track, place.row, place.rank,
+                                     is_core && present.is_sampled ? kSampleStride : 1});
+      if (row >= 0 && place.row >= 0)
+        cast_vote(of_haloes[place.rank], {place.row, row, 0, track >= 0 ? 1 : kSampleStride});
     }
-    if (one.row >= 0 && place.row >= 0)
-      cast_vote(of_haloes[place.rank], {place.row, one.row, 0, one.track >= 0 ? 1 : kSampleStride});
   }
-
   round.exchange(of_tracks);
   round.exchange(of_haloes);
   co_await round;
@@ -224,7 +237,7 @@ Stage<> match_by_position(Round &round, ThreadPool &threads, const History &hist
 
 Stage<Matches> match_tracks(Round &round, ThreadPool &threads, const History &history,
                             const CurrentHaloes &present, const Universe &universe,
-                            Directory *directory) {
+                            const Directory *directory) {
   const TrackSet &past = history.track_sets[present.kind];
   Matches matches{{}, std::vector<int64_t>(present.list.haloes.size(), -1)};
   matches.descents.reserve(past.tracks.size());

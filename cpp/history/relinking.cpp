@@ -55,9 +55,10 @@ void settle_in_place(HaloList &list, const Epoch &epoch) {
   for (size_t row = 0; row < list.haloes.size(); ++row) {
     Halo counted;
     list.rosters.push_back(count_members(list.members[row], epoch, counted));
-    list.holdings.places.push_back({int64_t(row), 0});
   }
-  list.holdings.parts = std::move(list.members);
+  list.holdings = Holdings(std::move(list.members));
+  for (size_t row = 0; row < list.haloes.size(); ++row)
+    list.holdings.places.push_back({int64_t(row), 0});
 }
 
 void keep_known_links(const History &stored, const StoredObjects &objects, Matches &matches) {

@@ -7,10 +7,9 @@
 namespace halofly {
 
 // Two rounds. Numbers the holdings, measures the centrals, and returns each row's source.
-Stage<std::vector<Source>> remember_members(Round &round, const FollowedStep &step,
-                                            Listing &listing);
+Stage<Sources> remember_members(Round &round, const FollowedStep &step, Listing &listing);
 
 // For a subhalo whose members are all at hand.
-Source source_of(const Roster &roster, const Members &members);
+void add_source(const Roster &roster, const Members &members, Sources &sources);
 
 }  // namespace halofly

@@ -52,7 +52,7 @@ bool is_enough(const FollowedStep &step, const Members &members) {
 }
 
 // Leaves it with no members if it is disrupted.
-void strip(const FollowedStep &step, std::vector<Neighbour> particles, const Core &core,
+void strip(const FollowedStep &step, std::span<const Neighbour> particles, const Core &core,
            double most_dark_mass, double depth, Satellite &satellite) {
   const int64_t least = std::min(step.least_members, step.least_stars);
   if (std::ssize(particles) < least) return;
@@ -77,9 +77,9 @@ void strip(const FollowedStep &step, std::vector<Neighbour> particles, const Cor
 
 Satellites strip_satellites(const FollowedStep &step, const PastTracks &past,
                             const Centrals &centrals, const std::vector<Inheritance> &inherited,
-                            Lists<Neighbour> sources) {
+                            Delivered<Neighbour> sources) {
   std::vector<size_t> wanted;
-  for (size_t s = 0; s < sources.size(); ++s) {
+  for (size_t s = 0; s < past.sinks.size(); ++s) {
     if (!sources[s].empty() && !centrals.roles[s].is_at_centre) wanted.push_back(s);
   }
   // Largest first, so that threads finish together.
@@ -93,8 +93,8 @@ Satellites strip_satellites(const FollowedStep &step, const PastTracks &past,
     if (centrals.roles[s].is_central) one.displaced_in = core.halo.row;
     // One that has just been a central is still held by what lies around it.
     const bool is_settled = one.track.life.is_inside && one.displaced_in < 0;
-    strip(step, std::move(sources[s]), core, inherited[s].dark_mass,
-          is_settled ? kSatelliteDepth : kDepth, one);
+    strip(step, sources[s], core, inherited[s].dark_mass, is_settled ? kSatelliteDepth : kDepth,
+          one);
   });
   std::erase_if(satellites, [](const Satellite &one) { return one.members.empty(); });
   return satellites;

@@ -20,6 +20,6 @@ using Satellites = std::vector<Satellite>;
 // of their `sources`. Only particles whose IDs are repeated can be in two.
 Satellites strip_satellites(const FollowedStep &step, const PastTracks &past,
                             const Centrals &centrals, const std::vector<Inheritance> &inherited,
-                            Lists<Neighbour> sources);
+                            Delivered<Neighbour> sources);
 
 }  // namespace halofly

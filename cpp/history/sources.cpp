@@ -85,11 +85,12 @@ void order_free_baryons(const FollowedStep &step, const std::vector<Catchments::
 
 }  // namespace
 
-Stage<Lists<Neighbour>> fetch_sources(Round &round, const FollowedStep &step, Directory &directory,
-                                      const PastTracks &past, const Centrals &centrals,
-                                      const std::vector<Inheritance> &inherited) {
+Stage<Delivered<Neighbour>> fetch_sources(Round &round, const FollowedStep &step,
+                                          const Directory &directory, const PastTracks &past,
+                                          const Centrals &centrals,
+                                          const std::vector<Inheritance> &inherited) {
   const Communicator &ranks = round.ranks();
-  const std::vector<Source> &sources = past.tracks.sources;
+  const Sources &sources = past.tracks.sources;
   const auto is_wanted = [&](size_t s) {
     return !centrals.roles[s].is_at_centre && past.cores.subhaloes[s].size > 0;
   };
@@ -124,7 +125,7 @@ Stage<Lists<Neighbour>> fetch_sources(Round &round, const FollowedStep &step, Di
   auto orders = co_await ordering;
   if (step.has_baryons()) order_free_baryons(step, placed, orders);
   co_return co_await deliver<Neighbour>(round, step.particles, step.shift, std::move(orders),
-                                        sources.size(), std::identity());
+                                        sources.size());
 }
 
 }  // namespace halofly

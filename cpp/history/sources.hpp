@@ -6,12 +6,14 @@
 #pragma once
 
 #include "history/centrals.hpp"
+#include "history/delivery.hpp"
 
 namespace halofly {
 
 // Three rounds. For each of this rank's past subhaloes that is at no centre and has not sunk.
-Stage<Lists<Neighbour>> fetch_sources(Round &round, const FollowedStep &step, Directory &directory,
-                                      const PastTracks &past, const Centrals &centrals,
-                                      const std::vector<Inheritance> &inherited);
+Stage<Delivered<Neighbour>> fetch_sources(Round &round, const FollowedStep &step,
+                                          const Directory &directory, const PastTracks &past,
+                                          const Centrals &centrals,
+                                          const std::vector<Inheritance> &inherited);
 
 }  // namespace halofly

@@ -40,7 +40,7 @@ struct CurrentHaloes {
 // of its own, which lists only the members.
 Stage<Matches> match_tracks(Round &round, ThreadPool &threads, const History &history,
                             const CurrentHaloes &present, const Universe &universe,
-                            Directory *directory = nullptr);
+                            const Directory *directory = nullptr);
 
 // Two rounds. A part of that, for host haloes that were matched by IDs. See splits.cpp.
 Stage<> mend_splits(Round &round, const CurrentHaloes &present, Matches &matches);

@@ -52,10 +52,10 @@ std::vector<uint64_t> unpack(std::span<const std::byte> &bytes, int64_t count) {
   return ids;
 }
 
-// Calls `make(stretch, words)` for each.
-template <class Make>
-std::vector<Source> sources_in(StoredOutput &stored, const std::vector<Stretch> &stretches,
-                               const TableName &table, const char *column, Make make) {
+// Calls `add(stretch, words, sources)` for each.
+template <class Add>
+Sources sources_in(StoredOutput &stored, const std::vector<Stretch> &stretches,
+                   const TableName &table, const char *column, Add add) {
   if (stretches.empty()) return {};
   const int64_t total = record_count(stored, table), first = stretches.front().first;
   int64_t end = first;
@@ -64,15 +64,15 @@ std::vector<Source> sources_in(StoredOutput &stored, const std::vector<Stretch> 
     end += one.size;
   }
   const auto words = read_rows<uint64_t>(stored, table, column, first, end - first, total);
-  std::vector<Source> sources;
+  Sources sources;
   for (const Stretch &one : stretches)
-    sources.push_back(make(one, std::span(words).subspan(one.first - first, one.size)));
+    add(one, std::span(words).subspan(one.first - first, one.size), sources);
   return sources;
 }
 
 // Before format 3, a source was the plain IDs of its core, its other members and its reserve. Any
 // of the members may be a star.
-std::vector<Source> load_plain_sources(StoredOutput &stored) {
+Sources load_plain_sources(StoredOutput &stored) {
   std::vector<Stretch> stretches;
   load_records(stored, {"ResumeSource", "s"}, kStretchFields, stretches);
   const size_t count = stretches.size();
@@ -84,25 +84,25 @@ std::vector<Source> load_plain_sources(StoredOutput &stored) {
   checked(stretches.size() == count ? 0 : -1);
   return sources_in(
       stored, stretches, {"ResumeSourceParticle", "s"}, "ID",
-      [](const Stretch &one, std::span<const uint64_t> ids) {
+      [](const Stretch &one, Sources::Ids ids, Sources &sources) {
         const size_t core = one.counts[Source::kCore];
         const size_t bound = one.counts[Source::kStellarMembers];
         checked(core <= kCoreSize && core <= bound && bound <= ids.size() ? 0 : -1);
-        return Source({IdRuns{ids.first(core)}, {ids.first(bound)}, {}, {ids.subspan(bound)}});
+        sources.add_whole({ids.first(core), ids.first(bound), {}, ids.subspan(bound)});
       });
 }
 
 }  // namespace
 
-void store_sources(Communicator &ranks, const std::vector<Source> &sources, Catalogue &file) {
+void store_sources(Communicator &ranks, const Sources &sources, Catalogue &file) {
   std::vector<Stretch> stretches;
   std::vector<uint64_t> words, ids;
   std::vector<uint8_t> bytes;
-  for (const Source &source : sources) {
+  for (size_t s = 0; s < sources.size(); ++s) {
     Stretch &stretch = stretches.emplace_back();
     bytes.clear();
     for (int section = 0; section < Source::kSections; ++section) {
-      const auto own = source.ids(Source::Section(section));
+      const auto own = sources[s].ids(Source::Section(section));
       ids.resize(stretch.counts[section] = std::ssize(own));
       std::ranges::copy(own, ids.begin());
       if (section != Source::kCore) std::ranges::sort(ids);
@@ -121,19 +121,19 @@ void store_sources(Communicator &ranks, const std::vector<Source> &sources, Cata
   store_records(ranks, kWords, words, whole_word, file);
 }
 
-std::vector<Source> load_sources(StoredOutput &stored) {
+Sources load_sources(StoredOutput &stored) {
   if (!stored.has(kPacked.whole())) return load_plain_sources(stored);
   std::vector<Stretch> stretches;
   load_records(stored, kPacked, kPackedFields, stretches);
   return sources_in(stored, stretches, kWords, "Bytes",
-                    [](const Stretch &one, std::span<const uint64_t> words) {
+                    [](const Stretch &one, Sources::Ids words, Sources &sources) {
                       checked(one.counts[Source::kCore] <= kCoreSize ? 0 : -1);
                       auto bytes = std::as_bytes(words);
                       std::array<std::vector<uint64_t>, Source::kSections> ids;
-                      std::array<IdRuns, Source::kSections> sections;
+                      std::array<Sources::Ids, Source::kSections> sections;
                       for (int s = 0; s < Source::kSections; ++s)
-                        sections[s] = {ids[s] = unpack(bytes, one.counts[s])};
-                      return Source(sections);
+                        sections[s] = ids[s] = unpack(bytes, one.counts[s]);
+                      sources.add_whole(sections);
                     });
 }
 

@@ -12,9 +12,9 @@
 namespace halofly {
 
 // Collective.
-void store_sources(Communicator &ranks, const std::vector<Source> &sources, Catalogue &file);
+void store_sources(Communicator &ranks, const Sources &sources, Catalogue &file);
 
 // This rank's even share of them, in either format.
-std::vector<Source> load_sources(hdf5::StoredOutput &stored);
+Sources load_sources(hdf5::StoredOutput &stored);
 
 }  // namespace halofly

@@ -39,8 +39,16 @@ struct Place {
 
 // This rank's particles that are members, by halo. A halo may have several parts.
 struct Holdings {
-  std::vector<Members> parts;
+  std::vector<std::span<const Member>> parts;
   std::vector<Place> places;
+  // Of the first parts. Followed centrals borrow theirs from their host haloes.
+  std::vector<Members> storage;
+
+  Holdings() = default;
+  explicit Holdings(std::vector<Members> members)
+      : parts(members.begin(), members.end()), storage(std::move(members)) {}
+  Holdings(Holdings &&) = default;
+  Holdings &operator=(Holdings &&) = default;
 };
 
 // What tracks remember of a halo's members.

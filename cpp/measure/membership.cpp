@@ -3,6 +3,7 @@
 #include <ranges>
 
 #include "measure/tally.hpp"
+#include "parallel/lookup.hpp"
 #include "parallel/sort.hpp"
 
 namespace halofly {
@@ -102,14 +103,18 @@ HaloList sort_haloes(Communicator &ranks, HaloList list) {
 
 Stage<Parcels<RowOfPart>> list_rows(Round &round, ThreadPool &threads,
                                     const Partition<CatalogueOrder> &partition, RowKey key_of,
-                                    Parts parts, bool has_ids, const Epoch &epoch, HaloList &list) {
+                                    Parts parts, Remembered ids, const Epoch &epoch,
+                                    HaloList &list) {
+  Holdings holdings(std::move(parts.members));
+  holdings.parts.insert(holdings.parts.end(), parts.borrowed.begin(), parts.borrowed.end());
+  holdings.places.resize(parts.keys.size());
   std::vector<Reports> of_tasks(std::min(threads.size(), 64));
   take_turns(threads, parts.keys.size(), of_tasks.size(), [&](size_t p, size_t task) {
     const int owner = partition.owner(parts.keys[p]);
     auto &witnesses = of_tasks[task].witnesses[owner];
     const size_t before = witnesses.size();
-    const Tally tally(parts.members[p], epoch, witnesses);
-    if (!has_ids) witnesses.resize(before);
+    const Tally tally(holdings.parts[p], epoch, witnesses, ids == Remembered::kCoreAndSamples);
+    if (ids == Remembered::kNone) witnesses.resize(before);
     of_tasks[task].reports[owner].push_back(
         {parts.keys[p], tally, uint32_t(p), uint32_t(witnesses.size() - before)});
   });
@@ -118,7 +123,7 @@ Stage<Parcels<RowOfPart>> list_rows(Round &round, ThreadPool &threads,
     round.exchange(of_task.witnesses);
   }
   list = co_await sorted_rows(round, partition, std::move(list.haloes), key_of);
-  list.holdings = {std::move(parts.members), std::vector<Place>(parts.keys.size())};
+  list.holdings = std::move(holdings);
   co_return take_reports(threads, of_tasks, epoch, key_of, list);
 }
 
@@ -148,16 +153,17 @@ HaloList sort_and_settle(Team team, HaloList list, const ParticleView &particles
   settle_claims(team.threads, parts, particles.size());
 
   const SpeedRatios speeds = list.speeds;
-  auto numbers = list_rows(round, team.threads, partition, by_mass, std::move(parts),
-                           particles.has_ids(), epoch, list)
-                     .finish(round);
+  auto numbers =
+      list_rows(round, team.threads, partition, by_mass, std::move(parts),
+                particles.has_ids() ? Remembered::kCoreAndSamples : Remembered::kNone, epoch, list)
+          .finish(round);
   number_parts(round, std::move(numbers), list.holdings).finish(round);
   list.speeds = speeds;
   return list;
 }
 
 void gather_members(Team team, HaloList &sorted) {
-  const auto &[parts, places] = sorted.holdings;
+  const auto &[parts, places, storage] = sorted.holdings;
   Lists<std::span<const Member>> by_halo(sorted.haloes.size());
   LabelledLists<int64_t, Member> travelling;
   for (size_t p = 0; p < parts.size(); ++p) {

@@ -8,7 +8,6 @@
 #pragma once
 
 #include "measure/parts.hpp"
-#include "parallel/lookup.hpp"
 #include "parallel/partition.hpp"
 #include "profile/epoch.hpp"
 
@@ -22,6 +21,8 @@ HaloList sort_haloes(Communicator &ranks, HaloList list);
 HaloList sort_and_settle(Team team, HaloList list, const ParticleView &particles,
                          const Epoch &epoch, bool will_gather);
 
+// The IDs that a roster gets.
+enum class Remembered { kNone, kCore, kCoreAndSamples };
 using RowKey = CatalogueOrder (*)(const Halo &);
 struct RowOfPart {
   int64_t row;
@@ -31,37 +32,9 @@ struct RowOfPart {
 // and completes its rows, and the second gives its holdings their places.
 Stage<Parcels<RowOfPart>> list_rows(Round &round, ThreadPool &threads,
                                     const Partition<CatalogueOrder> &partition, RowKey key_of,
-                                    Parts parts, bool has_ids, const Epoch &epoch, HaloList &list);
+                                    Parts parts, Remembered ids, const Epoch &epoch,
+                                    HaloList &list);
 Stage<> number_parts(Round &round, Parcels<RowOfPart> numbers, Holdings &holdings);
-
-// What the holders have made of each row's parts, in no order.
-template <class T>
-struct Extracts {
-  Lists<std::span<const T>> by_row;
-  std::vector<LabelledLists<int64_t, T>> of_tasks;
-};
-
-// One round. `extract(part, items)` appends what a part's row is to get.
-template <class T, class Extract>
-Stage<Extracts<T>> extract_for_rows(Round &round, ThreadPool &threads, const HaloList &sorted,
-                                    Extract extract) {
-  const Holdings &held = sorted.holdings;
-  Extracts<T> extracts;
-  extracts.of_tasks.resize(std::min(threads.size(), 64));
-  take_turns(threads, held.parts.size(), extracts.of_tasks.size(), [&](size_t p, size_t task) {
-    extracts.of_tasks[task].post_made(held.places[p].rank, held.places[p].row,
-                                      [&](auto &items) { extract(held.parts[p], items); });
-  });
-  for (auto &lists : extracts.of_tasks) lists.exchange(round);
-  co_await round;
-  extracts.by_row.resize(sorted.haloes.size());
-  for (const auto &lists : extracts.of_tasks) {
-    lists.for_each([&](int64_t row, std::span<const T> items) {
-      extracts.by_row[row - sorted.rows.first].push_back(items);
-    });
-  }
-  co_return extracts;
-}
 
 // Collective. Gives each row of such a list a copy of its members, in order.
 void gather_members(Team team, HaloList &sorted);

@@ -21,6 +21,8 @@ void take_turns(ThreadPool &threads, size_t count, size_t tasks, Work work) {
 struct Parts {
   std::vector<Members> members;
   std::vector<CatalogueOrder> keys;
+  // Further parts, whose keys come last. Other holdings own them, and they are settled already.
+  std::vector<std::span<const Member>> borrowed = {};
 
   void add(const CatalogueOrder &key, Members part) {
     if (part.empty()) return;

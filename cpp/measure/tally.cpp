@@ -5,7 +5,8 @@
 
 namespace halofly {
 
-Tally::Tally(const Members &members, const Epoch &epoch, std::vector<Witness> &witnesses) {
+Tally::Tally(std::span<const Member> members, const Epoch &epoch, std::vector<Witness> &witnesses,
+             bool with_samples) {
   std::array<Witness, kCoreSize + 1> first;  // The first tracers, in order.
   size_t kept = 0;
   std::optional<Witness> first_gas;
@@ -21,7 +22,7 @@ Tally::Tally(const Members &members, const Epoch &epoch, std::vector<Witness> &w
         continue;
       }
       ++tracer_count;
-      if (is_sample(witness.id)) witnesses.push_back(witness);
+      if (with_samples && is_sample(witness.id)) witnesses.push_back(witness);
       if (kept == kCoreSize && !(witness < first[kept - 1])) continue;
       size_t place = kept;
       for (; place > 0 && witness < first[place - 1]; --place) first[place] = first[place - 1];
@@ -35,7 +36,7 @@ Tally::Tally(const Members &members, const Epoch &epoch, std::vector<Witness> &w
   }
   if (first_gas) witnesses.push_back(*first_gas);
   std::copy_if(first.begin(), first.begin() + kept, std::back_inserter(witnesses),
-               [](const Witness &one) { return !is_sample(one.id); });
+               [&](const Witness &one) { return !(with_samples && is_sample(one.id)); });
 }
 
 Tally &Tally::operator+=(const Tally &other) {

@@ -22,8 +22,9 @@ struct Witness {
 };
 
 struct Tally {
-  // Appends the members that may be among the halo's first, and its samples.
-  Tally(const Members &members, const Epoch &epoch, std::vector<Witness> &witnesses);
+  // Appends the members that may be among the halo's first, and perhaps its samples.
+  Tally(std::span<const Member> members, const Epoch &epoch, std::vector<Witness> &witnesses,
+        bool with_samples = true);
   Tally() = default;
   Tally &operator+=(const Tally &other);
 

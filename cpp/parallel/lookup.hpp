@@ -89,17 +89,10 @@ template <class Label, class T>
 class LabelledLists {
  public:
   void post(int rank, const Label &label, std::span<const T> list) {
-    post_made(rank, label,
-              [&](auto &items) { items.insert(items.end(), list.begin(), list.end()); });
+    items_[rank].insert(items_[rank].end(), list.begin(), list.end());
+    runs_[rank].push_back({label, list.size()});
   }
-  // Sends what `fill(items)` appends to `items`.
-  template <class Fill>
-  void post_made(int rank, const Label &label, Fill fill) {
-    std::vector<T> &items = items_[rank];
-    const size_t before = items.size();
-    fill(items);
-    runs_[rank].push_back({label, items.size() - before});
-  }
+  void reserve(int rank, size_t items) { items_[rank].reserve(items); }
   void exchange(Round &round) {
     round.exchange(runs_);
     round.exchange(items_);

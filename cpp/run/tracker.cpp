@@ -36,7 +36,7 @@ void check_losses(const Step &step, const Links &links, bool by_ids) {
 }
 
 Stage<> track_by_cores(Round &round, const Step &step, Kind kind, const Objects &objects,
-                       const History &past, Directory *directory, Tracked &tracked) {
+                       const History &past, const Directory *directory, Tracked &tracked) {
   const CurrentHaloes present{kind,        objects.list,      objects.list.rows.first,
                               step.number, step.scale_factor, has_ids(step, objects)};
   const TrackSet &tracks = past.track_sets[kind];
@@ -62,7 +62,7 @@ void follow(const Step &step, const History &past, const Follower &follower, Fou
   Round round(step.team.ranks);
   HaloList &haloes = found.haloes.list;
   std::optional<Directory> directory(std::in_place, round, step.team.threads, haloes.holdings,
-                                     past.track_sets[kHaloes].may_hold_gas, *step.particles);
+                                     past.track_sets[kHaloes].may_hold_gas, step.particles);
   auto hosts =
       started(track_by_cores(round, step, kHaloes, found.haloes, past, &*directory, tracked));
   FollowedSubhaloes subhaloes =
