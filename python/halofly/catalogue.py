@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 # Named like a table's columns, but of other tables, or decoys that keep pynbody from wrong members.
 _NOT_PROPERTIES = ("GroupOffsetType", "SubhaloOffsetType", "SubhaloLink", "SubhaloMember")
 # The columns that only some catalogues have, and what the user must do to get them.
-_OF_MOTION = "(Group|Subhalo)(Vel|VelDisp)|Group(AngularMomentum|Spin|VirialRatio)"
+_OF_MOTION = "(Group|Subhalo)(Vel|VelDisp|AngularMomentum|Spin)|GroupVirialRatio"
 _OF_PARTICLES = (
     "Group(MassType|Vmax|VmaxRad|HalfmassRad|Concentration|AxisRatios|MajorAxis|CentreOffset)"
     "|Group_[MR]_((Crit200|Crit500|TopHat200)(_AllMatter)?|Mean200_AllMatter)"
@@ -89,6 +89,9 @@ class Catalogue(Mapping[str, NDArray[Any]]):
             if re.fullmatch(pattern, str(name)):
                 return f"; to get it, {remedy}"
         return ""
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.columns
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
@@ -188,6 +191,10 @@ class Catalogue(Mapping[str, NDArray[Any]]):
 
     def columns_of(self, table: str) -> dict[str, NDArray[Any]]:
         """The columns of the table "Group", "Subhalo" or "Orphan"."""
+        return {name: self[name] for name in self.names_of(table)}
+
+    def names_of(self, table: str) -> list[str]:
+        """The names of those columns."""
         if table not in ("Group", "Subhalo", "Orphan"):
             raise HaloflyError(f"unknown table {table!r}; use 'Group', 'Subhalo' or 'Orphan'")
         if table == "Orphan" and not self.is_followed:
@@ -198,5 +205,4 @@ class Catalogue(Mapping[str, NDArray[Any]]):
                 f"this catalogue has host haloes only; find with the method {methods}, or with "
                 "the setting Follow"
             )
-        names = (name for name in self if not name.startswith(_NOT_PROPERTIES))
-        return {name: self[name] for name in names if name.startswith(table)}
+        return [n for n in self if n.startswith(table) and not n.startswith(_NOT_PROPERTIES)]

@@ -6,7 +6,7 @@ import os
 import halofly
 import numpy as np
 import pytest
-from halofly.io.tree_nodes import Forest
+from halofly.io.forest import Forest
 from hypothesis import given, strategies
 from pytest import approx
 from support.clumps import call, find, tree_rows, write_story

@@ -48,9 +48,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="whose trees to write: the host haloes', or the galaxies' or subhaloes'. The default "
         "is Subhalo for a followed run, and for gadget4-trees in any run that has that table",
     )
+    parser.add_argument(
+        "--orphans",
+        action="store_true",
+        help="in the trees of a followed run, let each track go on through its orphans, as nodes "
+        "with no mass",
+    )
     add_output_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    request = dataclasses.replace(given_request(arguments), table=arguments.table)
+    request = dataclasses.replace(
+        given_request(arguments), table=arguments.table, orphans=arguments.orphans
+    )
     export_folder(Path(arguments.output_dir), request, arguments.output)

@@ -1,11 +1,12 @@
 """Reads the catalogues that the core writes."""
 
+import dataclasses
 import os
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import h5py
 import numpy as np
@@ -13,11 +14,9 @@ import numpy as np
 from halofly import _core
 from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError, HaloflyWarning, Status
-from halofly.io.catalogue_pieces import read_columns
+from halofly.io.catalogue_pieces import DAMAGE, StoredColumns, piece_path
 from halofly.io.headers import Header, may_follow
 from halofly.io.unlocked import open_to_read
-
-_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
 
 
 def catalogue_path(folder: str | os.PathLike[str], number: int) -> Path:
@@ -28,7 +27,7 @@ def in_order_of_time(files: Iterable[Path]) -> list[Path]:
     """A file whose time cannot be read stays after the one that has the number before it."""
     times, time = {}, 0.0
     for path in sorted(files, key=lambda path: (len(path.name), path.name)):
-        with suppress(*_DAMAGE), open_to_read(path) as file:
+        with suppress(*DAMAGE), open_to_read(path) as file:
             ours = file["Halofly"].attrs if "Halofly" in file else {}
             time = float(ours.get("InputTime", file["Header"].attrs["Time"]))
         times[path] = time
@@ -69,7 +68,7 @@ def opened(
                     Status.FILE,
                 )
             yield file, header
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise HaloflyError(f"cannot read the {kind} {path}: {error}", Status.FILE) from error
 
 
@@ -78,13 +77,33 @@ def read_header(path: Path) -> dict[str, Any]:
         return header
 
 
-def read_catalogue(path: Path) -> Catalogue:
-    path, header, columns = read_columns(
-        path, lambda piece: opened(piece, "catalogue", "FormatVersion", _core.CATALOGUE_FORMAT)
+def open_catalogue(path: Path, header: Header) -> Catalogue:
+    """Given any of its files, and that one's header. Each column is read when it is first used."""
+    columns, joined = StoredColumns(path, header), dict(header)
+    del joined["Columns"]
+    # The joined catalogue reads as one file would.
+    if joined.pop("ThisFile", None) is not None:
+        path = piece_path(path, 0)
+        joined |= {n: joined[n.replace("ThisFile", "Total")] for n in joined if "_ThisFile" in n}
+    rows = joined["Ngroups_Total"]
+    return Catalogue(cast(dict[str, Any], columns), columns.units, joined, 0, rows, path=path)
+
+
+def in_memory(catalogue: Catalogue, names: Iterable[str]) -> Catalogue:
+    """A copy with only those of these columns that it has. The original keeps none of them."""
+    stored: object = catalogue.columns
+    names = [name for name in names if name in catalogue]
+    is_stored = isinstance(stored, StoredColumns)
+    columns = (
+        cast(StoredColumns, stored).read(names) if is_stored else {n: catalogue[n] for n in names}
     )
-    described = (line.split(" ", 4) for line in header.pop("Columns").splitlines())
-    units = {name: unit for _, name, _, _, unit in described}
-    return Catalogue(columns, units, header, 0, header["Ngroups_Total"], path=path)
+    return dataclasses.replace(catalogue, columns=columns)
+
+
+def read_catalogue(path: Path) -> Catalogue:
+    with opened(path, "catalogue", "FormatVersion", _core.CATALOGUE_FORMAT) as (_, header):
+        catalogue = open_catalogue(path, header)
+    return in_memory(catalogue, catalogue)
 
 
 def _warn_of_stale_links(path: Path, header: Header) -> None:

@@ -1,20 +1,25 @@
-"""Joins the files of a catalogue that `NumFilesPerCatalogue` has shared out."""
+"""Reads a catalogue's columns from its files, which `NumFilesPerCatalogue` may have shared out."""
 
+import copy
 import re
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from halofly.errors import HaloflyError, Status
+from halofly.io.headers import Header
+from halofly.io.unlocked import open_to_read
 
-Header = dict[str, Any]
-Opener = Callable[[Path], AbstractContextManager[tuple[h5py.File, Header]]]
+Columns = dict[str, NDArray[Any]]
+DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
 
 _INDEX = re.compile(r"\.\d+\.hdf5$")
+# What tells a catalogue's files from those of any other.
+_MARKS = {"Header": ("Time", "NumFiles"), "Halofly": ("Identity", "PreviousIdentity", "Settings")}
 
 
 def piece_path(path: Path, index: int) -> Path:
@@ -22,50 +27,89 @@ def piece_path(path: Path, index: int) -> Path:
     return path.with_name(_INDEX.sub(f".{index}.hdf5", path.name))
 
 
-def _shared_part(header: Header) -> Header:
-    return {name: value for name, value in header.items() if not name.endswith("ThisFile")}
-
-
-def _rows_in(file: h5py.File, header: Header) -> dict[str, np.ndarray]:
-    columns = {}
-    # Empty tables have no datasets, so the file lists its columns.
-    for line in header["Columns"].splitlines():
-        table, name, kind, width, _ = line.split(" ", 4)
-        empty = np.zeros((0, int(width)) if width != "1" else 0, kind)
-        columns[name] = file[table][name][:] if len(file[table]) else empty
-    return columns
-
-
-def _joined(parts: list[np.ndarray]) -> np.ndarray:
+def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
     filled = [part for part in parts if len(part)] or parts[:1]
     return filled[0] if len(filled) == 1 else np.concatenate(filled)
 
 
-def read_columns(path: Path, open_piece: Opener) -> tuple[Path, Header, dict[str, np.ndarray]]:
-    """The first file, the header and the whole columns, given any file of a catalogue."""
-    with open_piece(path) as (file, header):
-        if header["NumFiles"] == 1:
-            return path, header, _rows_in(file, header)
-    shared, parts = _shared_part(header), []
-    for index in range(header["NumFiles"]):
-        piece = piece_path(path, index)
-        if not piece.exists():
+class StoredColumns(Mapping[str, NDArray[Any]]):
+    """Whole columns, given any file of a catalogue and its header. Each is read when first used."""
+
+    def __init__(self, path: Path, header: Header) -> None:
+        self.path, self._header = path, header
+        lines = [line.split(" ", 4) for line in header["Columns"].splitlines()]
+        self._layouts = {name: (table, kind, int(width)) for table, name, kind, width, _ in lines}
+        self.units = {name: unit for _, name, _, _, unit in lines}
+        self._at_hand: Columns = {}
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if name not in self._layouts:
+            raise KeyError(name)
+        self._at_hand |= self.read([name])
+        return self._at_hand[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._layouts
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._layouts)
+
+    def __len__(self) -> int:
+        return len(self._layouts)
+
+    def __or__(self, replaced: Columns) -> "StoredColumns":
+        other = copy.copy(self)
+        other._at_hand = self._at_hand | replaced
+        other._layouts = dict(self._layouts)
+        for name, values in replaced.items():
+            other._layouts.setdefault(name, ("", values.dtype.str, 1))
+        return other
+
+    def read(self, names: Iterable[str]) -> Columns:
+        """These, with each file opened once. It does not keep them."""
+        names = list(names)
+        parts: dict[str, list[NDArray[Any]]] = {n: [] for n in names if n not in self._at_hand}
+        for index in range(self._header["NumFiles"] if parts else 0):
+            piece = piece_path(self.path, index) if self._header["NumFiles"] > 1 else self.path
+            try:
+                with self._open(piece) as file:
+                    self._check(file, piece, index)
+                    for name, own in parts.items():
+                        own.append(self._rows_in(file, name))
+            except DAMAGE as error:
+                message = f"cannot read the catalogue {piece}: {error}"
+                raise HaloflyError(message, Status.FILE) from error
+        return {
+            n: _joined(parts.pop(n)) if n in parts else self._at_hand[n]
+            for n in dict.fromkeys(names)
+        }
+
+    def _open(self, piece: Path) -> h5py.File:
+        if (count := self._header["NumFiles"]) > 1 and not piece.exists():
             raise HaloflyError(
-                f"the catalogue {path} has {header['NumFiles']} files, but {piece} is missing; "
+                f"the catalogue {self.path} has {count} files, but {piece} is missing; "
                 "copy them all, or make it again",
                 Status.FILE,
             )
-        with open_piece(piece) as (file, own):
-            if own.get("ThisFile") != index or repr(_shared_part(own)) != repr(shared):
-                raise HaloflyError(
-                    f"{piece} is not file {index} of the same catalogue as {path}; make it again",
-                    Status.FILE,
-                )
-            parts.append(_rows_in(file, own))
-    # The joined catalogue reads as one file would.
-    for name in header:
-        if name.endswith("_ThisFile"):
-            header[name] = header[name.replace("ThisFile", "Total")]
-    del header["ThisFile"]
-    columns = {name: _joined([part.pop(name) for part in parts]) for name in list(parts[0])}
-    return piece_path(path, 0), header, columns
+        return open_to_read(piece)
+
+    def _check(self, file: h5py.File, piece: Path, index: int) -> None:
+        marks = {group: file[group].attrs for group in _MARKS}
+        if marks["Halofly"].get("ThisFile", 0) == index and all(
+            marks[group].get(name) == self._header.get(name)
+            for group, names in _MARKS.items()
+            for name in names
+        ):
+            return
+        if piece == self.path:
+            problem = "has been replaced since it was opened; load it again"
+        else:
+            problem = f"is not file {index} of the same catalogue as {self.path}; make it again"
+        raise HaloflyError(f"{piece} {problem}", Status.FILE)
+
+    def _rows_in(self, file: h5py.File, name: str) -> NDArray[Any]:
+        table, kind, width = self._layouts[name]
+        # Empty tables have no datasets, which is why the header lists the columns.
+        if len(group := file[table]) == 0:
+            return np.zeros((0, width) if width != 1 else 0, kind)
+        return np.asarray(group[name][:])

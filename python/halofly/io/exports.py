@@ -10,12 +10,14 @@ import numpy as np
 from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError
 from halofly.io.atomic import all_or_none, written_whole
+from halofly.io.catalogue_file import in_memory
+from halofly.io.catalogue_pieces import Columns
 from halofly.io.folder import Stored
-from halofly.io.gadget4_trees import gadget4_tree_file
+from halofly.io.gadget4_trees import write_gadget4_trees
 from halofly.io.linking import LinkedSeries, stored_descents
 from halofly.io.stamps import Export, ahf_stem, exports_of, refuse_other_haloes
 from halofly.io.text_lists import provenance, rising_numbers, rockstar_columns, write_rows
-from halofly.io.trees import write_trees
+from halofly.io.trees import FORESTS_FILE, LOCATIONS_FILE, TextTrees
 
 if TYPE_CHECKING:
     from pynbody.halo.ahf import AHFCatalogue
@@ -27,11 +29,12 @@ Files = Iterator[tuple[str, Writer]]
 
 def _csv(export: Export, series: LinkedSeries) -> Files:
     """Numbers alone, so that no spreadsheet meets text from a user. The rest is in a side file."""
-    catalogue, number = series[series.places[export.numbers[0]]], f"{export.numbers[0]:03d}"
+    place, number = series.places[export.numbers[0]], f"{export.numbers[0]:03d}"
+    catalogue = series[place]
 
     def rows_of(table: str) -> Writer:
         def write(file: TextIO) -> None:
-            columns = catalogue.flat_columns(table)
+            columns = in_memory(catalogue, catalogue.names_of(table)).flat_columns(table)
             file.write(",".join(columns) + "\n")
             write_rows(file, list(columns.values()), ",")
 
@@ -52,10 +55,11 @@ def _rockstar(export: Export, series: LinkedSeries) -> Files:
     is_last = place + 1 == len(series)
 
     def listing(file: TextIO) -> None:
-        descents = stored_descents(series[place + 1], catalogue) if not is_last else None
+        groups = in_memory(catalogue, catalogue.names_of("Group"))
+        descents = stored_descents(series[place + 1], groups) if not is_last else None
         rows = np.arange(catalogue.total_rows)
         columns = {"ID": rows, "DescID": descents[0] if descents else np.full_like(rows, -1)}
-        columns |= rockstar_columns(catalogue)
+        columns |= rockstar_columns(groups)
         file.write(
             f"#{' '.join(columns)}\n"
             f"#a = {header['Time']:.9g}\n"
@@ -85,15 +89,9 @@ def lists_members(catalogue: Catalogue) -> bool:
     return "ID" in catalogue
 
 
-def _ahf(export: Export, series: LinkedSeries) -> Files:
-    catalogue = series.numbered(export.numbers[0])
-    if not lists_members(catalogue):
-        raise HaloflyError(
-            f"{catalogue.path} lists no members, which AHF's format needs; "
-            "find the haloes from particles that have IDs, with MemberIds set"
-        )
+def _ahf_columns(catalogue: Catalogue) -> Columns:
     listed, zeros = rockstar_columns(catalogue), np.zeros(catalogue.total_rows, int)
-    columns = {
+    return {
         "ID": np.arange(catalogue.total_rows),
         "hostHalo": zeros - 1,
         "numSubStruct": zeros,
@@ -113,17 +111,27 @@ def _ahf(export: Export, series: LinkedSeries) -> Files:
         **{f"Ea{axis}": listed[f"A[{axis}]"] for axis in "xyz"},
     }
 
+
+def _ahf(export: Export, series: LinkedSeries) -> Files:
+    catalogue = series.numbered(export.numbers[0])
+    if not lists_members(catalogue):
+        raise HaloflyError(
+            f"{catalogue.path} lists no members, which AHF's format needs; "
+            "find the haloes from particles that have IDs, with MemberIds set"
+        )
+
     def haloes(file: TextIO) -> None:
+        columns = _ahf_columns(in_memory(catalogue, catalogue.names_of("Group")))
         file.write("#" + "\t".join(f"{name}({n})" for n, name in enumerate(columns, 1)) + "\n")
         write_rows(file, list(columns.values()), "\t")
 
     def particles(file: TextIO) -> None:
         file.write(f"{catalogue.total_rows}\n")
-        end = 0
-        for row, length in enumerate(catalogue["GroupLen"].tolist()):
+        lists, end = in_memory(catalogue, ("GroupLen", "ID", "Type")), 0
+        for row, length in enumerate(lists["GroupLen"].tolist()):
             file.write(f"{length} {row}\n")
             end += length
-            write_rows(file, [catalogue[name][end - length : end] for name in ("ID", "Type")], "\t")
+            write_rows(file, [lists[name][end - length : end] for name in ("ID", "Type")], "\t")
 
     stem = ahf_stem(catalogue.header)
     yield f"{stem}halos", haloes
@@ -133,19 +141,17 @@ def _ahf(export: Export, series: LinkedSeries) -> Files:
 
 
 def _trees(export: Export, series: LinkedSeries) -> Files:
-    notes = provenance(series[-1]) + export.table_line + export.stamp_line
-    yield (
-        export.name,
-        lambda file: write_trees(series, file, notes, export.has_phantoms, export.table),
-    )
+    notes = provenance(series[-1]) + export.choice_lines + export.stamp_line
+    trees = TextTrees(series, export.table, export.has_phantoms, export.has_orphans)
+    yield export.name, lambda file: trees.write_trees(file, notes)
+    yield FORESTS_FILE, trees.write_forests
+    yield LOCATIONS_FILE, trees.write_locations
 
 
 def _gadget4_trees(export: Export, series: LinkedSeries) -> Files:
-    notes = provenance(series[-1]) + export.table_line + export.stamp_line
-    yield (
-        export.name,
-        lambda file: file.buffer.write(gadget4_tree_file(series, notes, export.table)),
-    )
+    notes = provenance(series[-1]) + export.choice_lines + export.stamp_line
+    choices = export.table, export.has_orphans
+    yield export.name, lambda file: write_gadget4_trees(series, file.buffer, notes, *choices)
 
 
 _FILES = {

@@ -6,6 +6,7 @@ that does not, the core's matching links them again, in memory; no stored file c
 
 import dataclasses
 import functools
+import re
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 from halofly import _core
 from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyWarning
-from halofly.io.catalogue_file import read_catalogue
+from halofly.io.catalogue_file import open_catalogue
 from halofly.io.folder import Stored, listed
 from halofly.io.headers import is_known_to_follow, names_as_previous
 
@@ -28,6 +29,7 @@ BROKEN_FOLLOWING = (
     ". The subhaloes were not followed across that break, so their histories and orphans start "
     "afresh, which no export can mend; find all snapshots at once"
 )
+_OF_LINKS = "Link|TrackID|[pP]rogenitor"
 _PREFIXES = {"Group": "", "Subhalo": "Subhalo"}
 
 
@@ -132,12 +134,11 @@ def _follows(later: Catalogue, earlier: Catalogue) -> bool:
 
 
 class LinkedSeries(Sequence[Catalogue]):
-    """One series of `split_into_series`. Catalogues are read, and linked, when first asked for."""
+    """One series of `split_into_series`. Catalogues are linked when first asked for."""
 
     def __init__(self, stored: Sequence[Stored]) -> None:
         self.stored = stored
         self.places = {one.number: place for place, one in enumerate(stored)}
-        self.as_stored = functools.cache(lambda place: read_catalogue(stored[place].path))
         breaks = (
             place
             for place in range(1, len(stored))
@@ -155,6 +156,10 @@ class LinkedSeries(Sequence[Catalogue]):
         if place >= self._first_doubtful and place in self._relinked:
             return self._relinked[place]
         return self.as_stored(place)
+
+    def as_stored(self, place: int) -> Catalogue:
+        """Afresh each time, so that what the caller reads of it is not kept."""
+        return open_catalogue(self.stored[place].path, self.stored[place].header)
 
     def numbered(self, number: int) -> Catalogue:
         """As it is stored, for a caller that needs no links."""
@@ -177,7 +182,11 @@ class LinkedSeries(Sequence[Catalogue]):
                 known = _trusted_descents(later, earlier, _history_of(earlier))
                 if not (known[0] and names_as_previous(later.header, earlier.header)):
                     from_samples.append(later.header["Number"])
-            history, relinked[place] = _relink(history, later, known)
+            history, linked = _relink(history, later, known)
+            links = {name: linked[name] for name in linked if re.search(_OF_LINKS, name)}
+            relinked[place] = dataclasses.replace(
+                linked, columns=self.as_stored(place).columns | links
+            )
         self._warn(self.stored[first], from_samples)
         return relinked
 

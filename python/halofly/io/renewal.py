@@ -16,7 +16,7 @@ from halofly.io.folder import Stored, describe_clash, listed, readable, split_in
 from halofly.io.headers import may_follow
 from halofly.io.linking import BROKEN_FOLLOWING, LinkedSeries
 from halofly.io.stamps import FORMATS, TREE_FILES, Export, exports_in, exports_of
-from halofly.io.trees import refuse_several_series, stored_series
+from halofly.io.trees import FORESTS_FILE, LOCATIONS_FILE, refuse_several_series, stored_series
 
 _OF_WHOLE_SERIES = {"rockstar", *TREE_FILES}
 
@@ -29,6 +29,7 @@ class Request:
     phantoms: bool = False
     overwrite: bool = False
     table: str | None = None
+    orphans: bool = False
 
 
 def _warn(message: str) -> None:
@@ -40,10 +41,15 @@ def _exports(
     formats: Collection[str],
     phantoms: bool,
     tables: Mapping[str, str | None],
+    with_orphans: Collection[str] = (),
 ) -> list[Export]:
-    """`tables` has those that were chosen for the trees, by format."""
+    """`tables` has those that were chosen for the trees, by format. `with_orphans` has formats."""
     headers, names = [one.header for one in series], (name for name in FORMATS if name in formats)
-    return [one for name in names for one in exports_of(headers, name, phantoms, tables.get(name))]
+    return [
+        one
+        for name in names
+        for one in exports_of(headers, name, phantoms, tables.get(name), name in with_orphans)
+    ]
 
 
 def _present(folder: Path, all_series: Sequence[Sequence[Stored]], place: int) -> list[Export]:
@@ -69,7 +75,8 @@ def _paths(folder: Path, export: Export) -> list[Path]:
     """All of the export's files that exist."""
     if export.format == "ahf":
         return sorted(folder.glob(export.name.removesuffix("parameter") + "*"))
-    return [folder / export.name]
+    indices = [folder / FORESTS_FILE, folder / LOCATIONS_FILE] * (export.format == "trees")
+    return [folder / export.name, *filter(Path.exists, indices)]
 
 
 def _write(
@@ -128,15 +135,18 @@ def _warn_of_stale(folder: Path, all_series: Sequence[Sequence[Stored]], target:
 
 
 def _check_table(request: Request, catalogues: LinkedSeries) -> None:
+    if (request.table or request.orphans) and TREE_FILES.keys().isdisjoint(request.formats):
+        flag = (
+            "--table chooses whose trees are written"
+            if request.table
+            else "--orphans adds to the trees"
+        )
+        raise HaloflyError(f"{flag}; give --format trees or gadget4-trees")
     if not request.table:
         return
-    if TREE_FILES.keys().isdisjoint(request.formats):
-        raise HaloflyError(
-            "--table chooses whose trees are written; give --format trees or gadget4-trees"
-        )
     for place in range(len(catalogues)):
         try:
-            (catalogue := catalogues.as_stored(place)).columns_of(request.table)
+            (catalogue := catalogues.as_stored(place)).names_of(request.table)
         except HaloflyError as error:
             raise HaloflyError(f"{catalogue.path}: {error}") from None
 
@@ -156,7 +166,9 @@ def export_folder(folder: Path, request: Request, target: Path | None = None) ->
     for place, series in enumerate(all_series):
         _check_table(request, catalogues := LinkedSeries(series))
         tables = dict.fromkeys(TREE_FILES, request.table)
-        exports = _exports(series, request.formats, request.phantoms, tables)
+        exports = _exports(
+            series, request.formats, request.phantoms, tables, list(TREE_FILES) * request.orphans
+        )
         files = files_of(exports, catalogues)
         if not request.overwrite:
             refuse_existing([target / name for name in files])
@@ -200,7 +212,11 @@ def _renew(
     tables = {one.format: one.table for one in present if one.table}
     if tables and not all(catalogues.numbered(one.number).has_subhaloes for one in series):
         tables = {}
-    exports = [one for one in _exports(series, FORMATS, phantoms, tables) if is_wanted(one)]
+    is_followed = all(catalogues.numbered(one.number).is_followed for one in series)
+    with_orphans = [one.format for one in present if one.has_orphans and is_followed]
+    exports = [
+        one for one in _exports(series, FORMATS, phantoms, tables, with_orphans) if is_wanted(one)
+    ]
     if not request.overwrite:
         ours = {one.name for one in present}
         taken = [one.name for one in exports if one.name not in ours]

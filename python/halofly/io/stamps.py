@@ -32,6 +32,7 @@ _PATTERNS = {
     **{name: re.escape(file) for name, file in TREE_FILES.items()},
 }
 FORMATS = tuple(_PATTERNS)
+_ORPHAN_NOTE = "#Orphans are nodes.\n"
 # Release 1.0 wrote neither identities nor stamps.
 _UNSTAMPED = "none"
 
@@ -44,10 +45,12 @@ class Export:
     stamp: str
     has_phantoms: bool = False
     table: str | None = None  # Whose trees were asked for, if the user chose.
+    has_orphans: bool = False
 
     @property
-    def table_line(self) -> str:
-        return f"#Chosen table {self.table}\n" if self.table else ""
+    def choice_lines(self) -> str:
+        table = f"#Chosen table {self.table}\n" if self.table else ""
+        return table + _ORPHAN_NOTE * self.has_orphans
 
     @property
     def stamp_line(self) -> str:
@@ -64,7 +67,11 @@ def _digest(parts: Iterable[str]) -> str:
 
 
 def exports_of(
-    headers: Sequence[Header], format_name: str, phantoms: bool = False, table: str | None = None
+    headers: Sequence[Header],
+    format_name: str,
+    phantoms: bool = False,
+    table: str | None = None,
+    orphans: bool = False,
 ) -> list[Export]:
     """Those that a series of catalogues, in order of time, has in this format."""
     if format_name not in FORMATS:
@@ -73,7 +80,7 @@ def exports_of(
     own = [_digest([header.get("Identity", _UNSTAMPED)]) for header in headers]
     if format_name in TREE_FILES:
         name = TREE_FILES[format_name]
-        return [Export(format_name, name, tuple(numbers), _digest(own), phantoms, table)]
+        return [Export(format_name, name, tuple(numbers), _digest(own), phantoms, table, orphans)]
 
     # Links that are made again depend on the catalogues before them too.
     linked, is_intact = own[:1], True
@@ -119,7 +126,15 @@ def read_export(path: Path) -> Export | None:
         has_phantoms = PHANTOM_NOTE in comments
         chosen = re.search(r"^#Chosen table (Group|Subhalo)$", comments, re.M)
         table = chosen[1] if chosen else None
-        return Export(format_name, path.name, tuple(map(int, numbers)), stamp, has_phantoms, table)
+        return Export(
+            format_name,
+            path.name,
+            tuple(map(int, numbers)),
+            stamp,
+            has_phantoms,
+            table,
+            _ORPHAN_NOTE in comments,
+        )
     return None
 
 

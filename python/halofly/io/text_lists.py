@@ -1,6 +1,6 @@
 """Catalogues as text, in other finders' columns and units."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, TextIO
 from urllib.parse import quote
 
@@ -24,10 +24,14 @@ EXTRA_COLUMNS = (
 )
 
 
-def write_rows(file: TextIO, columns: Sequence[NDArray[Any]], separator: str = " ") -> None:
+def lines_of(columns: Sequence[NDArray[Any]], separator: str = " ") -> Iterator[str]:
     """Integers stay exact, and nine digits keep a position inside the box."""
     row = separator.join("%.9g" if column.dtype.kind == "f" else "%d" for column in columns) + "\n"
-    file.writelines(row % values for values in zip(*(c.tolist() for c in columns), strict=True))
+    return (row % values for values in zip(*(c.tolist() for c in columns), strict=True))
+
+
+def write_rows(file: TextIO, columns: Sequence[NDArray[Any]], separator: str = " ") -> None:
+    file.writelines(lines_of(columns, separator))
 
 
 def rising_numbers(headers: Sequence[Header]) -> list[int]:
@@ -74,6 +78,14 @@ def rockstar_subhalo_columns(catalogue: Catalogue) -> dict[str, NDArray[Any]]:
         "Np": catalogue["SubhaloLen"],
         **dict(zip("XYZ", catalogue["SubhaloPos"].T, strict=True)),
         **dict(zip(("VX", "VY", "VZ"), catalogue.get("SubhaloVel", still).T, strict=True)),
+        **dict(
+            zip(
+                ("JX", "JY", "JZ"),
+                1e10 * catalogue.get("SubhaloAngularMomentum", still).T,
+                strict=True,
+            )
+        ),
+        **dict.fromkeys(("Spin", "spin_bullock"), catalogue.get("SubhaloSpin", still[:, 0])),
     }
     if catalogue.has_galaxies:
         del own["M200b"], own["Rs"]

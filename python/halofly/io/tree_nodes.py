@@ -1,9 +1,10 @@
-"""A run's haloes as the nodes of trees, with the columns that consistent-trees derives from links.
+"""A run's haloes as the nodes of trees, read one catalogue at a time.
 
 A node's ID is its index in every column. Its level is its catalogue's place in time.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from numpy.typing import NDArray
 
 from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError
-from halofly.io.text_lists import rockstar_columns, rockstar_subhalo_columns
-from halofly.periodic import nearest_image, wrap
+from halofly.io.catalogue_file import in_memory
+from halofly.io.catalogue_pieces import Columns
+from halofly.io.orphan_rows import orphan_columns_for, with_orphan_rows
 
-Columns = dict[str, NDArray[Any]]
 Indices = NDArray[np.int64]
-MAJOR_MERGER_RATIO = 0.3  # consistent-trees' default.
+_NESTING = ("GroupFirstSub", "SubhaloGroupNr", "SubhaloParent")
+_LINK = ("Catalogue", "Row", "Descendant", "TrackID", "DescendantTrackID")
+_LEFT_OUT = -2  # A descendant that is not among the nodes.
 
 
 def usual_table(catalogue: Catalogue) -> str:
@@ -24,32 +27,51 @@ def usual_table(catalogue: Catalogue) -> str:
     return "Subhalo" if catalogue.is_followed else "Group"
 
 
-def listing(catalogues: Sequence[Catalogue], table: str) -> Sequence[Catalogue]:
-    """Those that have the table, since a run may have turned Follow on or off."""
-    if table not in ("Group", "Subhalo"):
-        raise HaloflyError(f"the table {table!r} has no trees; use 'Group' or 'Subhalo'")
-    if with_table := [one for one in catalogues if table == "Group" or one.has_subhaloes]:
-        return with_table
-    raise HaloflyError(
-        f"{catalogues[-1].path or 'the last catalogue'} has no subhaloes, nor has any before it; "
-        "use the table Group, or find them with Follow or another method"
-    )
+@dataclass(frozen=True)
+class Levels:
+    """The catalogues that have a table, since a run may have turned Follow on or off."""
 
+    catalogues: Sequence[Catalogue]
+    table: str
+    has_orphans: bool
 
-def _descendants(catalogues: Sequence[Catalogue], table: str, starts: Indices) -> Indices:
-    """The first link counts, unless the halo only seemed to merge, and has come back."""
-    link = "SubhaloLink" if table == "Subhalo" else "Link"
-    descendant = np.full(starts[-1], -1)
-    first_ids: dict[int, int] = {}
-    for catalogue, first in zip(catalogues, starts, strict=False):
-        source, row, target = (catalogue[link + end] for end in ("Catalogue", "Row", "Descendant"))
-        is_back = catalogue[f"{link}TrackID"] == catalogue[f"{link}DescendantTrackID"]
-        for earlier in set(source.tolist()) & first_ids.keys():
-            links = np.flatnonzero((source == earlier) & (target >= 0))
-            links = links[is_back[links] | (descendant[first_ids[earlier] + row[links]] < 0)]
-            descendant[first_ids[earlier] + row[links]] = first + target[links]
-        first_ids[catalogue.header["Number"]] = first
-    return descendant
+    @classmethod
+    def of(cls, catalogues: Sequence[Catalogue], table: str, orphans: bool = False) -> "Levels":
+        if table not in ("Group", "Subhalo"):
+            raise HaloflyError(f"the table {table!r} has no trees; use 'Group' or 'Subhalo'")
+        with_table = [one for one in catalogues if table == "Group" or one.has_subhaloes]
+        if not with_table:
+            raise HaloflyError(
+                f"{catalogues[-1].path or 'the last catalogue'} has no subhaloes, nor has any "
+                "before it; use the table Group, or find them with Follow or another method"
+            )
+        if orphans and not (table == "Subhalo" and all(one.is_followed for one in with_table)):
+            raise HaloflyError(
+                "only the trees of followed subhaloes have orphans; ask for none, or take the "
+                "table Subhalo of a run that had the setting Follow throughout"
+            )
+        return cls(with_table, table, orphans)
+
+    @property
+    def link(self) -> str:
+        """What the names of the links' columns begin with."""
+        return "SubhaloLink" if self.table == "Subhalo" else "Link"
+
+    def of_headers(self, name: str) -> NDArray[Any]:
+        return np.array([one.header[name] for one in self.catalogues])
+
+    def read(self, level: int, names: Iterable[str]) -> Catalogue:
+        """With those of the columns that it has. Any orphans follow the subhaloes' rows."""
+        if not self.has_orphans:
+            return in_memory(self.catalogues[level], names)
+        return with_orphan_rows(in_memory(self.catalogues[level], orphan_columns_for(names)))
+
+    def read_whole(self, level: int) -> Catalogue:
+        """With all but the links and the lists of members."""
+        names = (
+            n for table in ("Group", self.table) for n in self.catalogues[level].names_of(table)
+        )
+        return self.read(level, names)
 
 
 def _nesting(catalogue: Catalogue, table: str) -> tuple[Indices, Indices]:
@@ -61,35 +83,101 @@ def _nesting(catalogue: Catalogue, table: str) -> tuple[Indices, Indices]:
     return catalogue.get("SubhaloParent", central), central
 
 
-def linked_nodes(catalogues: Sequence[Catalogue], table: str) -> Columns:
-    """Every row of one table in every catalogue, with the nodes that it points to."""
-    sizes = [len(catalogue[f"{table}Len"]) for catalogue in catalogues]
-    starts, level = np.cumsum([0, *sizes]), np.repeat(np.arange(len(sizes)), sizes)
-    parent, central = (
-        np.concatenate(rows)
-        for rows in zip(*(_nesting(one, table) for one in catalogues), strict=True)
-    )
-    return {
-        "level": level,
-        "row": np.arange(len(level)) - starts[level],
-        "track": np.concatenate([catalogue[f"{table}TrackID"] for catalogue in catalogues]),
-        "Mvir": 1e10 * np.concatenate([catalogue[f"{table}Mass"] for catalogue in catalogues]),
-        "descendant": _descendants(catalogues, table, starts),
-        "parent": np.where(parent >= 0, starts[level] + parent, -1),
-        "central": np.where(central >= 0, starts[level] + central, -1),
-    }
+class _Level:
+    """The nodes of one catalogue, which are all of its rows or some."""
+
+    def __init__(self, first: int, rows: Indices, is_whole: bool) -> None:
+        self.first, self.rows, self._is_whole = first, rows, is_whole
+        self.descendant = np.full(len(rows), -1)
+
+    def places_of(self, rows: Indices) -> Indices:
+        """Among its nodes, or -1."""
+        if self._is_whole:
+            return rows
+        places = np.searchsorted(self.rows, rows)
+        return np.where((np.append(self.rows, -1)[places] == rows) & (rows >= 0), places, -1)
+
+    def nodes_of(self, rows: Indices, otherwise: int = -1) -> Indices:
+        places = self.places_of(rows)
+        return np.where(places >= 0, self.first + places, otherwise)
 
 
-def nodes_of(catalogues: Sequence[Catalogue], table: str) -> Columns:
-    """With Rockstar's columns."""
-    columns_of = rockstar_subhalo_columns if table == "Subhalo" else rockstar_columns
-    lists = [columns_of(catalogue) for catalogue in catalogues]
-    if table == "Subhalo" and all(one.is_followed for one in catalogues):
-        for catalogue, columns in zip(catalogues, lists, strict=True):
-            columns["last_merger"] = catalogue["SubhaloLastMajorMergerTime"]
-    return linked_nodes(catalogues, table) | {
-        name: np.concatenate([one[name] for one in lists]) for name in lists[0]
-    }
+def _follow_links(catalogue: Catalogue, link: str, own: _Level, earlier: dict[int, _Level]) -> None:
+    """The first link counts, unless the halo only seemed to merge, and has come back."""
+    source, row, target, track, heir = (catalogue[link + end] for end in _LINK)
+    order = np.flatnonzero(target >= 0)
+    order = order[np.argsort(source[order], kind="stable")]
+    for links in np.split(order, np.flatnonzero(np.diff(source[order])) + 1):
+        if len(links) == 0 or (level := earlier.get(int(source[links[0]]))) is None:
+            continue
+        places = level.places_of(row[links])
+        links, places = links[places >= 0], places[places >= 0]
+        counts = (track[links] == heir[links]) | (level.descendant[places] == -1)
+        level.descendant[places[counts]] = own.nodes_of(target[links[counts]], _LEFT_OUT)
+
+
+def _continue_as_orphans(nodes: Columns) -> None:
+    """A track that has orphans goes on through them, and not into its heir."""
+    order = np.argsort(nodes["track"], kind="stable")
+    is_same = np.diff(nodes["track"][order]) == 0
+    nodes["descendant"][order[:-1][is_same]] = order[1:][is_same]
+
+
+def linked_nodes(levels: Levels, tracks: Collection[int] | None = None) -> Columns:
+    """The table's rows in every catalogue, or those of some tracks, with the nodes that they point
+    to."""
+    table, link = levels.table, levels.link
+    names = [f"{table}TrackID", f"{table}Mass", *(link + end for end in _LINK)]
+    names += _NESTING * (table == "Subhalo")
+    wanted = None if tracks is None else np.fromiter(tracks, np.int64)
+    by_number: dict[int, _Level] = {}
+    parts, first = [], 0
+    for level in range(len(levels.catalogues)):
+        catalogue = levels.read(level, names)
+        track = catalogue[f"{table}TrackID"]
+        rows = np.arange(len(track)) if wanted is None else np.flatnonzero(np.isin(track, wanted))
+        own = _Level(first, rows, wanted is None)
+        _follow_links(catalogue, link, own, by_number)
+        by_number[catalogue.header["Number"]], first = own, first + len(rows)
+        parent, central = _nesting(catalogue, table)
+        parts.append(
+            {
+                "level": np.full(len(rows), level),
+                "row": rows,
+                "track": track[rows],
+                "Mvir": 1e10 * catalogue[f"{table}Mass"][rows],
+                "descendant": own.descendant,
+                "parent": own.nodes_of(parent[rows]),
+                "central": own.nodes_of(central[rows]),
+            }
+        )
+    nodes = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
+    np.maximum(nodes["descendant"], -1, out=nodes["descendant"])
+    if levels.has_orphans:
+        _continue_as_orphans(nodes)
+    return nodes
+
+
+def with_progenitors(levels: Levels, tracks: Collection[int]) -> set[int]:
+    """These tracks, those that have merged into them, and so on."""
+    found = set(tracks)
+    back: set[tuple[int, int]] = set()
+    for level in reversed(range(len(levels.catalogues))):
+        catalogue = in_memory(levels.catalogues[level], (levels.link + end for end in _LINK))
+        source, _, target, track, heir = (catalogue[levels.link + end] for end in _LINK)
+        # One that only seemed to merge comes back from the same catalogue.
+        is_back = (track == heir) & (source != catalogue.header["PreviousNumber"])
+        back.update(zip(track[is_back].tolist(), source[is_back].tolist(), strict=True))
+        merges = (target >= 0) & (track != heir)
+        links = zip(*(one[merges].tolist() for one in (track, source, heir)), strict=True)
+        found |= {own for own, at, into in links if into in found and (own, at) not in back}
+    return found
+
+
+def level_slices(nodes: Columns, count: int) -> list[slice]:
+    """Where each level's nodes lie among those that `linked_nodes` gave."""
+    starts = np.searchsorted(nodes["level"], range(count + 1)).tolist()
+    return list(map(slice, starts, starts[1:]))
 
 
 def outermost_hosts(nodes: Columns) -> Indices:
@@ -99,121 +187,3 @@ def outermost_hosts(nodes: Columns) -> Indices:
     while (is_nested := (top >= 0) & (parent[top] >= 0)).any():
         top[is_nested] = parent[top[is_nested]]
     return top
-
-
-def levels_skipped(nodes: Columns) -> Indices:
-    """The catalogues between each node and its descendant."""
-    level, descendant = nodes["level"], nodes["descendant"]
-    return np.where(descendant >= 0, level[descendant] - level - 1, 0)
-
-
-def with_phantoms(nodes: Columns, scales: NDArray[Any], sides: NDArray[Any]) -> Columns:
-    """Adds a node, with the row -1, for each catalogue in which a halo was missed."""
-    skipped = levels_skipped(nodes)
-    source = np.repeat(np.arange(len(skipped)), skipped)
-    target = nodes["descendant"][source]
-    step = np.arange(len(source)) - (np.cumsum(skipped) - skipped)[source] + 1
-    ids = len(skipped) + np.arange(len(source))
-    level = nodes["level"][source] + step
-    start, end = scales[nodes["level"][source]], scales[nodes["level"][target]]
-    share = (scales[level] - start) / (end - start)
-
-    # A phantom moves towards the descendant, but grows into it only along one track.
-    phantoms = {name: values[source] for name, values in nodes.items()}
-    growth = share * (nodes["track"][source] == nodes["track"][target])
-    for name in ("Mvir", "Rvir", "Rs", "Vmax", "Vrms", "VX", "VY", "VZ"):
-        phantoms[name] += growth * (nodes[name][target] - phantoms[name])
-    for name, side in zip("XYZ", sides, strict=True):
-        move = nearest_image(nodes[name][target] - phantoms[name], side)
-        phantoms[name] = wrap(phantoms[name] + share * move, side)
-    phantoms["level"] = level
-    phantoms["row"] = phantoms["parent"] = phantoms["central"] = np.full(len(source), -1)
-    phantoms["descendant"] = np.where(step == skipped[source], target, ids + 1)
-    joined = {name: np.concatenate([nodes[name], phantoms[name]]) for name in nodes}
-    joined["descendant"][source[step == 1]] = ids[step == 1]
-    return joined
-
-
-class Forest:
-    """The shape of the trees. Sums over a tree go through the levels, a whole level at a time."""
-
-    def __init__(self, nodes: Columns) -> None:
-        self.descendant, level, mass = nodes["descendant"], nodes["level"], nodes["Mvir"]
-        self.ids = np.arange(len(level))
-        self.is_root = self.descendant < 0
-        self._mass = mass
-        # Progenitors of one halo stand together: the one with its track, and then by falling mass.
-        merges = nodes["track"][self.descendant] != nodes["track"]
-        linked = np.flatnonzero(~self.is_root)
-        self._linked = linked[np.lexsort((-mass[linked], merges[linked], self.descendant[linked]))]
-        self._is_first = np.diff(self.descendant[self._linked], prepend=-1) != 0
-        first = self._linked[self._is_first]
-        self.main_progenitor = np.full(len(level), -1)
-        self.main_progenitor[self.descendant[first]] = first
-        self.is_main = self.is_root.copy()
-        self.is_main[first] = True
-        by_level = linked[np.argsort(level[linked], kind="stable")]
-        self._levels = np.split(by_level, np.flatnonzero(np.diff(level[by_level])) + 1)
-
-        self.size = np.ones(len(level), np.int64)  # Of the subtree that ends in each node.
-        for at in self._levels:
-            np.add.at(self.size, self.descendant[at], self.size[at])
-        roots = np.flatnonzero(self.is_root)
-        self.roots = roots[np.argsort(-level[roots], kind="stable")]
-        self.root, self.depth_first = self._walk_depth_first()
-        # The order of the file: tree by tree, and in each the later haloes first.
-        self.order = np.lexsort((self.depth_first, -level, self.depth_first[self.root]))
-
-    def _walk_depth_first(self) -> tuple[Indices, Indices]:
-        """A node comes after its descendant and the subtrees of the coprogenitors before it."""
-        root, place = self.ids.copy(), np.zeros_like(self.ids)
-        place[self.roots] = np.cumsum(self.size[self.roots]) - self.size[self.roots]
-        passed = np.cumsum(self.size[self._linked]) - self.size[self._linked]
-        place[self._linked] = 1 + passed - np.maximum.accumulate(passed * self._is_first)
-        for at in reversed(self._levels):
-            place[at] += place[self.descendant[at]]
-            root[at] = root[self.descendant[at]]
-        return root, place
-
-    def next_coprogenitor(self) -> Indices:
-        """Its depth-first ID, or -1."""
-        return np.append(self.depth_first, -1)[self.next_progenitor()]
-
-    def next_progenitor(self) -> Indices:
-        """The next node with the same descendant, or -1."""
-        following, has_next = np.full(len(self.ids), -1), ~self._is_first[1:]
-        following[self._linked[:-1][has_next]] = self._linked[1:][has_next]
-        return following
-
-    def main_leaf(self) -> Indices:
-        """The depth-first ID of the earliest node on each main branch."""
-        leaf = self.depth_first.copy()
-        for at in self._levels:
-            main = at[self.is_main[at]]
-            leaf[self.descendant[main]] = leaf[main]
-        return leaf
-
-    def last_major_merger(self, scale: NDArray[Any], known: NDArray[Any] | None) -> NDArray[Any]:
-        """Its scale factor along the main branch, or else that at which the branch begins.
-
-        A followed run has `known` times, since a satellite is stripped before it merges.
-        """
-        minor = self.ids[~self.is_main & (known is None)]
-        main_mass = self._mass[self.main_progenitor[self.descendant[minor]]]
-        has_merger = np.zeros(len(scale), bool)
-        has_merger[self.descendant[minor[self._mass[minor] > MAJOR_MERGER_RATIO * main_mass]]] = 1
-        last = scale.copy()
-        for at in self._levels:
-            main = at[self.is_main[at] & ~has_merger[self.descendant[at]]]
-            last[self.descendant[main]] = last[main]
-        return last if known is None else np.where(known > 0, known, last)
-
-    def smoothed_mass(self) -> NDArray[Any]:
-        """The mean of three steps on a main branch, but never less than the progenitors' sum."""
-        mass, incoming = self._mass.copy(), np.zeros(len(self.ids))
-        inner = self.is_main & ~self.is_root & (self.main_progenitor >= 0)
-        neighbours = mass[self.descendant[inner]] + mass[self.main_progenitor[inner]]
-        mass[inner] = (mass[inner] + neighbours) / 3
-        for at in self._levels:
-            np.add.at(incoming, self.descendant[at], np.maximum(mass[at], incoming[at]))
-        return np.maximum(mass, incoming)
