@@ -1,39 +1,18 @@
 """A followed run gives the same bits on any ranks, after a restart, offline and in a replay, and
 whichever of its steps are written."""
 
-import os
-import signal
-
 import h5py
 import halofly
 import numpy as np
 import pytest
-from support.boxes import assert_same_columns, stored_datasets, take
-from support.clumps import COUNT, SIMULATION, find, write_snapshot
+from support.boxes import assert_same_columns, stored_datasets
+from support.clumps import find, write_snapshot
 from support.launch import on_ranks
-from support.orbits import STEPS, everyone, run_story, time_of
+from support.orbits import STEPS, everyone, play, play_and_die, run_story, time_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::halofly.HaloflyWarning")
 SETTINGS = {"follow": True, "member_ids": True}
 LINK_COLUMNS = ("Link", "Progenitor", "progenitors")
-
-
-def play(comm, folder, steps, settings, checkpoint_at=None, dies=False):
-    """Each step deals the particles out afresh."""
-    threads = 1 + comm.size % 2 * (comm.size > 1)
-    finder = halofly.Finder(SIMULATION, comm, output_dir=folder, threads=threads, **settings)
-    for step in steps:
-        rows = np.random.default_rng([step, comm.size]).permutation(COUNT)[comm.rank :: comm.size]
-        finder.step(time_of(step), particles=take(everyone(step), rows))
-        if step == checkpoint_at:
-            finder.checkpoint()
-    if dies:
-        os.kill(os.getpid(), signal.SIGKILL)
-
-
-def play_and_die(ranks, *arguments):
-    with pytest.raises(AssertionError, match=r"signal 9|Killed"):
-        on_ranks(ranks, play, *arguments, True)
 
 
 @pytest.fixture(scope="module")

@@ -8,6 +8,7 @@ import numpy as np
 import projection
 import pytest
 from curve import curve_order
+from support.boxes import SNAPSHOT
 from support.launch import run
 
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
@@ -97,3 +98,8 @@ def test_the_projection_of_known_counts():
 def test_a_box_that_cannot_be_made_is_explained(tmp_path, box, said):
     flags = ("--boxes", box, "--data", tmp_path)
     assert said in run(sys.executable, BENCHMARKS / "speed.py", *flags, expect=1).stderr
+
+
+def test_the_trees_are_timed(tmp_path):
+    (rows,) = tables("trees.py", SNAPSHOT, tmp_path / "run", "--nodes", 1000)
+    assert len(rows) == 4 and "nodes in 2 catalogues" in rows[0]["Work"]

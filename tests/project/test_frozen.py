@@ -267,6 +267,24 @@ def test_a_followed_run_resumes_from_its_checkpoint(tmp_path, caplog):
     assert found["OrphanEndTime"].tolist() == stored["OrphanEndTime"].tolist()
 
 
+def test_a_run_of_format_3_opens_resumes_and_replays(tmp_path, caplog):
+    shutil.copytree(FROZEN / "format_3", folder := tmp_path / "out")
+    stored = halofly.load(folder)
+    assert (stored.header["FormatVersion"], stored.header["NumFiles"]) == (3, 2)
+    assert (stored["SubhaloParent"].tolist(), len(stored["OrphanPos"])) == ([-1, 0], 1)
+    with caplog.at_level("WARNING", "halofly"):
+        (found,) = run_story(lambda step: scene(step, victim, moon), [16], output_dir=folder)
+    assert "afresh" not in caplog.text
+    assert stored.units.items() <= found.units.items()
+    for name in ("SubhaloTrackID", "SubhaloInfallTime", "SubhaloLen", "OrphanEndTime"):
+        assert found[name].tolist() == stored[name].tolist()
+    replayed = halofly.replay(FROZEN / "dump_format_3.hdf5")
+    assert (replayed["SubhaloTrackID"].tolist(), replayed["SubhaloBirthTime"].tolist()) == (
+        [0],
+        [0.99],
+    )
+
+
 def test_a_model_of_format_1_warns_of_a_mesh_that_it_never_saw(box, mesh128):
     finder = halofly.Finder(box.simulation, model=FROZEN / "models/haloes.pt")
     with pytest.warns(halofly.HaloflyWarning, match="not cloud-in-cell"):

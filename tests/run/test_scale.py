@@ -12,6 +12,7 @@ import halofly
 import numpy as np
 import pytest
 from support.boxes import (
+    HYDRO,
     ROOT,
     SNAPSHOT,
     assert_same_columns,
@@ -59,6 +60,32 @@ def test_a_step_takes_few_rounds(rounds):
 @known_miss("our own deposit adds three", bound=test_a_step_takes_few_rounds)
 def test_a_step_from_particles_alone_takes_30_rounds(rounds):
     assert rounds[1] <= 30
+
+
+def count_followed_rounds(comm, folder):
+    """The most of a step from the particles, with gas and stars, and perhaps between catalogues."""
+    box = halofly.read_snapshot(HYDRO)
+    own = [take(one, slice(comm.rank, None, comm.size)) for one in box.particles]
+    settings = {"output_dir": folder, "write_every": 9} if folder else {}
+    with halofly.Finder(box.simulation, comm, follow=True, **settings) as finder:
+        totals = []
+        for step in range(4):
+            finder.step(box.scale_factor + 1e-3 * step, particles=own)
+            totals.append(finder.traffic["collectives"])
+    return max(np.diff(totals))
+
+
+@pytest.fixture(scope="module")
+def followed_rounds():
+    return on_ranks(3, count_followed_rounds, None)[0]
+
+
+def test_a_followed_step_takes_few_rounds(followed_rounds):
+    assert followed_rounds <= 42
+
+
+def test_a_followed_step_between_catalogues_takes_few_rounds(tmp_path):
+    assert on_ranks(3, count_followed_rounds, tmp_path)[0] <= 45
 
 
 def catalogues(folder, ranks, **options):

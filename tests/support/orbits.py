@@ -1,10 +1,16 @@
 """Analytic haloes that fall into a large one, for tests of following and of trees."""
 
+import os
+import signal
+
 import halofly
 import numpy as np
+import pytest
 
 from support.analytic import PARTICLE_MASS, G, Nfw, enclosed
+from support.boxes import take
 from support.clumps import COUNT, IDS, SIDE, SIMULATION
+from support.launch import on_ranks
 
 HOST = Nfw(6000)
 # It lies by a face of the box, so that the others cross that.
@@ -75,6 +81,24 @@ def everyone(step):
 def run_story(scenes, steps=range(STEPS), comm=None, **settings):
     with halofly.Finder(SIMULATION, comm, **{"follow": True} | settings) as finder:
         return [finder.step(time_of(step), particles=scenes(step)) for step in steps]
+
+
+def play(comm, folder, steps, settings, checkpoint_at=None, dies=False):
+    """Each step deals the particles out afresh."""
+    threads = 1 + comm.size % 2 * (comm.size > 1)
+    finder = halofly.Finder(SIMULATION, comm, output_dir=folder, threads=threads, **settings)
+    for step in steps:
+        rows = np.random.default_rng([step, comm.size]).permutation(COUNT)[comm.rank :: comm.size]
+        finder.step(time_of(step), particles=take(everyone(step), rows))
+        if step == checkpoint_at:
+            finder.checkpoint()
+    if dies:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+
+def play_and_die(ranks, *arguments):
+    with pytest.raises(AssertionError, match=r"signal 9|Killed"):
+        on_ranks(ranks, play, *arguments, True)
 
 
 def track_near(catalogue, position, table="Subhalo"):

@@ -77,6 +77,9 @@ def _properties(levels: Levels, level: int) -> Columns:
     if (mass := catalogue.get("Group_M_Crit200_AllMatter")) is not None:
         is_central = table == "Group" or catalogue["SubhaloRankInGr"] == 0
         columns["Group_M_Crit200"] = np.append(mass, 0)[host] * is_central
+    # These are Gadget-4's usual types, which readers in C take for granted.
+    columns |= {name: one.astype("f4") for name, one in columns.items() if one.dtype.kind == "f"}
+    columns["SubhaloLen"] = columns["SubhaloLen"].astype("i4")
     return columns | {"SubhaloNr": rows, "GroupNr": host}
 
 

@@ -1,7 +1,6 @@
 // Matching tracks to haloes: by IDs against a plain count, and by position in known cases.
 #include <map>
 
-#include "history/member_index.hpp"
 #include "history/tracks.hpp"
 #include "unit/harness.hpp"
 
@@ -36,18 +35,23 @@ Outcome matched(const std::vector<Track> &tracks, const HaloList &all, bool has_
   const int64_t first = count * rank / team().ranks.size();
   const int64_t end = count * (rank + 1) / team().ranks.size();
   HaloList own = {{all.haloes.begin() + first, all.haloes.begin() + end}, {}};
+  std::vector<Members> parts;
+  std::vector<Place> places;
   for (int64_t row = 0; row < count; ++row) {
     if (row >= first && row < end) own.rosters.push_back({std::ssize(all.members[row]), {}});
     // The members lie anywhere, and not with their rows.
     int32_t owner = 0;
     while (count * (owner + 1) / team().ranks.size() <= row) ++owner;
-    own.holdings.parts.push_back(own_share(all.members[row]));
-    own.holdings.places.push_back({row, owner});
+    parts.push_back(own_share(all.members[row]));
+    places.push_back({row, owner});
   }
+  own.holdings = Holdings(std::move(parts));
+  own.holdings.places = places;
   History history{0, 0.99, {}};
   history.track_sets[kHaloes].tracks = own_share(tracks);
-  const Matches matches =
-      match_tracks(team(), history, {kHaloes, own, first, 1, 1, has_ids}, kUniverse);
+  const CurrentHaloes present{kHaloes, own, first, 1, 1, has_ids};
+  Round round(team().ranks);
+  const Matches matches = match_tracks(round, team().threads, history, present, kUniverse).finish(round);
   const auto descents = from_all_ranks(matches.descents);
   CHECK(descents.size() == tracks.size());
   std::vector<int64_t> descendants(tracks.size(), -1);
@@ -125,38 +129,6 @@ TEST_CASE("by position, a track takes the nearest halo of its mass, or else one 
       track_at(5, at(20), 100),       // The only halo there is too light.
       track_at(6, at(0.8), 100)};     // Out of reach.
   CHECK(matched(tracks, list, false).descendants == std::vector<int64_t>{2, 4, 1, 0, -1, -1, -1});
-}
-
-TEST_CASE("the index of members finds each wanted ID, and counts those that are unique") {
-  Random random(6);
-  Holdings holdings;
-  std::map<uint64_t, std::vector<Place>> places;
-  constexpr uint64_t kIds = 200000;
-  for (int64_t row = 0; row < 60000; ++row) {
-    const uint64_t id = random.bits() % kIds;
-    const Place place{row, int32_t(row % 5)};
-    if (row % 100) places[id].push_back(place);
-    if (!is_own(row)) continue;
-    holdings.parts.push_back({dark(id)});
-    if (row % 100 == 0) holdings.parts.back()[0].type = kGas;
-    holdings.places.push_back(place);
-  }
-  std::vector<uint64_t> wanted;
-  for (uint64_t id = 0; id < kIds; id += 37) {
-    if (home_rank(id, team().ranks) == team().ranks.rank()) wanted.push_back(id);
-  }
-  Round round(team().ranks);
-  MemberIndex index(round, team().threads, holdings, false);
-  round.run();
-  const auto answer = std::move(index).find(wanted);
-  CHECK(team().ranks.reduced(answer.unique_count, Reduce::kSum) ==
-        std::ranges::count(places, 1u, [](const auto &one) { return one.second.size(); }));
-  for (size_t w = 0; w < wanted.size(); ++w) {
-    const auto &holders = places[wanted[w]];
-    const Place found = answer.places[w];
-    CHECK(found.row == (holders.empty() ? -1 : holders.size() > 1 ? kRepeated : holders[0].row));
-    if (holders.size() == 1) CHECK(found.rank == holders[0].rank);
-  }
 }
 
 }  // namespace halofly::unit

@@ -79,21 +79,63 @@ TEST_CASE("a key finds the value that any rank entered, and no other") {
   for (const int64_t key : keys) {
     expected.push_back(key % 3 ? std::nullopt : std::optional(key + 0.5));
   }
-  CHECK(look_up(team().ranks, own_share(entries), keys) == expected);
+  Round round(team().ranks);
+  CHECK(look_up(round, own_share(entries), keys).finish(round) == expected);
 }
 
 TEST_CASE("lists arrive whole, empty ones too, in the order of their senders") {
   Communicator &ranks = team().ranks;
-  std::vector<int> destinations;
-  Lists<uint64_t> lists, expected;
+  LabelledLists<int, uint64_t> lists;
+  std::vector<std::pair<int, std::vector<uint64_t>>> arrived, expected;
   for (int other = 0; other < ranks.size(); ++other) {
     for (int kind = 0; kind < std::ssize(kLengths); ++kind) {
-      destinations.push_back(other);
-      lists.push_back(parcel(ranks.rank(), other, kind));
-      expected.push_back(parcel(other, ranks.rank(), kind));
+      lists.post(other, kind, parcel(ranks.rank(), other, kind));
+      expected.emplace_back(kind, parcel(other, ranks.rank(), kind));
     }
   }
-  CHECK(send_lists(ranks, destinations, std::move(lists)) == expected);
+  Round round(ranks);
+  lists.exchange(round);
+  round.run();
+  lists.for_each([&](int kind, std::span<const uint64_t> list) {
+    arrived.emplace_back(kind, std::vector(list.begin(), list.end()));
+  });
+  CHECK(arrived == expected);
+}
+
+// Takes as many rounds as it counts, and fails after them if that is negative.
+static Stage<int64_t> summing(Round &round, int count) {
+  int64_t total = 0;
+  for (int step = 1; step <= std::abs(count); ++step) {
+    int64_t value = step;
+    round.reduce({&value, 1}, Reduce::kSum);
+    co_await round;
+    total += value;
+  }
+  if (count < 0) throw Error(HALOFLY_ERROR_DATA, "as planned");
+  co_return total;
+}
+
+static Stage<int64_t> side_by_side(Round &round, int one, int other) {
+  auto first = started(summing(round, one));
+  const int64_t second = co_await summing(round, other);
+  co_return 1000 * co_await first + second;
+}
+
+TEST_CASE("stages share their rounds, and a failure ends them all at once") {
+  Communicator &ranks = team().ranks;
+  for (const auto &[one, other] : {std::pair(2, 4), {4, 2}, {0, 3}, {3, 3}}) {
+    Round round(ranks);
+    const int64_t before = ranks.traffic().rounds;
+    CHECK(side_by_side(round, one, other).finish(round) ==
+          ranks.size() * (1000 * one * (one + 1) + other * (other + 1)) / 2);
+    if (ranks.size() > 1) CHECK(ranks.traffic().rounds - before == std::max(one, other));
+  }
+  for (const auto &[one, other] : {std::pair(-2, 9), {9, -2}}) {
+    Round round(ranks);
+    const int64_t before = ranks.traffic().rounds;
+    CHECK_THROWS_AS(side_by_side(round, one, other).finish(round), Error);
+    CHECK(ranks.traffic().rounds - before <= 2);
+  }
 }
 
 TEST_CASE("each label gets the lowest that a chain of any ranks' edges reaches") {

@@ -43,7 +43,11 @@ TEST_CASE("the ranks' sorted lists follow each other, and are about equally long
         for (uint64_t &key : keys) key = random.bits() % distinct;
         auto own = is_on_one_rank ? keys : own_share(keys);
         if (is_on_one_rank && ranks.rank() > 0) own.clear();
-        own = sort_across_ranks(ranks, std::move(own), [](uint64_t key) { return key; });
+        std::vector<Partition<uint64_t>::Load> loads;
+        for (const uint64_t key : own) loads.push_back({key, 1});
+        const Partition<uint64_t> partition(ranks, loads);
+        Round round(ranks);
+        own = sort_across_ranks(round, partition, std::move(own), std::identity()).finish(round);
         std::ranges::sort(keys);
         CHECK(from_all_ranks(own) == keys);
         if (distinct > count && count > 1000) CHECK(own.size() < 1.1 * count / ranks.size());
