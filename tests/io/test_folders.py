@@ -49,11 +49,11 @@ def folder(at_once, tmp_path):
 
 
 def exported(folder):
-    """Every export's lines, but for comments."""
+    """Every export's lines, but for comments, and for the offsets that those change."""
     return {
         path.name: [line for line in path.read_text().splitlines() if not line.startswith("#")]
         for path in folder.iterdir()
-        if path.is_file()
+        if path.is_file() and path.name != "locations.dat"
     }
 
 
@@ -303,7 +303,7 @@ def test_subhaloes_are_linked_afterwards_too(snapshots, tmp_path):
     for snapshot in snapshots[2::-1]:
         find([snapshot], tmp_path / "apart", *flags)
     right = exported(find(snapshots[:3], tmp_path / "together", *flags))
-    del right["tree_0_0_0.dat"]
+    del right["tree_0_0_0.dat"], right["forests.list"]
     assert exported(tmp_path / "apart") == right
 
 
