@@ -35,6 +35,7 @@ class Case:
     resolution: float = 2  # Cells per particle spacing.
     is_shuffled: bool = False
     is_written: bool = False
+    keep_state: int | None = None
     follow: bool = False
     properties: str | None = None
     threads: int = 1
@@ -57,6 +58,8 @@ ROWS = {
     "coarse": Case("Mesh of one cell per spacing, and particles", resolution=1),
     "written": Case("Mesh and particles, written", is_written=True),
     "followed-written": Case("Mesh and particles, followed, written", follow=True, is_written=True),
+    "kept": Case("Mesh and particles, with KeepState", is_written=True, keep_state=1),
+    "followed-kept": Case("Followed, with KeepState", follow=True, is_written=True, keep_state=1),
 }
 
 
@@ -89,6 +92,9 @@ def own_input(case: Case, comm: Comm) -> tuple[halofly.Mesh | None, list[halofly
 
 def written_bytes(path: Path) -> Figures:
     """Those of the tables that several files would share, and the rest, which rank 0 writes."""
+    if states := list(path.parents[1].glob("state/*.hdf5")):
+        whole = sum(one.stat().st_size for one in (path, *states))
+        return {"shared_bytes": whole, "first_file_bytes": 0}
     with h5py.File(path) as file:
         tables = (file.get(name, {}) for name in ("Group", "Subhalo", "IDs", "SubhaloIDs"))
         shared = sum(column.nbytes for table in tables for column in table.values())
@@ -100,6 +106,7 @@ def steps(case: Case, comm: Comm) -> Iterator[Figures]:
     simulation = halofly.Simulation(**json.loads(Path(case.folder, "box.json").read_text()))
     settings: dict[str, Any] = {"follow": case.follow or None, "properties": case.properties}
     if case.is_written:
+        settings["keep_state"] = case.keep_state
         settings["output_dir"] = from_first_rank(comm, lambda: tempfile.mkdtemp(dir=case.folder))
     try:
         finder = halofly.Finder(simulation, comm, threads=case.threads, audit_every=0, **settings)

@@ -13,6 +13,7 @@ import halofly
 import numpy as np
 from cases import SNAPSHOT
 from halofly import _core
+from halofly.inputs import STARS
 from halofly.methods.substructure.scores import SubstructureComparison
 from halofly.methods.substructure.subhaloes import read_subhaloes, subhaloes_of
 from halofly.periodic import nearest_image, wrap
@@ -36,6 +37,21 @@ def bound_share(catalogue: halofly.Catalogue, row: int, snapshot: halofly.Snapsh
     return float(np.mean(((speed - speed.mean(0)) ** 2).sum(1) / 2 < depth))
 
 
+def print_mass_offset(both: SubstructureComparison, name: str, wanted: np.ndarray) -> None:
+    matched, ours, theirs = wanted & both.is_recovered, both.found.mass, both.reference.mass
+    assert ours is not None and theirs is not None
+    offsets = np.log10(ours[both.partner[matched]] / theirs[matched])
+    percentiles = np.percentile(offsets, [16, 50, 84]).round(3) if matched.any() else None
+    print(f"We match {matched.sum()} of {wanted.sum()} {name}; dex at 16, 50, 84%: {percentiles}")
+
+
+def compare_galaxies(ours: halofly.Catalogue, path: Path) -> None:
+    true = read_subhaloes(path, "galaxies")
+    both = SubstructureComparison(subhaloes_of(ours, "galaxies"), true, "galaxies")
+    print_mass_offset(both, "galaxies", resolved := true.at_least(both.cuts[0]))
+    print_mass_offset(both, "satellite galaxies", resolved & true.is_satellite)
+
+
 def compare_with_subfind(ours: halofly.Catalogue, path: Path, snapshot: halofly.Snapshot) -> None:
     found, true = subhaloes_of(ours, "subhaloes"), read_subhaloes(path, "subhaloes")
     both = SubstructureComparison(found, true, "subhaloes")
@@ -45,6 +61,7 @@ def compare_with_subfind(ours: halofly.Catalogue, path: Path, snapshot: halofly.
             f"Of Subfind's {scores[f'reference_{cut}']} satellites of {cut} particles or more, we "
             f"find {scores[f'completeness_{cut}']:.3f}."
         )
+    print_mass_offset(both, "satellites", true.is_satellite & true.at_least(LEAST_SATELLITE))
     # In a crowded core, the two masses may differ by more than a match allows.
     wanted = true.is_satellite & true.at_least(LEAST_SATELLITE)
     gaps, _ = cKDTree(found.position, boxsize=found.box_size).query(true.position[wanted])
@@ -105,8 +122,13 @@ def main() -> None:
         )
     print(f"The stored state has {state / last['SubhaloLen'].sum():.1f} bytes a bound particle.")
     if arguments.subfind:
-        snapshot = halofly.read_snapshot(gadget4_run.last_snapshot(run))
-        compare_with_subfind(last, gadget4_run.subfind(arguments.subfind, run), snapshot)
+        theirs = gadget4_run.subfind(arguments.subfind, run)
+        if last["SubhaloLenType"][:, STARS].any():
+            compare_galaxies(last, theirs)
+        else:
+            compare_with_subfind(
+                last, theirs, halofly.read_snapshot(gadget4_run.last_snapshot(run))
+            )
     if arguments.hbt:
         compare_with_hbt(last, *gadget4_run.hbt_herons(arguments.hbt, run))
 

@@ -21,7 +21,7 @@ RANKS_PER_FILE = 64
 WRITER_BYTES_PER_SECOND = 5e8
 WRITTEN_BYTES_PER_ROUND = 8e6  # For each writer.
 
-WRITTEN_ROW = {"both": "written", "particles": "written", "followed": "followed-written"}
+WRITTEN_ROW = {"both": "kept", "particles": "kept", "followed": "followed-kept"}
 Count = dict[str, Any]
 
 

@@ -28,7 +28,7 @@ IN_NAMESPACES = Path(__file__).resolve().parents[1] / "scripts" / "mpirun_in_nam
 NODES = 4
 COUNTED_ROWS = ("mesh", "both", "particles", "followed")
 # A file's size does not depend on the ranks, so by default only the fewest write.
-WRITTEN_ROWS = ("written", "followed-written")
+WRITTEN_ROWS = ("kept", "followed-kept")
 SAVED = ("collectives", "messages", "bytes", "work", "shared_bytes", "first_file_bytes")
 
 

@@ -44,8 +44,8 @@ void limit_dark_mass(Profile &profile, double most_mass) {
 bool is_enough(const FollowedStep &step, const Members &members) {
   int64_t light = 0, tracers = 0, stars = 0;
   for (const Member &member : members) {
-    light += !step.epoch.zoom.is_heavy(member), tracers += is_tracer(member);
-    stars += member.type == kStars;
+    if (step.epoch.zoom.is_heavy(member)) continue;
+    ++light, tracers += is_tracer(member), stars += member.type == kStars;
   }
   return (light >= step.least_members && 2 * tracers >= step.least_members) ||
          stars >= step.least_stars;

@@ -40,9 +40,12 @@ template <class Visit>
 void for_baryons(const FollowedStep &step, Visit visit) {
   step.particles.for_batches(step.threads, [&](const ParticleView::Batch &batch, int thread) {
     int8_t types[ParticleView::Batch::kSize];
+    float masses[ParticleView::Batch::kSize];
     step.particles.load_types(batch, types);
+    const Zoom &zoom = step.epoch.zoom;  // Its boundary may be of any type.
+    if (zoom) step.particles.load_masses(batch, masses);
     for (int i = 0; i < batch.count; ++i) {
-      if (is_dark(types[i])) continue;
+      if (is_dark(types[i]) || (zoom && zoom.is_heavy(types[i], masses[i]))) continue;
       visit(batch.positions[i], step.particles.index(batch.array, batch.rows[i]), thread);
     }
   });

@@ -1,5 +1,7 @@
 """Gas and stars in followed subhaloes, on a satellite whose baryons have scripted fates."""
 
+import dataclasses
+
 import halofly
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from support.boxes import HYDRO, HYDRO_SUBFIND, assert_same_columns, joined
 from support.clumps import COUNT, SIMULATION
 from support.launch import on_ranks
 from support.orbits import CENTRE, HOST, radial_orbit, run_story, scene, time_of
+from support.zooms import merged_outside
 
 pytestmark = pytest.mark.filterwarnings("ignore::halofly.HaloflyWarning")
 GAS, STARS, BLACK_HOLES = 0, 4, 5
@@ -162,6 +165,41 @@ def test_baryons_give_the_same_bits_on_any_ranks_in_a_shifted_box():
     one, four = (joined(on_ranks(ranks, dealt_and_shifted)) for ranks in (1, 4))
     assert one["SubhaloLenType"][1, [GAS, STARS]].tolist() == [40, 90]
     assert_same_columns(one, four)
+
+
+def test_a_zooms_boundary_is_no_gift_of_stars(box):
+    zoom = merged_outside(box, types=(1, STARS, BLACK_HOLES))
+    with halofly.Finder(zoom.simulation, follow=True) as finder:
+        last = [finder.step(time, particles=zoom.particles) for time in (0.99, 1)][-1]
+    usual = merged_outside(box)
+    with halofly.Finder(usual.simulation, follow=True) as finder:
+        right = [finder.step(time, particles=usual.particles) for time in (0.99, 1)][-1]
+    is_satellite = right["SubhaloRankInGr"] > 0
+    assert last["SubhaloTrackID"].tolist() == right["SubhaloTrackID"].tolist()
+    heavy = (one["SubhaloLenType"][is_satellite, 2:].sum() for one in (last, right))
+    assert next(heavy) <= next(heavy) + 1
+
+
+def test_baryons_are_gathered_in_a_box_that_is_no_cube(tmp_path):
+    """The story's box lies beside one that is uniform."""
+    cube = scene(0)
+    filler = halofly.Particles(
+        np.random.default_rng(0).uniform([0, 0, 16], [16, 16, 32], (COUNT, 3)),
+        np.full((COUNT, 3), 1e4),
+        cube.mass,
+        cube.id + COUNT,
+    )
+    long = dataclasses.replace(
+        SIMULATION, box_size=32, box_sides=(16, 16, 32), particle_count=2 * COUNT
+    )
+    settings = {"follow": True, "keep_state": 1, "output_dir": tmp_path}
+    with halofly.Finder(long, **settings) as finder:
+        run = [finder.step(time_of(step), particles=[*forming(step), filler]) for step in STEPS]
+    assert run[-1]["SubhaloLenType"][1, [GAS, STARS]].tolist() == [40, 90]
+    # With no state, tracks go on from the stored positions.
+    with halofly.Finder(long, **settings) as finder:
+        again = finder.step(time_of(4.5), particles=[*forming(4), filler])
+    assert again["GroupTrackID"].tolist() == [0, 1]
 
 
 def test_a_run_that_begins_late_has_its_galaxies():
