@@ -41,6 +41,7 @@ target_link_libraries(halofly_core PRIVATE libtorch MPI::MPI_CXX private_hdf5 ZL
 target_precompile_headers(halofly_core PRIVATE <algorithm> <cmath> <filesystem> <functional> <map>
   <mutex> <span> <sstream> <thread> <unordered_map> <vector>)
 include(cmake/BuiltInModels.cmake)
+include(cmake/ColumnSets.cmake)
 
 # A host code links `halofly`, which loads one of the two modules: see cpp/api/loader/front.cpp.
 list(FILTER loader_sources EXCLUDE REGEX "/refusal.cpp$")

@@ -10,9 +10,9 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install $(PIP_ARGS)
 SYSTEM_PACKAGES := build-essential cmake ninja-build pkg-config git python3-venv python3-dev \
   openmpi-bin libopenmpi-dev libhdf5-dev zlib1g-dev libeigen3-dev robin-map-dev \
-  libfftw3-dev libfftw3-mpi-dev gfortran doctest-dev
+  libtomlplusplus-dev libfftw3-dev libfftw3-mpi-dev gfortran doctest-dev
 CORE_SOURCES := CMakeLists.txt pyproject.toml $(wildcard cmake/* include/* \
-  python/halofly/models/*) $(shell find cpp -type f) $(shell find python -name '*.py')
+  python/halofly/models/* python/halofly/column_sets/*) $(shell find cpp -type f) $(shell find python -name '*.py')
 C_SOURCES := $(shell find include cpp examples tests -path tests/frozen -prune -o -type f \( -name '*.[ch]' -o -name '*.[ch]pp' -o -name '*.cc' \) -print)
 # Ubuntu has Chromium only as a snap, so there its test skips unless you install it.
 BROWSER_PACKAGE := $(shell grep -qx ID=debian /etc/os-release && echo chromium)

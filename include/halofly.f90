@@ -11,7 +11,8 @@ module halofly
 
   public :: halofly_create, halofly_wants_step, halofly_estimate_memory, halofly_step
   public :: halofly_get_column, halofly_destroy, halofly_last_error, halofly_version
-  public :: halofly_get_setting, halofly_paint, halofly_checkpoint
+  public :: halofly_get_setting, halofly_paint, halofly_checkpoint, halofly_wants_field
+  public :: halofly_named_field_of
   public :: halofly_mesh_of, halofly_field_of, halofly_string, halofly_log_function
 
   integer(c_int), parameter, public :: &
@@ -91,6 +92,15 @@ module halofly
     integer(c_int64_t) :: component_stride = 0
   end type
 
+  type, bind(c), public :: halofly_named_field  ! make it with halofly_named_field_of
+    integer(c_size_t) :: struct_size = 0
+    type(c_ptr) :: name = c_null_ptr
+    type(halofly_field) :: values = halofly_field()
+    real(c_double) :: scale = 1
+    type(c_ptr) :: unit = c_null_ptr
+    integer(c_int32_t) :: particle_type = -1
+  end type
+
   type, bind(c), public :: halofly_particles
     integer(c_size_t) :: struct_size = 0
     integer(c_int64_t) :: count = 0
@@ -109,6 +119,8 @@ module halofly
     type(c_ptr) :: subhalo_membership = c_null_ptr  ! likewise
     type(halofly_field) :: thermal_energy = halofly_field()
     real(c_double) :: thermal_energy_scale = 1
+    type(c_ptr) :: named_fields = c_null_ptr  ! c_loc of an array of halofly_named_field
+    integer(c_int64_t) :: named_field_count = 0
   end type
 
   type, bind(c), public :: halofly_column
@@ -160,6 +172,15 @@ module halofly
       import
       type(c_ptr), value :: finder
       real(c_double), value :: scale_factor
+      integer(c_int32_t), intent(out) :: wanted
+    end function
+
+    integer(c_int) function c_wants_field(finder, scale_factor, name, wanted) &
+        bind(c, name="halofly_wants_field")
+      import
+      type(c_ptr), value :: finder
+      real(c_double), value :: scale_factor
+      character(kind=c_char), intent(in) :: name(*)
       integer(c_int32_t), intent(out) :: wanted
     end function
 
@@ -260,6 +281,51 @@ contains
 
     halofly_wants_step = c_wants_step(finder%handle, scale_factor, answer)
     wanted = answer /= 0
+  end function
+
+  integer function halofly_wants_field(finder, scale_factor, name, wanted)
+    type(halofly_finder), intent(in) :: finder
+    real(c_double), intent(in) :: scale_factor
+    character(*), intent(in) :: name
+    logical, intent(out) :: wanted
+    integer(c_int32_t) :: answer
+
+    halofly_wants_field = c_wants_field(finder%handle, scale_factor, terminated(name), answer)
+    wanted = answer /= 0
+  end function
+
+  ! The module keeps one copy of each name and unit, so that the result needs no freeing.
+  type(halofly_named_field) function halofly_named_field_of(name, values, unit, scale, &
+      particle_type) result(field)
+    character(*), intent(in) :: name
+    type(halofly_field), intent(in) :: values
+    character(*), intent(in), optional :: unit
+    real(c_double), intent(in), optional :: scale
+    integer, intent(in), optional :: particle_type
+
+    field%struct_size = c_sizeof(field)
+    field%name = kept(name)
+    field%values = values
+    if (present(unit)) field%unit = kept(unit)
+    if (present(scale)) field%scale = scale
+    if (present(particle_type)) field%particle_type = particle_type
+  end function
+
+  type(c_ptr) function kept(string)
+    character(*), intent(in) :: string
+    type(c_ptr), allocatable, save :: copies(:)
+    character(kind=c_char), pointer :: copy(:)
+    integer :: i
+
+    if (.not. allocated(copies)) allocate (copies(0))
+    do i = 1, size(copies)
+      kept = copies(i)
+      if (halofly_string(kept) == string) return
+    end do
+    allocate (copy(len_trim(string) + 1))
+    copy = terminated(string)
+    kept = c_loc(copy(1))
+    copies = [copies, kept]
   end function
 
   integer function halofly_checkpoint(finder)

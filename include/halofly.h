@@ -236,6 +236,30 @@ typedef struct halofly_field {
 /** An absent field. */
 #define HALOFLY_FIELD_INIT {NULL, 0, 0, 0}
 
+/** A further value of each particle, for the columns that the setting `Properties` names. It is
+ * read only for the particles that those select. */
+typedef struct halofly_named_field {
+  /** Set by #HALOFLY_NAMED_FIELD_INIT. */
+  size_t struct_size;
+  /** Such as "density", "temperature", "sfr", "metallicity", "electron_abundance" and
+   * "birth_scale_factor", which the ready-made columns read, or any other. */
+  const char *name;
+  /** One value of any type. Its first is that of the array's first particle. */
+  halofly_field values;
+  /** The stored value times this is in the unit. 0 means 1. */
+  double scale;
+  /** As text. NULL means the host code's own comoving unit for "density", K for "temperature",
+   * Msun/yr for "sfr", and none for any other. */
+  const char *unit;
+  /** The particles that have it, or -1 for all. No other's value is read, and one name may be given
+   * once for each type. */
+  int32_t particle_type;
+} halofly_named_field;
+
+/** A field with no name or values, which particles of any type have. */
+#define HALOFLY_NAMED_FIELD_INIT \
+  {sizeof(halofly_named_field), NULL, HALOFLY_FIELD_INIT, 1, NULL, -1}
+
 /** An array of particles. They may lie anywhere in the box, in any order. */
 typedef struct halofly_particles {
   /** Set by #HALOFLY_PARTICLES_INIT. */
@@ -272,6 +296,10 @@ typedef struct halofly_particles {
   halofly_field thermal_energy;
   /** The stored energy times this is physical, in the velocity unit squared. 0 means 1. */
   double thermal_energy_scale;
+  /** `named_field_count` further fields. */
+  const halofly_named_field *named_fields;
+  /** See `named_fields`. */
+  int64_t named_field_count;
 } halofly_particles;
 
 /** An empty array of dark-matter particles (type 1), with no fields. */
@@ -292,7 +320,9 @@ typedef struct halofly_particles {
    NULL,                       \
    NULL,                       \
    HALOFLY_FIELD_INIT,         \
-   1}
+   1,                          \
+   NULL,                       \
+   0}
 
 /* ---- One step's output --------------------------------------------------------------------- */
 
@@ -327,6 +357,11 @@ halofly_status halofly_create(int32_t communicator, const halofly_simulation *si
  * that a host code can skip preparing its input. Collective, and cheap. Ask at every step. */
 halofly_status halofly_wants_step(halofly_finder *finder, double scale_factor, int32_t *wanted);
 
+/** Sets `*wanted` to 1 if the step at this time may read the named field, so that a host code can
+ * skip working it out. Not collective. Ask after halofly_wants_step(). */
+halofly_status halofly_wants_field(const halofly_finder *finder, double scale_factor,
+                                   const char *name, int32_t *wanted);
+
 /** Gives the most bytes that a step is expected to need on this rank, beyond what the finder
  * already holds. Not collective. `mesh_size` is the cells a side of the host code's mesh, or 0 if
  * it passes none, and `own_particles` is how many particles this rank will pass. */
@@ -344,8 +379,8 @@ halofly_status halofly_step(halofly_finder *finder, const halofly_frame *frame,
                             int32_t array_count);
 
 /** Saves what a restart needs of the steps that `WriteEvery` or `WriteScaleFactors` has left
- * unwritten. Call it whenever the host code writes its own restart files. Collective. It does
- * nothing if every catalogue is written. */
+ * unwritten, or whose state `KeepState` would not keep. Call it whenever the host code writes its
+ * own restart files. Collective. It does nothing if every catalogue is written with its state. */
 halofly_status halofly_checkpoint(halofly_finder *finder);
 
 /** Paints the fields that the setting `PaintModel` names on a copy of the dark matter, and writes

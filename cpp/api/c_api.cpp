@@ -88,6 +88,17 @@ halofly_status halofly_wants_step(halofly_finder *handle, double scale_factor, i
   return status;
 }
 
+halofly_status halofly_wants_field(const halofly_finder *handle, double scale_factor,
+                                   const char *name, int32_t *wanted) {
+  if (wanted) *wanted = 0;
+  return guarded([&] {
+    require_pointer(handle, "the finder");
+    require_pointer(name, "the field's name");
+    require_pointer(wanted, "the address for the answer");
+    *wanted = handle->finder->wants_field(scale_factor, name);
+  });
+}
+
 halofly_status halofly_estimate_memory(const halofly_finder *handle, int64_t mesh_size,
                                        int64_t own_particles, int64_t *bytes) {
   return guarded([&] {

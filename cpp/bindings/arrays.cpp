@@ -87,4 +87,18 @@ halofly_particles particles_of(const py::object &given) {
   return particles;
 }
 
+std::vector<halofly_named_field> named_fields_of(const py::object &given) {
+  // A str keeps its letters for as long as it lives.
+  const auto letters = [](const py::handle &words) {
+    const char *utf8 = PyUnicode_AsUTF8(words.ptr());
+    return utf8 ? utf8 : throw py::error_already_set();
+  };
+  std::vector<halofly_named_field> fields;
+  for (const auto &[name, field] : given.attr("fields").cast<py::dict>()) {
+    fields.push_back({sizeof fields[0], letters(name), field_of(field.attr("values")),
+                      field.attr("scale").cast<double>(), letters(field.attr("unit")), -1});
+  }
+  return fields;
+}
+
 }  // namespace halofly::bindings

@@ -46,5 +46,7 @@ inline py::object decoded(const std::string &bytes) {
 halofly_simulation simulation_of(const py::object &given);
 halofly_mesh mesh_of(const py::object &mesh);
 halofly_particles particles_of(const py::object &particles);
+// Likewise.
+std::vector<halofly_named_field> named_fields_of(const py::object &particles);
 
 }  // namespace halofly::bindings

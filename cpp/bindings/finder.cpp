@@ -38,8 +38,11 @@ class BoundFinder {
     if (!given_mesh.is_none()) mesh = mesh_of(given_mesh);
     std::vector<halofly_particles> arrays;
     std::vector<py::array_t<int64_t>> membership, of_subhaloes;
+    Lists<halofly_named_field> fields;
     for (const py::object &given : given_arrays) {
       arrays.push_back(particles_of(given));
+      arrays.back().named_fields = fields.emplace_back(named_fields_of(given)).data();
+      arrays.back().named_field_count = std::ssize(fields.back());
       arrays.back().membership = membership.emplace_back(arrays.back().count).mutable_data();
       const Settings &settings = handle_->finder->settings();
       if (!settings.follow && !finding_method(settings).finds_subhaloes) continue;
@@ -79,6 +82,13 @@ class BoundFinder {
     raise_on(halofly_wants_step(handle_, scale_factor, &wanted));
     return wanted;
   }
+
+  bool wants_field(double scale_factor, const std::string &name) const {
+    int32_t wanted = 0;
+    raise_on(halofly_wants_field(handle_, scale_factor, name.c_str(), &wanted));
+    return wanted;
+  }
+  auto named_fields() const { return handle_->finder->named_fields(); }
 
   int64_t estimate_memory(int64_t mesh_size, int64_t own_particles) const {
     int64_t bytes = 0;
@@ -146,6 +156,8 @@ const ModulePart finder_part([](py::module_ &module) {
       .def("continue_from_dump", &BoundFinder::continue_from<Path>)
       .def("setting", &BoundFinder::setting)
       .def("wants_step", &BoundFinder::wants_step)
+      .def("wants_field", &BoundFinder::wants_field)
+      .def("named_fields", &BoundFinder::named_fields)
       .def("estimate_memory", &BoundFinder::estimate_memory)
       .def("tables", &BoundFinder::tables)
       .def("attributes", &BoundFinder::attributes)

@@ -23,8 +23,9 @@ struct Column {
   std::string units;
   halofly_type type;
   int width;
-  std::vector<uint64_t> words;  // Every type has 8 bytes.
-  int side = 0;                 // Of a row that is a square plane of cells.
+  std::vector<uint64_t> words;   // Every type has 8 bytes.
+  int side = 0;                  // Of a row that is a square plane of cells.
+  std::string description = {};  // Unless its name tells it.
 
   std::vector<int64_t> shape(int64_t rows) const {
     if (side > 0) return {rows, side, side};

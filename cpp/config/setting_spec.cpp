@@ -21,6 +21,7 @@ Allowed between(double least, double most) { return {.least = least, .most = mos
 Allowed one_of(std::vector<std::string> choices) { return {.choices = std::move(choices)}; }
 Allowed any_path() { return {.is_path = true}; }
 Allowed list_of_paths() { return {.is_path = true, .is_list = true}; }
+Allowed list_of_words() { return {.is_list = true}; }
 Allowed list_of_overdensities() {
   return {.is_list = true, .check = [](const std::string &list) { parse_overdensities(list); }};
 }

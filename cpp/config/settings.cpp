@@ -32,6 +32,17 @@ Type parsed(const SettingSpec &spec, const std::string &word) {
   }
 }
 
+// With commas between. A path may have spaces inside it.
+std::vector<std::string> list_items(const std::string &list) {
+  std::vector<std::string> items;
+  for (const std::string &item : split_words(list, ",")) {
+    const size_t first = item.find_first_not_of(" \t");
+    if (first != item.npos)
+      items.push_back(item.substr(first, item.find_last_not_of(" \t") + 1 - first));
+  }
+  return items;
+}
+
 }  // namespace
 
 Settings::Settings(const SettingSpecs &specs) : specs_(&specs) {
@@ -80,6 +91,18 @@ void Settings::read_file(const std::string &path) {
 
 const std::string &Settings::as_typed(const std::string &key) const {
   return words_.at(specs_->find(key).key);
+}
+
+bool Settings::is_basic() const {
+  return std::ranges::count(list_items(properties), "basic", plain_key) > 0;
+}
+
+std::vector<std::string> Settings::column_sets() const {
+  std::vector<std::string> sets = list_items(properties);
+  std::erase_if(sets, [](const std::string &one) {
+    return plain_key(one) == "basic" || plain_key(one) == "standard";
+  });
+  return sets;
 }
 
 std::string Settings::as_text() const {

@@ -22,6 +22,9 @@ class Settings {
   const std::string &as_typed(const std::string &key) const;
   // Every setting, in a form that `read` takes.
   std::string as_text() const;
+  // Whether Properties has `basic`, and the sets and files that it adds.
+  bool is_basic() const;
+  std::vector<std::string> column_sets() const;
 
 #define HALOFLY_SETTING(Key, member, Type, ...) Type member;
 #define HALOFLY_ENUM_SETTING(Key, member, uses, help, ...) \

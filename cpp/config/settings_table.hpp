@@ -26,9 +26,17 @@ HALOFLY_SETTING(MinParticles, min_particles, double, "20", at_least(1), kFind,
   "number of dark-matter particles.")
 HALOFLY_SETTING(MinMass, min_mass, double, "0", at_least(0), kFind,
   "The least mass of a halo, in 1e10 Msun/h. The higher of this limit and `MinParticles` holds.")
-HALOFLY_ENUM_SETTING(Properties, properties, kFind,
-  "The columns that are measured on particles. `basic` keeps the position, velocity, mass, members and "
-  "track, for the cheapest step.", standard, basic)
+HALOFLY_SETTING(Properties, properties, std::string, "standard", list_of_paths(), kFind,
+  "The columns that are measured on particles, with commas between: `baryons`, `profiles` or a file "
+  "of your own. They add to the `standard` ones, unless the list has `basic`, which keeps only the "
+  "position, velocity, mass, members and track of those, for the cheapest step.")
+HALOFLY_SETTING(OmitFields, omit_fields, std::string, "", list_of_words(), kFind,
+  "Fields that the run lacks, such as `sfr, metallicity`. The columns that would read them are left out.")
+HALOFLY_SETTING(ColumnsMinMass, columns_min_mass, double, "0", at_least(0), kFind,
+  "The least mass of an object for which the added columns are measured, in 1e10 Msun/h. Lighter ones "
+  "get NaN.")
+HALOFLY_ENUM_SETTING(ColumnsWhen, columns_when, kHostCode,
+  "Whether every catalogue has the added columns, or only those that are written.", always, written)
 HALOFLY_SETTING(Overdensities, overdensities, std::vector<Overdensity>, "", list_of_overdensities(),
   kFind,
   "Further boundaries at which the mass of all matter is measured, such as `2500c, 180m`. Each is "

@@ -58,18 +58,6 @@ std::vector<Extracts> post_extracts(ThreadPool &threads, const Holdings &held) {
   return of_tasks;
 }
 
-template <class T>
-Lists<std::span<const T>> by_row(const std::vector<Extracts> &arrived,
-                                 LabelledLists<int64_t, T> Extracts::*kind, const HaloList &list) {
-  Lists<std::span<const T>> rows(list.haloes.size());
-  for (const Extracts &of_task : arrived) {
-    (of_task.*kind).for_each([&](int64_t row, std::span<const T> items) {
-      rows[row - list.rows.first].push_back(items);
-    });
-  }
-  return rows;
-}
-
 Sources::Ids core_of(const Roster &roster) {
   return std::span(roster.ids).first(roster.core_size());
 }
@@ -137,9 +125,9 @@ Stage<Sources> remember_members(Round &round, const FollowedStep &step, Listing 
   }
   co_await round;
 
-  const auto stellar = by_row(extracts, &Extracts::stellar, list);
-  const auto others = by_row(extracts, &Extracts::others, list);
-  const auto weights = by_row(extracts, &Extracts::weights, list);
+  const auto stellar = by_row(extracts, &Extracts::stellar, list.rows.first, list.haloes.size());
+  const auto others = by_row(extracts, &Extracts::others, list.rows.first, list.haloes.size());
+  const auto weights = by_row(extracts, &Extracts::weights, list.rows.first, list.haloes.size());
   take_turns(step.threads, list.haloes.size(), kTurns * step.threads.size(), [&](size_t s, size_t) {
     const Listing::Row &row = listing.rows[s];
     Halo &subhalo = list.haloes[s];

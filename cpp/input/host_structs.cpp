@@ -157,6 +157,22 @@ std::vector<halofly_particles> read_arrays(const halofly_particles *given, int32
   return arrays;
 }
 
+std::vector<halofly_named_field> read_named_fields(const halofly_particles &array) {
+  const int64_t count = array.named_field_count;
+  require(count >= 0, "named_field_count", double(count), "give 0 or more");
+  std::vector<halofly_named_field> fields;
+  for (const halofly_named_field *given = array.named_fields; std::ssize(fields) < count;) {
+    fields.push_back(read_struct<halofly_named_field>(
+        given, HALOFLY_NAMED_FIELD_INIT, FIRST_SIZE(halofly_named_field, particle_type),
+        "halofly_named_field"));
+    if (!fields.back().name)
+      throw Error(HALOFLY_ERROR_ARGUMENT, "a halofly_named_field has no name; give it one");
+    given = reinterpret_cast<const halofly_named_field *>(reinterpret_cast<const char *>(given) +
+                                                          given->struct_size);
+  }
+  return fields;
+}
+
 void check_column(const halofly_column *given) {
   read_struct<halofly_column>(given, HALOFLY_COLUMN_INIT, FIRST_SIZE(halofly_column, units),
                               "halofly_column");

@@ -33,6 +33,7 @@ halofly_frame read_frame(Round &round, const halofly_frame *given);
 Universe universe_at(Universe universe, const halofly_frame &frame);
 halofly_mesh read_mesh(const halofly_mesh *given);
 std::vector<halofly_particles> read_arrays(const halofly_particles *given, int32_t count);
+std::vector<halofly_named_field> read_named_fields(const halofly_particles &array);
 void check_column(const halofly_column *given);
 
 }  // namespace halofly

@@ -64,14 +64,41 @@ void add_particles(Communicator &ranks, const ParticleView &particles,
   for (Table *table : {&described, &values}) dump.tables.push_back(std::move(*table));
 }
 
+// In our units, with NaN for a particle that lacks one.
+void add_named_fields(Communicator &ranks, const ParticleView &particles,
+                      const std::vector<halofly_particles> &arrays, const NamedFields &fields,
+                      Catalogue &dump) {
+  Table described(ranks, "NamedArrays", arrays.size()),
+      values(ranks, "NamedFields", particles.size());
+  const auto types = particles.raw_integers(&halofly_particles::type);
+  for (int field = 0; field < std::ssize(fields.names()); ++field) {
+    const std::string &name = fields.names()[field];
+    if (name == "thermal_energy") continue;
+    std::vector<double> all;
+    for (const halofly_particles &array : arrays) {
+      for (const size_t end = all.size() + array.count; all.size() < end;) {
+        const uint64_t type = array.type.data ? types[all.size()] : array.constant_type;
+        all.push_back(
+            type < kParticleTypes ? fields.value(field, int(type), all.size()).value_or(NAN) : NAN);
+      }
+    }
+    described.add(name, "", std::views::iota(size_t(0), arrays.size()),
+                  [&](size_t a) { return int64_t(fields.is_in_array(field, a)); });
+    add_flat(values, name.c_str(), 1, all);
+    values.columns.back().units = fields.unit(field);
+  }
+  for (Table *table : {&described, &values}) dump.tables.push_back(std::move(*table));
+}
+
 }  // namespace
 
 std::string write_dump(Communicator &ranks, const StepInput &input, const Settings &settings,
                        const std::string &precision) {
-  const auto &[simulation, frame, mesh, particles, arrays, past] = input;
+  const auto &[simulation, frame, mesh, particles, arrays, fields, past] = input;
   Catalogue dump;
   dump.attributes = {
-      {"Halofly", "DumpVersion", past.following ? kDumpFormat : kUnfollowedDumpFormat},
+      {"Halofly", "DumpVersion",
+       past.following || !fields.names().empty() ? kDumpFormat : kUnfollowedDumpFormat},
       {"Halofly", "Version", HALOFLY_VERSION},
       {"Halofly", "Settings", settings.as_text()},
       {"Halofly", "Precision", precision},
@@ -105,6 +132,8 @@ std::string write_dump(Communicator &ranks, const StepInput &input, const Settin
   };
   if (mesh) add_mesh(ranks, *mesh, dump);
   if (particles) add_particles(ranks, *particles, arrays, dump);
+  if (particles && !fields.names().empty())
+    add_named_fields(ranks, *particles, arrays, fields, dump);
   if (past.number >= 0) store_history_apart(ranks, past, dump);
   const Path path = Path(settings.output_dir) / "dump" / text("a_", frame.scale_factor, ".hdf5");
   write_catalogue(ranks, dump, path);

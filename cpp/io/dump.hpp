@@ -4,11 +4,12 @@
 #include "config/settings.hpp"
 #include "history/history.hpp"
 #include "input/mesh_view.hpp"
+#include "input/named_fields.hpp"
 
 namespace halofly {
 
 // Format 2 adds the whole cosmology, the softening, the thermal energy and the history. Format 3
-// packs a followed history, so a dump that has none is still of format 2.
+// packs a followed history and adds named fields, so a dump that has neither is still of format 2.
 inline constexpr int64_t kUnfollowedDumpFormat = 2, kDumpFormat = 3;
 
 struct StepInput {
@@ -17,6 +18,7 @@ struct StepInput {
   const MeshView *mesh;           // Null if the host code passed none.
   const ParticleView *particles;  // Likewise.
   const std::vector<halofly_particles> &arrays;
+  const NamedFields &fields;
   const History &past;
 };
 

@@ -40,6 +40,8 @@ std::vector<char> empty_file_image() {
 int64_t bytes_needed(const CataloguePiece &piece) {
   constexpr int64_t kPerFile = 1 << 16, kPerObject = 1024;
   int64_t bytes = kPerFile + 2 * piece.runs.size() * kPerObject + piece.words * sizeof(uint64_t);
+  for (const auto &run : piece.runs)
+    bytes += run.column.description.size() + run.column.units.size();
   for (const Attribute &attribute : piece.catalogue.attributes) {
     const auto *words = std::get_if<std::string>(&attribute.value);
     bytes += kPerObject + (words ? words->size() : 0);
@@ -92,9 +94,9 @@ std::vector<int64_t> lay_out(const CataloguePiece &piece, hid_t file) {
     const Id dataset = H5Dcreate2(group, column.name.c_str(), hdf5::native_type(column.type), space,
                                   H5P_DEFAULT, creation, H5P_DEFAULT);
     write_attribute(dataset, "Units", column.units);
-    if (const std::string said = describe_column(column.name); !said.empty()) {
-      write_attribute(dataset, "Description", said);
-    }
+    const std::string said =
+        column.description.empty() ? describe_column(column.name) : column.description;
+    if (!said.empty()) write_attribute(dataset, "Description", said);
     offsets.push_back(checked(int64_t(H5Dget_offset(dataset))));
   }
   return offsets;

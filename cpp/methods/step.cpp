@@ -17,9 +17,9 @@ double mass_per_dark_particle(const ParticleView &particles) {
 
 Epoch Step::epoch() const {
   Epoch epoch(universe, scale_factor, settings.overdensities);
-  if (settings.properties == Settings::Properties::basic) {
+  if (settings.is_basic()) {
     epoch.property_sets = kBasicSet;
-    if (settings.overdensities.empty()) epoch.all_matter.clear();
+    if (settings.overdensities.empty() && settings.column_sets().empty()) epoch.all_matter.clear();
   }
   if (settings.follow) epoch.property_sets |= kFollowingSet;
   return epoch;

@@ -118,4 +118,18 @@ class LabelledLists {
   Parcels<T> items_;
 };
 
+// The lists of one kind that have arrived for each of this rank's rows, whatever task sent them.
+template <class Bundle, class T>
+Lists<std::span<const T>> by_row(const std::vector<Bundle> &of_tasks,
+                                 LabelledLists<int64_t, T> Bundle::*kind, int64_t first_row,
+                                 size_t row_count) {
+  Lists<std::span<const T>> rows(row_count);
+  for (const Bundle &bundle : of_tasks) {
+    (bundle.*kind).for_each([&](int64_t row, std::span<const T> items) {
+      rows[row - first_row].push_back(items);
+    });
+  }
+  return rows;
+}
+
 }  // namespace halofly

@@ -56,7 +56,7 @@ std::string precision_of(const Method &method) {
 }
 
 std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method &method,
-                                                 Found &found, Tracked tracked,
+                                                 Found &found, Tracked tracked, AddedColumns added,
                                                  const History &past) {
   Catalogue catalogue;
   Table groups = group_table(found.haloes.list, step.universe);
@@ -67,6 +67,12 @@ std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method 
   add_objects(step, kHaloes, found.haloes, std::move(groups), std::move(tracked.links[kHaloes]),
               catalogue);
   if (found.subhaloes) add_subhaloes(step, *found.subhaloes, tracked, catalogue);
+
+  for (Table &table : catalogue.tables) {
+    if (table.name != "Group" && table.name != "Subhalo") continue;
+    std::ranges::move(added.of_tables[table.name == "Subhalo"], std::back_inserter(table.columns));
+  }
+  catalogue.attributes = std::move(added.attributes);
 
   History &next = tracked.next;
   const WrittenCatalogue previous = past.last_written();

@@ -5,9 +5,15 @@
 
 namespace halofly {
 
+// Those that the setting Properties adds, by Kind, and what the header says of them.
+struct AddedColumns {
+  std::array<std::vector<Column>, 2> of_tables;
+  std::vector<Attribute> attributes;
+};
+
 // Collective. Takes the fields and attributes out of `found`.
 std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method &method,
-                                                 Found &found, Tracked tracked,
+                                                 Found &found, Tracked tracked, AddedColumns added,
                                                  const History &past);
 
 // The same for a method that gives fields alone.

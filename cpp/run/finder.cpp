@@ -2,6 +2,7 @@
 
 #include <cstdio>
 
+#include "columns/column_files.hpp"
 #include "input/host_input.hpp"
 #include "input/host_structs.hpp"
 #include "io/dump.hpp"
@@ -113,6 +114,7 @@ Finder::Finder(Communicator &ranks, const halofly_simulation &simulation, const 
       timeline_(ranks, settings_, universe_, log_),
       simulation_(simulation) {
   settle_softening(settings_, universe_);
+  columns_ = read_columns(ranks, settings_, Epoch(universe_, 1, settings_.overdensities));
   if (settings_.follow) follower_.emplace(ranks, settings_, *method_);
   if (const double cap = settings_.max_memory_mb; cap > 0) ranks.limit_received_bytes(cap * 1e6);
 }
@@ -124,6 +126,11 @@ bool Finder::wants_step(double scale_factor) {
   read_frame(round, &frame);
   round.run();
   return timeline_.offer(scale_factor) == Timeline::kDue;
+}
+
+// A run's first step checks that all are there, so that a lack does not show only hours later.
+bool Finder::wants_field(double scale_factor, const std::string &name) const {
+  return reads_field(columns_, name, !has_stepped_ || timeline_.is_written(scale_factor));
 }
 
 double Finder::memory(const StepSize &size) const {
@@ -152,6 +159,38 @@ Step Finder::step_at(const halofly_frame &frame, const MeshView *mesh,
           number};
 }
 
+void Finder::check_columns(const Step &step, const NamedFields &fields) const {
+  if (columns_.columns.empty()) return;
+  if (!step.measures()) {
+    throw Error(HALOFLY_ERROR_ARGUMENT, "Properties ", settings_.properties,
+                " needs the particles; pass them, ", "and leave MeshOnly off");
+  }
+  ColumnSet due = columns_;
+  if (has_stepped_)
+    std::erase_if(due.columns, [&](const auto &one) { return !is_due(one, step.is_written); });
+  check_fields(due, fields, *step.particles,
+               follower_ || finding_method(settings_).finds_subhaloes);
+}
+
+AddedColumns Finder::add_columns(const Step &step, const NamedFields &fields,
+                                 const Found &found) const {
+  if (columns_.columns.empty()) return {};
+  const HaloList *haloes = found.haloes.is_measured ? &found.haloes.list : nullptr;
+  if (!haloes && !found.subhaloes) {
+    throw Error(HALOFLY_ERROR_SETTINGS, "the method ", settings_.method,
+                " measures no particles, so it has no use for ", "Properties ",
+                settings_.properties, "; leave that out");
+  }
+  const ColumnInput input{step.team,    *step.particles, fields,         step.universe,
+                          step.epoch(), step.shift,      step.is_written};
+  AddedColumns added{measure_columns(columns_, input,
+                                     {haloes, found.subhaloes ? &found.subhaloes->list : nullptr}),
+                     {{"Halofly", "Profiles", describe_profiles(columns_)},
+                      {"Halofly", "ColumnFiles", columns_.text}}};
+  step.timings.lap("columns");
+  return added;
+}
+
 void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_mesh,
                   const halofly_particles *given_arrays, int32_t array_count) {
   catalogue_.reset();
@@ -168,10 +207,12 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
       return hand_back_membership(threads_, {}, arrays);
   }
   HostInput input(round, given_mesh, arrays, universe_, units_);
+  const NamedFields fields(round, arrays, columns_.fields, units_, universe_, frame.scale_factor);
   if (!is_plain) round.run();
   const History &past = timeline_.before(frame.scale_factor);
   if (!is_plain && timeline_.take_dump(frame.scale_factor)) {
-    const StepInput saved{simulation_, frame, input.mesh(), input.particles(), arrays, past};
+    const StepInput saved{simulation_, frame,  input.mesh(), input.particles(),
+                          arrays,      fields, past};
     log_.info("saved this step's input in ",
               write_dump(ranks_, saved, settings_, precision_of(*method_)));
   }
@@ -193,6 +234,7 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
   if (settings_.max_memory_mb > 0) ranks_.roll_call();  // Before any rank starts to allocate.
   if (step.particles) check_particles(step);
   check_needs(finding_method(settings_), step);
+  check_columns(step, fields);
   timings_.lap("checks");
 
   Found found = method_->run(step);
@@ -203,7 +245,8 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
     measure_contamination(step.team, *step.particles, step.universe, step.shift, lists);
     timings_.lap("contamination");
   }
-  auto [catalogue, history] = assemble_catalogue(step, *method_, found, std::move(tracked), past);
+  auto [catalogue, history] = assemble_catalogue(step, *method_, found, std::move(tracked),
+                                                 add_columns(step, fields, found), past);
   if (step.is_written) timeline_.write(catalogue, history);
   if_memory_allows([&] {
     if (catalogue.path) timings_.lap("write");
@@ -215,6 +258,7 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
   hand_back_membership(threads_, found, arrays);
   timeline_.advance(std::move(history));
   levels_ = levels;
+  has_stepped_ = true;
   catalogue_ = std::move(catalogue);
 }
 

@@ -4,8 +4,9 @@
 #include <memory>
 #include <optional>
 
+#include "columns/defined_columns.hpp"
 #include "input/zoom.hpp"
-#include "run/follower.hpp"
+#include "run/assembly.hpp"
 #include "run/timeline.hpp"
 
 namespace halofly {
@@ -23,6 +24,8 @@ class Finder {
   void paint(const halofly_frame *frame, const halofly_particles *arrays, int32_t array_count);
   // Collective.
   bool wants_step(double scale_factor);
+  bool wants_field(double scale_factor, const std::string &name) const;
+  const std::vector<std::string> &named_fields() const { return columns_.fields; }
   // Collective.
   void checkpoint() { timeline_.checkpoint(); }
   // Collective. See Timeline::continue_from.
@@ -42,6 +45,8 @@ class Finder {
   double memory(const StepSize &size) const;
   Step step_at(const halofly_frame &frame, const MeshView *mesh, const ParticleView *particles,
                int64_t number);
+  void check_columns(const Step &step, const NamedFields &fields) const;
+  AddedColumns add_columns(const Step &step, const NamedFields &fields, const Found &found) const;
   void write_fields(Catalogue &fields, const Step &step);
   int64_t number_for_fields(const halofly_frame &frame) const;
 
@@ -53,6 +58,8 @@ class Finder {
   ThreadPool threads_;
   std::unique_ptr<Method> method_, field_method_;
   std::optional<Follower> follower_;
+  ColumnSet columns_;
+  bool has_stepped_ = false;
   Timeline timeline_;
   MassLevels levels_;
   halofly_simulation simulation_;  // As given, for dumps; its pointers are not followed.

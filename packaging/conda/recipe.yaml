@@ -29,6 +29,7 @@ requirements:
     - zlib
     - eigen 3.4.*
     - tsl_robin_map
+    - tomlplusplus
   run:
     - python
     - ${{ pin_compatible("pytorch", lower_bound="x.x.x", upper_bound="x.x.x") }}

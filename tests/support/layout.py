@@ -6,7 +6,7 @@ import re
 # Each may use itself and those before it.
 CPP_ORDER = [
     "support", "parallel", "config", "spatial", "input", "nn", "spectral", "grouping", "gather",
-    "profile", "properties", "measure", "catalogue", "history", "io",
+    "profile", "properties", "measure", "catalogue", "columns", "history", "io",
     "methods", "run", "api", "bindings",
 ]  # fmt: skip
 PYTHON_ORDER = [

@@ -28,6 +28,7 @@ const bool has_core = [] {
   if (!core.handle()) return false;
   find<halofly_create>("halofly_create");
   find<halofly_wants_step>("halofly_wants_step");
+  find<halofly_wants_field>("halofly_wants_field");
   find<halofly_estimate_memory>("halofly_estimate_memory");
   find<halofly_step>("halofly_step");
   find<halofly_checkpoint>("halofly_checkpoint");
@@ -66,6 +67,12 @@ halofly_status halofly_create(int32_t communicator, const halofly_simulation *si
 halofly_status halofly_wants_step(halofly_finder *finder, double scale_factor, int32_t *wanted) {
   if (wanted) *wanted = 0;
   return call<halofly_wants_step>(finder, scale_factor, wanted);
+}
+
+halofly_status halofly_wants_field(const halofly_finder *finder, double scale_factor,
+                                   const char *name, int32_t *wanted) {
+  if (wanted) *wanted = 0;
+  return call<halofly_wants_field>(finder, scale_factor, name, wanted);
 }
 
 halofly_status halofly_estimate_memory(const halofly_finder *finder, int64_t mesh_size,

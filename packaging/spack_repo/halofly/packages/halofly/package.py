@@ -21,6 +21,7 @@ class Halofly(CMakePackage):
     depends_on("eigen@3.4", type="build")
     depends_on("mpi")
     depends_on("robin-map", type="build")
+    depends_on("tomlplusplus", type="build")
     depends_on("hdf5+shared")
     depends_on("zlib-api")
     depends_on("py-torch@2.9:", type=("build", "link", "run"))
