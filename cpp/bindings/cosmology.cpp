@@ -1,7 +1,6 @@
 // The background, for Python's Cosmology.
 #include "bindings/module.hpp"
 #include "config/background.hpp"
-#include "config/gas.hpp"
 #include "input/named_fields.hpp"
 
 namespace halofly::bindings {
@@ -25,9 +24,6 @@ Cosmology completed_cosmology(const py::object &given) {
 const ModulePart cosmology_part([](py::module_ &module) {
   module.attr("NEUTRINO_TEMPERATURE") = kNeutrinoTemperature;
   module.attr("DENSITY_UNIT") = kDensityUnit;
-  module.def("temperature_of", py::vectorize(py::overload_cast<double>(&temperature_of)));
-  module.def("temperature_with_electrons",
-             py::vectorize(py::overload_cast<double, double>(&temperature_of)));
   module.def("photon_density", &photon_density);
   py::class_<Cosmology>(module, "Cosmology")
       .def(py::init(&completed_cosmology))

@@ -44,7 +44,7 @@ void BatchWorker::begin(const Subject &subject) {
   sums_.assign(batch_.first_sums.back(), {});
   greatest_.assign(bounds_.size(), {});
   shipped_.clear();
-  for (Cloud &cloud : clouds_) cloud.clear(subject);
+  for (ParticleCloud &cloud : clouds_) cloud.clear(subject);
 }
 
 Reducer BatchWorker::reducer(size_t c) {
@@ -60,14 +60,14 @@ void BatchWorker::add(std::span<const Neighbour> particles) {
          particles.subspan(first, std::min(kAtOnce, particles.size() - first))) {
       if (batch_.types >> one.type & 1) clouds_[one.type].add(one);
     }
-    for (Cloud &cloud : clouds_) {
+    for (ParticleCloud &cloud : clouds_) {
       if (cloud.size() > 0) reduce(cloud);
       cloud.clear(*subject_);
     }
   }
 }
 
-void BatchWorker::reduce(Cloud &cloud) {
+void BatchWorker::reduce(ParticleCloud &cloud) {
   const std::vector<int> &quantities = batch_.shipped[cloud.type()];
   is_picked_.assign(bounds_.size(), false);
   is_shipped_.assign(quantities.empty() ? 0 : cloud.size(), false);

@@ -54,11 +54,11 @@ class BatchWorker {
 
  private:
   Reducer reducer(size_t c);
-  void reduce(Cloud &cloud);
+  void reduce(ParticleCloud &cloud);
 
   const Batch &batch_;
   const Subject *subject_ = nullptr;
-  std::vector<Cloud> clouds_;  // By type.
+  std::vector<ParticleCloud> clouds_;  // By type.
   std::vector<Bounds> bounds_;
   std::vector<ExactSum> sums_;
   std::vector<Greatest> greatest_;

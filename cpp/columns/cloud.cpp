@@ -37,9 +37,10 @@ Physics::Physics(const ColumnSet &given_set, const NamedFields &given_fields,
 double Physics::time_since(double scale_factor) const {
   if (!(scale_factor > 0)) return NAN;
   const double steps =
-      std::clamp(std::log(epoch.scale_factor / scale_factor) / kTimeStep, 0.0, kTimeSteps - 1.0);
-  const int whole = int(steps);
-  return std::lerp(times_[whole], times_[whole + 1], steps - whole);
+      std::clamp(std::log(epoch.scale_factor / scale_factor) / kTimeStep, 0.0, kTimeSteps - 2.0);
+  // A parabola, since a line would be off by 0.2% for the youngest stars.
+  const double *at = &times_[int(steps)], part = steps - int(steps);
+  return std::lerp(at[0], at[1], part) + part * (part - 1) / 2 * (at[2] - 2 * at[1] + at[0]);
 }
 
 Error missing_field(const std::string &field, int type, const std::string &column) {
@@ -48,22 +49,23 @@ Error missing_field(const std::string &field, int type, const std::string &colum
                " lack; pass it, or name it in the setting OmitFields");
 }
 
-Cloud::Cloud(const Physics &physics, int type)
+ParticleCloud::ParticleCloud(const Physics &physics, int type)
     : physics_(physics), type_(type), values_(kFirstField + physics.set.fields.size()) {}
 
-void Cloud::clear(const Subject &subject) {
+void ParticleCloud::clear(const Subject &subject) {
   subject_ = &subject;
   if (ids_.empty()) return;
   particles_.clear(), ids_.clear();
   for (auto &values : values_) values.clear();
 }
 
-void Cloud::add(uint64_t id, std::span<const int> quantities, std::span<const double> values) {
+void ParticleCloud::add(uint64_t id, std::span<const int> quantities,
+                        std::span<const double> values) {
   ids_.push_back(id);
   for (size_t q = 0; q < quantities.size(); ++q) values_[quantities[q]].push_back(values[q]);
 }
 
-std::span<const double> Cloud::operator[](int quantity) {
+std::span<const double> ParticleCloud::operator[](int quantity) {
   Scratch<double> &values = values_[quantity];
   if (values.size() != size()) {
     values.resize(size());
@@ -72,16 +74,16 @@ std::span<const double> Cloud::operator[](int quantity) {
   return values;
 }
 
-std::optional<double> Cloud::offered(int field, size_t i) const {
+std::optional<double> ParticleCloud::offered(int field, size_t i) const {
   return physics_.fields.value(field, type_, particles_[i]->origin.index);
 }
 
-double Cloud::required(int field, size_t i, const char *name) const {
+double ParticleCloud::required(int field, size_t i, const char *name) const {
   if (const auto value = offered(field, i)) return *value;
   throw missing_field(name ? name : physics_.set.fields[field], type_);
 }
 
-void Cloud::work_out(int quantity, std::span<double> values) {
+void ParticleCloud::work_out(int quantity, std::span<double> values) {
   const auto fill = [&](auto value_of) {
     for (size_t i = 0; i < values.size(); ++i) values[i] = value_of(i);
   };
@@ -123,7 +125,7 @@ void Cloud::work_out(int quantity, std::span<double> values) {
   }
 }
 
-void Cloud::work_out_of_gas(int quantity, std::span<double> values) {
+void ParticleCloud::work_out_of_gas(int quantity, std::span<double> values) {
   const auto fill = [&](auto value_of) {
     for (size_t i = 0; i < values.size(); ++i) values[i] = value_of(i);
   };

@@ -40,9 +40,9 @@ struct Physics {
   std::vector<double> times_;  // Back from now, at even steps in ln a.
 };
 
-class Cloud {
+class ParticleCloud {
  public:
-  Cloud(const Physics &physics, int type);
+  ParticleCloud(const Physics &physics, int type);
 
   int type() const { return type_; }
   size_t size() const { return ids_.size(); }

@@ -57,7 +57,7 @@ bool ColumnDefinition::is_additive() const {
 std::vector<int> ColumnDefinition::quantities() const {
   std::vector<int> all;
   for (const Product *product : {&field, &weight}) {
-    for (const Factor &one : *product) all.push_back(one.quantity);
+    for (const Power &one : *product) all.push_back(one.quantity);
   }
   for (const Cut &cut : selection.cuts) all.push_back(cut.quantity);
   const bool turns =

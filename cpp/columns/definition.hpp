@@ -28,11 +28,11 @@ enum Quantity {
   kFirstField
 };
 
-struct Factor {
+struct Power {
   int quantity;
   double power;
 };
-using Product = std::vector<Factor>;
+using Product = std::vector<Power>;
 
 struct Cut {
   int quantity;

@@ -14,7 +14,7 @@ int sums_per_bin(Reduction reduction) {
   return kCounts[int(reduction)];
 }
 
-void evaluate(const Product &product, Cloud &cloud, std::span<const Picked> picked,
+void evaluate(const Product &product, ParticleCloud &cloud, std::span<const Picked> picked,
               double *values) {
   std::fill_n(values, picked.size(), 1.0);
   for (const auto [quantity, power] : product) {
@@ -27,13 +27,14 @@ void evaluate(const Product &product, Cloud &cloud, std::span<const Picked> pick
 }
 
 struct Vectors {
-  Vectors(Cloud &cloud, int first) : x(cloud[first]), y(cloud[first + 1]), z(cloud[first + 2]) {}
+  Vectors(ParticleCloud &cloud, int first)
+      : x(cloud[first]), y(cloud[first + 1]), z(cloud[first + 2]) {}
   Vector operator[](size_t i) const { return {x[i], y[i], z[i]}; }
   std::span<const double> x, y, z;
 };
 
 // The mass, the momentum, the moment of the mass, and the angular momentum.
-void add_turning(Cloud &cloud, std::span<const Picked> picked, const double *masses,
+void add_turning(ParticleCloud &cloud, std::span<const Picked> picked, const double *masses,
                  ExactSum *sums) {
   const Vectors place(cloud, kX), velocity(cloud, kVx);
   for (size_t p = 0; p < picked.size(); ++p) {
@@ -59,8 +60,10 @@ Vector angular_momentum(const ExactSum *sums) {
   return {whole[0] - bulk[0], whole[1] - bulk[1], whole[2] - bulk[2]};
 }
 
+// The sums' terms have 32 bits, so a smaller difference is rounding. A NaN comes through.
 double spread(double mean_square, double squared_mean) {
-  return std::sqrt(std::max(mean_square - squared_mean, 0.0));  // A NaN comes through.
+  const double variance = mean_square - squared_mean;
+  return variance < 0x1p-28 * mean_square ? 0 : std::sqrt(variance);
 }
 
 // Between the two particles at which the sum passes its half, as in SOAP.
@@ -78,7 +81,7 @@ double half_radius(std::vector<std::pair<double, double>> weights) {
 }
 
 // Correa et al. (2017).
-double kappa_corot(std::span<Cloud> clouds, std::span<const Scratch<Picked>> picked,
+double kappa_corot(std::span<ParticleCloud> clouds, std::span<const Scratch<Picked>> picked,
                    const std::vector<Scratch<double>> &masses) {
   ExactSum sums[10], turning, moving;
   for (size_t c = 0; c < clouds.size(); ++c) {
@@ -132,7 +135,8 @@ Bounds bounds_of(const ColumnDefinition &column, const Subject &subject, const P
   return bounds;
 }
 
-void pick(const Selection &selection, const Bounds &bounds, Cloud &cloud, Scratch<Picked> &picked) {
+void pick(const Selection &selection, const Bounds &bounds, ParticleCloud &cloud,
+          Scratch<Picked> &picked) {
   picked.clear();
   const auto radii = cloud[kRadius];
   const auto heights = selection.axis < 0 ? std::span<const double>() : cloud[kX + selection.axis];
@@ -169,7 +173,8 @@ size_t Reducer::sum_count(const ColumnDefinition &column) {
   return sums_per_bin(column.reduction) * std::max(column.selection.bins, 1);
 }
 
-void Reducer::add(Cloud &cloud, std::span<const Picked> picked, Scratch<double> &room) const {
+void Reducer::add(ParticleCloud &cloud, std::span<const Picked> picked,
+                  Scratch<double> &room) const {
   if (picked.empty()) return;
   room.resize(2 * picked.size());
   double *const values = room.data(), *const weights = values + picked.size();
@@ -227,7 +232,7 @@ void Reducer::finish(const Epoch &epoch, std::span<double> values) const {
   }
 }
 
-double reduce_whole(const ColumnDefinition &column, std::span<Cloud> clouds,
+double reduce_whole(const ColumnDefinition &column, std::span<ParticleCloud> clouds,
                     std::span<const Scratch<Picked>> picked) {
   std::vector<Scratch<double>> values(clouds.size());
   std::vector<std::pair<double, double>> weights;

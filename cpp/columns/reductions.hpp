@@ -21,7 +21,8 @@ Bounds bounds_of(const ColumnDefinition &column, const Subject &subject, const P
 struct Picked {
   uint32_t particle, bin;
 };
-void pick(const Selection &selection, const Bounds &bounds, Cloud &cloud, Scratch<Picked> &picked);
+void pick(const Selection &selection, const Bounds &bounds, ParticleCloud &cloud,
+          Scratch<Picked> &picked);
 
 // The greatest value, with the lowest ID that has it.
 struct Greatest {
@@ -37,7 +38,7 @@ struct Greatest {
 struct Reducer {
   static size_t sum_count(const ColumnDefinition &column);
 
-  void add(Cloud &cloud, std::span<const Picked> picked, Scratch<double> &room) const;
+  void add(ParticleCloud &cloud, std::span<const Picked> picked, Scratch<double> &room) const;
   void finish(const Epoch &epoch, std::span<double> values) const;
 
   const ColumnDefinition &column;
@@ -46,7 +47,7 @@ struct Reducer {
 };
 
 // For the two reductions that are no sums. `picked` is by cloud.
-double reduce_whole(const ColumnDefinition &column, std::span<Cloud> clouds,
+double reduce_whole(const ColumnDefinition &column, std::span<ParticleCloud> clouds,
                     std::span<const Scratch<Picked>> picked);
 
 }  // namespace halofly

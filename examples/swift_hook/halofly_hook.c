@@ -11,7 +11,7 @@
 #include "../engine.h"
 #include "../gravity_properties.h"
 #include "../hydro.h"
-#include "../hydro_properties.h"
+#include "halofly_fields.h"
 #include "halofly_hook.h"
 #include "hook_run.h"
 
@@ -55,14 +55,9 @@ static const char *why_no_energies(const struct engine *e) {
 
 static float thermal_energy_of(const struct part *gas, const struct engine *e) {
 #ifdef GADGET2_SPH
-  /* The energy follows from the entropy and the density, which SWIFT has just cleared if the
-   * particle is active. The smoothing length still tells it: that is eta particle spacings. */
-  if (gas->rho == 0) {
-    struct part restored = *gas;
-    const float per_length = e->hydro_properties->eta_neighbours / gas->h;
-    restored.rho = gas->mass * per_length * per_length * per_length;
-    return hydro_get_drifted_physical_internal_energy(&restored, e->cosmology);
-  }
+  /* The energy follows from the entropy and the density. */
+  const struct part restored = with_density(gas, e);
+  gas = &restored;
 #endif
   return hydro_get_drifted_physical_internal_energy(gas, e->cosmology);
 }
@@ -193,9 +188,14 @@ static void step(const struct space *s, halofly_mesh mesh, const double *density
   note_missing_energies(s->e);
   struct copied_fields *copies = malloc((s->nr_gparts + 1) * sizeof *copies);
   halofly_particles array = HALOFLY_PARTICLES_INIT;
-  if (copies) array = describe_particles(s, copies);
+  struct named_fields fields = {.count = 0};
+  const int has_memory = copies && copy_named_fields(s, run.finder, is_left_out, &fields);
+  if (has_memory) array = describe_particles(s, copies);
+  array.named_fields = fields.list;
+  array.named_field_count = fields.count;
   /* halofly itself leaves a zoom's mesh aside, but is not told of the neutrinos. */
-  hook_step(&run, &frame, s->with_neutrinos ? NULL : &mesh, &array, copies ? 1 : -1);
+  hook_step(&run, &frame, s->with_neutrinos ? NULL : &mesh, &array, has_memory ? 1 : -1);
+  free_named_fields(&fields);
   free(copies);
 }
 

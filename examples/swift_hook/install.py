@@ -44,7 +44,7 @@ INSERTIONS = {
         Insertion("  halofly_hook_finish();", r"^.*\bengine_step_prop_done\b", "engine_clean"),
     ],
 }
-FILES = [HERE / "halofly_hook.c", HERE / "halofly_hook.h"]
+FILES = [HERE / "halofly_hook.c", HERE / "halofly_hook.h", HERE / "halofly_fields.h"]
 
 if __name__ == "__main__":
     main(Hook("SWIFT", "src/halofly", FILES, INSERTIONS, "Build as usual."))

@@ -18,7 +18,7 @@ from halofly.errors import HaloflyError, HaloflyWarning, Status
 from halofly.fields import Fields
 from halofly.finder import Finder
 from halofly.fof import friends_of_friends
-from halofly.inputs import Mesh, Particles, Simulation
+from halofly.inputs import Mesh, NamedField, Particles, Simulation
 from halofly.io.catalogue_file import load
 from halofly.io.exports import pynbody_haloes
 from halofly.io.fields_file import load_fields
@@ -26,6 +26,7 @@ from halofly.io.merger_trees import Trees, load_trees
 from halofly.io.snapshot import Snapshot, read_snapshot
 from halofly.offline import find, find_each, paint, paint_each
 from halofly.workflows.region import LagrangianRegion, lagrangian_region
+from halofly.workflows.twins import Twins, match_runs
 
 if TYPE_CHECKING:
     from halofly.workflows.evaluate import evaluate
@@ -45,11 +46,13 @@ __all__ = [
     "HaloflyWarning",
     "LagrangianRegion",
     "Mesh",
+    "NamedField",
     "Particles",
     "Simulation",
     "Snapshot",
     "Status",
     "Trees",
+    "Twins",
     "evaluate",
     "find",
     "find_each",
@@ -59,6 +62,7 @@ __all__ = [
     "load",
     "load_fields",
     "load_trees",
+    "match_runs",
     "paint",
     "paint_each",
     "pynbody_haloes",

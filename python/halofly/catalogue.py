@@ -33,6 +33,10 @@ _REMEDIES = {
     _OF_PARTICLES: "pass particles, and leave MeshOnly off and Properties standard",
     "GroupMostBoundID|SubhaloIDMostbound": "pass particles with IDs, and leave MeshOnly off",
     "(SubhaloMember)?(ID|Type)": "pass particles with IDs, and set MemberIds",
+    "Group.*Profile": "set Properties profiles",
+    "(Group|Subhalo)(Gas|HotGas|Stellar|DarkMatter|SFR|BlackHole|Densest|Compton|Kappa|Spec).*": (
+        "set Properties baryons"
+    ),
 }
 
 
@@ -136,6 +140,23 @@ class Catalogue(Mapping[str, NDArray[Any]]):
             counts += f" and {self.header['Nsubhalos_Total']} {self.subhalo_kind}"
         return f"{counts} at a = {self.header['Time']:.4g}"
 
+    def profile_edges(self, name: str) -> NDArray[Any]:
+        """The edges of a profile's bins, in the unit of its radius, such as R200m.
+
+        Parameters
+        ----------
+        name
+            Such as "GroupGasMassProfile".
+        """
+        bins = self[name].shape[-1]
+        for column, spacing, first, last, _ in map(
+            str.split, self.header.get("Profiles", "").splitlines()
+        ):
+            if column == name:
+                spaced = np.geomspace if spacing == "log" else np.linspace
+                return spaced(float(first), float(last), bins + 1)
+        raise HaloflyError(f"{name} is no profile; name a column that has bins")
+
     def flat_columns(self, table: str = "Group") -> dict[str, NDArray[Any]]:
         """One table's columns, with wide ones split as GroupPos_0, GroupPos_1 and so on.
 
@@ -181,12 +202,14 @@ class Catalogue(Mapping[str, NDArray[Any]]):
         from astropy.cosmology.units import littleh
         from astropy.table import QTable
 
-        length, mass = units.Mpc / littleh, units.Unit(1e10 * units.Msun) / littleh
-        speed = units.km / units.s
-        known = {"Mpc/h": length, "1e10 Msun/h": mass, "km/s": speed}
-        known["1e10 Msun/h Mpc/h km/s"] = mass * length * speed
+        def parsed(text: str) -> units.UnitBase:
+            """A unit that a user has made up keeps its words."""
+            text = re.sub(r"(1e10 Msun|Mpc)/h", r"(\1/littleh)", text)
+            with units.add_enabled_units([littleh]):
+                return units.Unit(text.replace("km/s", "(km/s)"), parse_strict="silent")
+
         columns = self.columns_of(table)
-        with_units = {name: known[self.units[name]] for name in columns if self.units[name]}
+        with_units = {name: parsed(self.units[name]) for name in columns if self.units[name]}
         return QTable(columns, units=with_units, meta=self.header)
 
     def columns_of(self, table: str) -> dict[str, NDArray[Any]]:

@@ -14,7 +14,7 @@ from halofly import _core
 from halofly.catalogue import Catalogue
 from halofly.errors import HaloflyError, Status
 from halofly.finder import Finder
-from halofly.inputs import ASSIGNMENTS, CONTENTS, Mesh, Particles, Simulation
+from halofly.inputs import ASSIGNMENTS, CONTENTS, Mesh, NamedField, Particles, Simulation
 from halofly.io.unlocked import open_to_read
 from halofly.keywords import PathLike, ReplayKeywords, Unpack
 from halofly.offline import EVERY_INPUT
@@ -84,12 +84,18 @@ def _arrays(file: h5py.File, rank: int, ranks: int) -> list[Particles]:
             fields["position"] = _as_integers(fields["position"], _UNSIGNED[array["position"]])
         if array["type"] in _SIGNED:
             fields["type"] = fields["type"].view(np.int64)
+        named = {
+            name: NamedField(column[rows], column.attrs.get("Units", ""))
+            for name, column in file.get("NamedFields", {}).items()
+            if file["NamedArrays"][name][number]
+        }
         arrays.append(
             Particles(
                 **constants | fields,
                 position_scale=array["position_scale"],
                 velocity_scale=array["velocity_scale"],
                 thermal_energy_scale=array.get("thermal_energy_scale", 1.0),
+                fields=named,
             )
         )
     return arrays

@@ -67,6 +67,23 @@ class Finder:
         """
         return self._core.wants_step(scale_factor)
 
+    def wants_field(self, scale_factor: float, name: str) -> bool:
+        """Whether the step at this time may read a named field. Not collective.
+
+        Parameters
+        ----------
+        scale_factor
+            The time, a = 1 / (1 + z).
+        name
+            As in the `fields` of `Particles`.
+        """
+        return self._core.wants_field(scale_factor, name)
+
+    @property
+    def named_fields(self) -> list[str]:
+        """The names of the fields that the columns of the setting Properties may read."""
+        return self._core.named_fields()
+
     def estimate_memory(self, mesh_size: int = 0, own_particles: int = 0) -> int:
         """The most bytes that a step is expected to need on this rank. Not collective.
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -192,6 +192,26 @@ class Mesh:
         return tuple(np.broadcast_to(self.size, 3).tolist())
 
 
+@dataclass(frozen=True)
+class NamedField:
+    """A further value of each particle, for the columns that the setting Properties names.
+
+    Parameters
+    ----------
+    values
+        One number for each particle. Views are not copied.
+    unit
+        As text. Without one, "density" is comoving and in the simulation's units, "temperature"
+        is in K, and "sfr" is in Msun/yr.
+    scale
+        The stored value times this is in the unit.
+    """
+
+    values: ArrayLike
+    unit: str = ""
+    scale: float = 1.0
+
+
 class Particles:
     """Some of this rank's particles, in the simulation's units. Views are not copied.
 
@@ -224,6 +244,9 @@ class Particles:
         Per unit mass. It counts against binding.
     thermal_energy_scale
         The stored energy times this is physical, in the velocity unit squared.
+    fields
+        Arrays or `NamedField` by name, such as "density", "sfr" and "metallicity". The attribute
+        holds each as a `NamedField`.
     """
 
     def __init__(
@@ -240,6 +263,7 @@ class Particles:
         velocity_scale: float = 1.0,
         thermal_energy: ArrayLike | None = None,
         thermal_energy_scale: float = 1.0,
+        fields: Mapping[str, NamedField | ArrayLike] | None = None,
     ) -> None:
         self.position = _viewable(position, "f4 f8 u4 u8", "f8")
         if self.position.shape[1:] != (3,):
@@ -262,9 +286,19 @@ class Particles:
         self.velocity_scale = velocity_scale
         self.thermal_energy = self._column("thermal_energy", thermal_energy, floating=True)
         self.thermal_energy_scale = thermal_energy_scale
+        self.fields = {name: self._field(name, one) for name, one in (fields or {}).items()}
 
     def __len__(self) -> int:
         return len(self.position)
+
+    def _field(self, name: str, given: NamedField | ArrayLike) -> NamedField:
+        field = given if isinstance(given, NamedField) else NamedField(given)
+        array = np.asarray(field.values)
+        if array.shape != (len(self),) or array.dtype.kind not in "biuf":
+            problem = f"the field {name} has shape {array.shape} and type {array.dtype}"
+            raise HaloflyError(f"{problem}; give {len(self)} numbers")
+        values = _viewable(array, "f4 f8 b1 i1 u1 i4 u4 i8 u8", "f8")
+        return NamedField(values, field.unit, field.scale)
 
     def _column(
         self,

@@ -26,12 +26,16 @@ class SettingKeywords(TypedDict, total=False):
     num_files_per_catalogue: int | None
     min_particles: float | None
     min_mass: float | None
-    properties: Literal["standard", "basic"] | None
+    properties: PathLike | Sequence[PathLike] | None
+    omit_fields: str | Sequence[str] | None
+    columns_min_mass: float | None
+    columns_when: Literal["always", "written"] | None
     overdensities: str | Sequence[str] | None
     softening: float | None
     fine_mass: float | None
     follow: bool | None
     min_members: int | None
+    min_orphan_particles: float | None
     min_separation: float | None
     fine_resolution: float | None
     first_id: int | None
@@ -54,6 +58,7 @@ class SettingKeywords(TypedDict, total=False):
     write_scale_factors: float | Sequence[float] | str | None
     audit_every: int | None
     resume: bool | None
+    keep_state: int | None
     dump_at: float | None
     max_memory_mb: float | None
     threads: int | None

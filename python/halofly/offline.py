@@ -19,7 +19,7 @@ from halofly.io.catalogue_file import catalogue_path
 from halofly.io.destination import Destination
 from halofly.io.fields_file import fields_path
 from halofly.io.renewal import Request, update_folder
-from halofly.io.snapshot import TYPE_NAMES, open_layout, read_share
+from halofly.io.snapshot import TYPE_NAMES, add_fields, open_layout, read_share
 from halofly.io.snapshots.layout import Layout
 from halofly.io.snapshots.pieces import number_of
 from halofly.io.snapshots.units import GIVEN_NAMES, Given, settle_values
@@ -160,6 +160,8 @@ def analyse_each(
             box = read_share(layout, given, comm)
             logging.getLogger("halofly.read").info(box.description)
             finder = finder or start(box.simulation)
+            if finder.named_fields and not paints:
+                add_fields(box, layout, finder.named_fields, comm)
             frame: dict[str, Any] = {"number": numbers[place], "expansion_rate": box.expansion_rate}
             result = (
                 finder.paint(box.scale_factor, box.particles, **frame)

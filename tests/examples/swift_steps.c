@@ -24,6 +24,17 @@ float hydro_get_drifted_physical_internal_energy(const struct part *gas,
 #endif
 }
 
+float hydro_get_mass(const struct part *gas) { return gas->mass; }
+float chemistry_get_total_metal_mass_for_stats(const struct part *gas) { return 0.02f * gas->mass; }
+float chemistry_get_star_total_metal_mass_for_stats(const struct spart *star) { return 0; }
+float star_formation_get_SFR(const struct part *gas, const struct xpart *more) { return 6; }
+float cooling_get_temperature(const struct phys_const *constants, const struct hydro_props *hydro,
+                              const struct unit_system *units, const struct cosmology *cosmology,
+                              const void *cooling, const struct part *gas,
+                              const struct xpart *more) {
+  return 100 * gas->rho;
+}
+
 halofly_status halofly_step(halofly_finder *finder, const halofly_frame *frame,
                             const halofly_mesh *mesh, const halofly_particles *arrays,
                             int32_t count) {
@@ -31,6 +42,10 @@ halofly_status halofly_step(halofly_finder *finder, const halofly_frame *frame,
   if (count > 0) printf(", particles");
   if (count > 0 && arrays->thermal_energy.data) {
     printf(", energy %.4g", *(const float *)arrays->thermal_energy.data);
+  }
+  for (int i = 0; count > 0 && i < arrays->named_field_count; ++i) {
+    const halofly_named_field *field = &arrays->named_fields[i];
+    if (field->particle_type == 0) printf(", %s %.4g", field->name, *(const float *)field->values.data);
   }
   printf("\n");
   return HALOFLY_OK;
@@ -52,7 +67,10 @@ int main(int count, char **words) {
       .a = 0.25, .h = 0.7, .w_0 = -1, .Omega_cdm = 0.25, .Omega_b = 0.05, .Omega_lambda = 0.7};
   struct gravity_props gravity = {0.01f, 0.01f};
   const struct unit_system units = {3.08567758e24, 1.98841e43, 3.08567758e19};
-  struct engine engine = {.policy = engine_policy_cosmology,
+  const struct phys_const constants = {.const_year = 1, .const_solar_mass = 2};
+  struct xpart more = {0};
+  struct engine engine = {.physical_constants = &constants,
+.policy = engine_policy_cosmology,
                           .total_nr_parts = 1,
                           .hydro_properties = &hydro,
                           .cosmology = &cosmology,
@@ -63,7 +81,8 @@ int main(int count, char **words) {
                               .with_neutrinos = is_neutrino,
                               .nr_gparts = 3,
                               .gparts = particles,
-                              .parts = &gas};
+                              .parts = &gas,
+.xparts = &more};
   const double density[8] = {0};
   halofly_hook_global_mesh(&space, density, 2);
   engine.ti_current = 1, cosmology.a = 0.5;

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from halofly.io.catalogue_file import catalogue_files
 from halofly.methods.substructure.mock_clusters import write_mock_clusters
-from support.boxes import EXAMPLE
+from support.boxes import EXAMPLE, HYDRO, ROOT
 from support.launch import run
 
 SEED_FRACTION, STARLESS_SEED = 2.5e-4, 1e-5
@@ -213,3 +213,20 @@ def test_a_star_without_mass_is_refused(ics, tmp_path):
         file["PartType4/Masses"][-1] = np.nan  # Only the last rank reads it.
     result = run(EXAMPLE, "--ics", damaged, "--output", tmp_path, ranks=2, expect=1)
     assert re.search("PartType4 in --ics needs .* masses above 0", result.stderr)
+
+
+def test_a_seed_takes_the_place_of_the_densest_gas_particle(tmp_path):
+    columns = ROOT / "examples/gadget_hook/pm_simulation/seeding.toml"
+    start = halofly.read_snapshot(HYDRO).scale_factor
+    options = ("--ics", HYDRO, "--black-holes", 100, "--end", start + 1e-5, "--steps", 1)
+    simulate(tmp_path, f"haloes\nProperties {columns}\nMemberIds yes", *options, ranks=2)
+    first, last = map(halofly.load, catalogue_files(tmp_path))
+    heavy, gas = first["GroupMass"] >= 100, read_particles(HYDRO, 0)
+    holes = read_particles(max(tmp_path.glob("snapshot_*.hdf5")), 5)
+    assert set(holes["ParticleIDs"]) == set(first["GroupDensestGasID"][heavy])
+    assert np.isin(holes["ParticleIDs"], gas["ParticleIDs"]).all()
+    assert heavy.sum() > 10
+    assert (last["GroupLenType"][last["GroupMass"] >= 101, 5] == 1).all()
+    # The mesh is coarse, but its densest gas is far denser than the halo's mean.
+    mean = 27.75 * first.header["Omega0"]
+    assert first["GroupDensestGasDensity"][0] > 200 * mean

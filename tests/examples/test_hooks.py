@@ -50,7 +50,8 @@ def test_the_flags_can_be_given_where_halofly_is_not_on_the_path(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "options", ["", "FFT_COLUMN_BASED PLACEHIGHRESREGION RANDOMIZE_DOMAINCENTER"]
+    "options",
+    ["", "FFT_COLUMN_BASED PLACEHIGHRESREGION RANDOMIZE_DOMAINCENTER", "COOLING STARFORMATION"],
 )
 def test_the_gadget4_hook_compiles(options, tmp_path):
     tree = shutil.copytree(STAND_INS / "gadget4", tmp_path / "gadget4")

@@ -9,7 +9,14 @@ import pytest
 from halofly.io.catalogue_file import catalogue_files
 from support.boxes import ROOT
 from support.launch import HALOFLY, run
-from support.real_hosts import catalogue_count, given_path, last_haloes, like, matched_shares
+from support.real_hosts import (
+    catalogue_count,
+    given_path,
+    last_haloes,
+    like,
+    matched_shares,
+    median_offsets,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -152,3 +159,78 @@ def test_gas_on_a_distributed_mesh_through_a_restart(workspace):
     assert ours.header["Time"] == pytest.approx(0.25)
     assert ours["GroupLenType"][0, 0] > 50
     np.testing.assert_allclose(ours["GroupMassType"][:3], offline["GroupMassType"][:3], rtol=0.1)
+
+
+SUBGRID = {
+    "Cosmology": {"a_end": 0.3},
+    "Snapshots": {"scale_factor_first": 0.3, "invoke_fof": 0},
+    "Statistics": {"scale_factor_first": 0.2},
+    "InitialConditions": {"generate_gas_in_ics": 1, "cleanup_smoothing_lengths": 1},
+    "FOF": {"seed_black_holes_enabled": 1, "black_hole_seed_halo_mass_Msun": 1e12}
+    | {"scale_factor_first": 0.2, "delta_time": 1.05},
+    "LambdaCooling": {"lambda_nH2_cgs": 1e-24},
+    "Stars": {"luminosity_filename": "."},
+    "EAGLEChemistry": {"init_abundance_metal": 0.01, "init_abundance_Hydrogen": 0.75}
+    | {"init_abundance_Helium": 0.24}
+    | {
+        f"init_abundance_{name}": 0.001
+        for name in ("Carbon", "Nitrogen", "Oxygen", "Neon", "Magnesium", "Silicon", "Iron")
+    },
+    "EAGLEEntropyFloor": {
+        f"{floor}_{key}": value
+        for floor, density, index in (("Jeans", 0.1, 4 / 3), ("Cool", 1e-5, 1))
+        for key, value in (
+            ("density_threshold_H_p_cm3", density),
+            ("over_density_threshold", 10),
+            ("temperature_norm_K", 8000),
+            ("gamma_effective", index),
+        )
+    },
+    # The box is coarse, so stars must form in thin and hot gas.
+    "EAGLEStarFormation": {
+        "SF_threshold": "Zdep", "SF_model": "SchmidtLaw", "star_formation_efficiency": 0.5,
+        "min_over_density": 100, "EOS_entropy_margin_dex": 10, "threshold_norm_H_p_cm3": 1e-3,
+        "threshold_Z0": 0.002, "threshold_slope": 0, "threshold_max_density_H_p_cm3": 1,
+    },
+    "EAGLEAGN": {
+        "subgrid_seed_mass_Msun": 1e5, "radiative_efficiency": 0.1, "coupling_efficiency": 0.1,
+        "max_eddington_fraction": 1, "eddington_fraction_for_recording": 0.1,
+        "AGN_feedback_model": "Random", "AGN_delta_T_K": 1e8, "AGN_num_ngb_to_heat": 1,
+        "max_reposition_mass": 1e8, "max_reposition_distance_ratio": 3,
+        "threshold_major_merger": 0.3, "threshold_minor_merger": 0.1,
+        "merger_threshold_type": "DynamicalEscapeVelocity", "merger_max_distance_ratio": 3,
+    } | dict.fromkeys((
+        "use_multi_phase_bondi", "use_subgrid_bondi", "with_angmom_limiter", "with_boost_factor",
+        "with_fixed_T_near_EoS", "use_nibbling", "AGN_use_deterministic_feedback",
+        "use_variable_delta_T", "AGN_with_locally_adaptive_delta_T", "AGN_use_nheat_with_fixed_dT",
+        "AGN_use_adaptive_energy_reservoir_threshold", "with_reposition_velocity_threshold",
+        "set_reposition_speed", "with_potential_correction", "use_subgrid_mass_from_ics",
+    ), 0),
+}  # fmt: skip
+
+
+def test_gas_stars_and_black_holes(workspace):
+    if (
+        "EAGLE"
+        not in given_path("HALOFLY_SWIFT")
+        .read_bytes()
+        .decode("latin-1")
+        .partition("--with-black-holes=")[2][:5]
+    ):
+        pytest.skip("this SWIFT has no subgrid models")
+    folder, sets = workspace / "subgrid", "baryons, profiles"
+    (folder / "GAMA").mkdir(parents=True)
+    for band in "ugrizYJHK":  # The stars' light plays no part.
+        (folder / "GAMA" / band).write_text("")
+    (folder / "halofly.txt").write_text(f"Follow yes\nProperties {sets}\n")
+    flags = ("--hydro", "--cooling", "--stars", "--star-formation", "--black-holes")
+    assert catalogue_count(run_swift("HALOFLY_SWIFT", folder, *flags, **SUBGRID)) > 20
+    ours, offline = (
+        halofly.load(folder / "halofly"),
+        halofly.find(last_snapshot(folder), properties=sets),
+    )
+    assert (ours["GroupLenType"][:, [0, 1, 4, 5]].sum(axis=0) >= 3).all()
+    names = set(offline) - set(halofly.find(last_snapshot(folder)))
+    offsets = median_offsets(ours, offline, names)
+    assert {"GroupSFR", "GroupStellarAge", "GroupBlackHoleMass"} <= set(offsets)
+    assert max(offsets.values()) < 0.05, offsets

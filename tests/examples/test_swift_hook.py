@@ -55,3 +55,16 @@ def test_thermal_energies_are_right_or_left_out_with_a_note(tmp_path, scheme, la
     assert re.findall(rf"{NOTE} (\w+ this \w+)", log) == [
         "at this step" if later else "in this run"
     ]
+
+
+@pytest.mark.parametrize(
+    ("settings", "given"),
+    [
+        ("baryons", "density 8, temperature 800, sfr 3, metallicity 0.02"),
+        ("profiles", "density 8, temperature 800"),
+    ],
+)
+def test_only_the_fields_that_are_asked_for_are_copied(tmp_path, settings, given):
+    (tmp_path / "halofly.txt").write_text(f"Properties {settings}")
+    log = run(hooked_stand_in(tmp_path, "SPHENIX_SPH"), "dark", cwd=tmp_path).stdout
+    assert steps_in(log)[1] == f"mesh, particles, energy 72, {given}"

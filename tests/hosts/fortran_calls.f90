@@ -22,6 +22,7 @@ program fortran_calls
   call check_meshes()
   call check_fields()
   call check_finder()
+  call check_named_fields()
   print '(a)', halofly_version()
 
 contains
@@ -130,6 +131,53 @@ contains
     call require(halofly_string(column%units) == "Mpc/h", "its units")
     call require(halofly_destroy(finder) == 0, "destroy")
     call require(halofly_destroy(finder) == 0, "a second destroy")
+  end subroutine
+
+  subroutine check_named_fields()
+    real(c_float), target :: position(3, 512), heat(512)
+    real(c_double), pointer :: values(:)
+    type(halofly_named_field), target :: fields(2)
+    type(halofly_simulation) :: simulation
+    type(halofly_finder) :: finder
+    type(halofly_frame) :: frame
+    type(halofly_particles) :: arrays(2)
+    type(halofly_column) :: column
+    logical :: wanted
+
+    simulation = halofly_simulation(box_size=4, particle_count=512, omega_matter=0.3d0, &
+                                    omega_lambda=0.7d0, hubble=0.7d0)
+    call require(halofly_create(HALOFLY_NO_MPI, simulation, finder, &
+                                settings="Properties baryons") == 0, "create with columns")
+    call require(halofly_wants_field(finder, 1d0, "sfr", wanted) == 0, "asking for a field")
+    call require(wanted, "the answer on a field")
+    call require(halofly_wants_field(finder, 1d0, "dust", wanted) == 0, "asking for another")
+    call require(.not. wanted, "the answer on another")
+    call require(halofly_destroy(finder) == 0, "destroy with columns")
+
+    open (10, file="heat.toml")
+    write (10, '(a)') "[Heat]", "types = 0", 'field = "temperature"', 'reduce = "mean"'
+    close (10)
+    call require(halofly_create(HALOFLY_NO_MPI, simulation, finder, &
+                                settings="Properties basic, heat.toml") == 0, "create with a file")
+    call random_number(position)
+    position(:, 401:) = 0.5 + 0.02 * position(:, 401:)
+    heat = 4
+    arrays%position_scale = 4
+    arrays%count = [502, 10]
+    arrays(1)%position = halofly_field_of(position(:, :502))
+    arrays(2)%position = halofly_field_of(position(:, 503:))
+    arrays(2)%constant_type = 0
+    arrays(2)%constant_mass = 0.01d0
+    fields(1) = halofly_named_field_of("dust", halofly_field_of(heat))
+    fields(2) = halofly_named_field_of("temperature", halofly_field_of(heat), "keV", 0.25d0, 0)
+    arrays(2)%named_fields = c_loc(fields)
+    arrays(2)%named_field_count = 2
+    frame%scale_factor = 1
+    call require(halofly_step(finder, frame, particles=arrays) == 0, "a step with fields")
+    call require(halofly_get_column(finder, "GroupHeat", column) == 0, "a defined column")
+    call c_f_pointer(column%data, values, [column%rows])
+    call require(abs(values(1) / 1.1604518d7 - 1) < 1d-6, "its value")
+    call require(halofly_destroy(finder) == 0, "destroy with a file")
   end subroutine
 
 end program

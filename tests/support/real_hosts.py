@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import halofly
+import numpy as np
 import pytest
 from halofly.scoring.haloes import from_catalogue, radius_of
 from halofly.scoring.matching import match
@@ -47,3 +48,15 @@ def catalogue_count(log):
     summary = re.search(r"HALOFLY: (\d+) catalogues and 0 failed steps.*", log)
     print(summary[0])
     return int(summary[1])
+
+
+def median_offsets(ours, theirs, names):
+    """By column, the median of the relative differences among the haloes that have a value."""
+    partners = match(from_catalogue(ours), from_catalogue(theirs))
+    rows, offsets = np.flatnonzero(partners >= 0), {}
+    for name in sorted(names):
+        one, other = ours[name][partners[rows]].astype("f8"), theirs[name][rows].astype("f8")
+        if (held := np.isfinite(one - other) & (other != 0) & (other != 2.0**64)).any():
+            offsets[name] = np.median(abs(one - other)[held] / abs(other[held]))
+    print({name: f"{value:.2g}" for name, value in offsets.items()})
+    return offsets

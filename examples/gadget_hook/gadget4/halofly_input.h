@@ -14,7 +14,7 @@
 
 namespace halofly_hook {
 
-constexpr int kDarkMatter = 1, kLastType = 5;
+constexpr int kGas = 0, kDarkMatter = 1, kStars = 4, kLastType = 5;
 // Each side of the box is BoxSize over this.
 constexpr int kShortening[3] = {LONG_X, LONG_Y, LONG_Z};
 
@@ -135,10 +135,40 @@ class ParticleInput {
       }
       array.thermal_energy = {energies_.data(), HALOFLY_FLOAT32, 0, 0};
     }
+    describe_fields(particles);
+    array.named_fields = fields_.data();
+    array.named_field_count = fields_.size();
     return array;
   }
 
  private:
+  // All are read in place. SphP is shorter than P, but halofly reads it only for gas.
+  void describe_fields(simparticles &particles) {
+    if (particles.NumGas > 0) {
+      add_field("density", kGas, particles.SphP, &sph_particle_data::Density);
+#ifdef COOLING
+      add_field("electron_abundance", kGas, particles.SphP, &sph_particle_data::Ne);
+#endif
+#ifdef STARFORMATION
+      add_field("sfr", kGas, particles.SphP, &sph_particle_data::Sfr);
+      add_field("metallicity", kGas, particles.SphP, &sph_particle_data::Metallicity);
+#endif
+    }
+#ifdef STARFORMATION
+    add_field("metallicity", kStars, particles.P, &particle_data::Metallicity);
+    add_field("birth_scale_factor", kStars, particles.P, &particle_data::StellarAge);
+#endif
+  }
+
+  template <class Struct, class Real>
+  void add_field(const char *name, int type, const Struct *first, Real Struct::*member) {
+    halofly_named_field field = HALOFLY_NAMED_FIELD_INIT;
+    field.name = name;
+    field.values = {&(first->*member), real_type<Real>(), sizeof *first, 0};
+    field.particle_type = type;
+    fields_.push_back(field);
+  }
+
   static uint8_t type_of(particle_data &particle) {
     return std::min<int>(particle.getType(), kLastType);
   }
@@ -155,6 +185,7 @@ class ParticleInput {
   std::vector<MyDouble> masses_;
   std::vector<uint8_t> types_;
   std::vector<float> energies_;
+  std::vector<halofly_named_field> fields_;
 };
 
 }  // namespace halofly_hook

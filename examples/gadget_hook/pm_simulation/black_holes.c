@@ -1,6 +1,6 @@
 /* Feedback from the catalogue: each object that passes a mass and has no black hole gets one, as in
- * Gadget-style codes. Its most bound particle is turned into the seed, and keeps its own mass for
- * gravity. */
+ * Gadget-style codes. Its densest gas particle, or else its most bound particle, is turned into the
+ * seed, and keeps its own mass for gravity. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -34,6 +34,13 @@ void add_black_holes(Simulation *sim, const BlackHole *added, int64_t count) {
     if (find_black_hole(sim, p->id)) p->type = BLACK_HOLE;
 }
 
+static const char *seeds_column(const halofly_finder *finder, int of_subhaloes) {
+  halofly_column column = HALOFLY_COLUMN_INIT;
+  if (of_subhaloes) return "SubhaloIDMostbound";
+  int has_densest = halofly_get_column(finder, "GroupDensestGasID", &column) == HALOFLY_OK;
+  return has_densest ? "GroupDensestGasID" : "GroupMostBoundID";
+}
+
 /* `tracks` is NULL for haloes, whose black holes are not followed. */
 static void seed(Simulation *sim, const halofly_finder *finder, const char *occupied,
                  const int64_t *tracks) {
@@ -41,10 +48,11 @@ static void seed(Simulation *sim, const halofly_finder *finder, const char *occu
   double *mass = gather_column(finder, tracks ? "SubhaloMass" : "GroupMass", &rows);
   double (*by_type)[TYPES] =
       gather_column(finder, tracks ? "SubhaloMassType" : "GroupMassType", NULL);
-  uint64_t *ids = gather_column(finder, tracks ? "SubhaloIDMostbound" : "GroupMostBoundID", NULL);
+  uint64_t *ids = gather_column(finder, seeds_column(finder, tracks != NULL), NULL);
   BlackHole *seeds = allocate(rows, sizeof *seeds);
   for (int64_t row = 0; row < rows; row++) {
     if (mass[row] < sim->options.seeding_mass || occupied[row]) continue;
+    if (ids[row] == UINT64_MAX) continue; /* it has no gas */
     if (find_black_hole(sim, ids[row])) continue; /* another object's is passing through */
     double stars = by_type[row][STAR];
     int64_t track = tracks ? tracks[row] : -1;

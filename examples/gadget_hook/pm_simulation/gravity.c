@@ -45,6 +45,22 @@ void deposit_mass(const Simulation *sim, Mesh *mesh) {
   mesh_add_ghost_plane(mesh);
 }
 
+/* The example has no hydrodynamics, so the mesh's density at a gas particle stands for its own. */
+void interpolate_gas_density(const Simulation *sim, Mesh *mesh, double *density) {
+  double per_length = mesh->size / sim->box;
+  mesh_fill_ghost_planes(mesh);
+  for (int64_t i = 0; i < sim->count; i++) {
+    if (sim->particles[i].type != GAS) continue;
+    Cloud cloud = cloud_of(&sim->particles[i], mesh, sim->box);
+    density[i] = 0;
+    for (int corner = 0; corner < 8; corner++) {
+      ptrdiff_t cell;
+      double weight = corner_weight(&cloud, corner, &cell);
+      density[i] += weight * mesh->cells[cell] * per_length * per_length * per_length;
+    }
+  }
+}
+
 /* Replaces the mass by the potential whose Laplacian is the density contrast. The cloud is not
  * deconvolved, because that would amplify the particle lattice on a finer mesh. */
 void solve_potential(const Simulation *sim, Mesh *mesh) {

@@ -1,5 +1,6 @@
 /* Everything that the simulation needs in order to use halofly. */
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "simulation.h"
@@ -73,7 +74,7 @@ static halofly_particles describe_particles(const Simulation *sim) {
 
 /* Call this after the deposit, before the transform overwrites the density. Returns 1, on
  * all ranks, if particles may have moved. */
-int halo_hook_step(Simulation *sim, const Mesh *density) {
+int halo_hook_step(Simulation *sim, Mesh *density) {
   int32_t wanted = 0;
   if (!finder || !succeeded(sim, halofly_wants_step(finder, sim->a, &wanted)) || !wanted) return 0;
   halofly_frame frame = HALOFLY_FRAME_INIT;
@@ -89,10 +90,25 @@ int halo_hook_step(Simulation *sim, const Mesh *density) {
   mesh.stride[2] = 1;
   int seeding = sim->options.seeding_mass > 0,
       substructure = method_is("galaxies") || method_is("subhaloes");
-  int arrays = seeding || !method_is("haloes"); /* for haloes alone, the mesh is enough */
+  /* For haloes with the standard columns, the mesh is enough. */
+  int arrays = seeding || !method_is("haloes") ||
+               strcmp(halofly_get_setting(finder, "Properties"), "standard");
   halofly_particles particles = describe_particles(sim);
-  if (!succeeded(sim, halofly_step(finder, &frame, &mesh, &particles, arrays)) || !seeding)
-    return 0;
+  halofly_named_field field = HALOFLY_NAMED_FIELD_INIT;
+  double *gas_density = NULL;
+  halofly_wants_field(finder, sim->a, "density", &wanted);
+  if (wanted) { /* it costs work, so it is made only on request */
+    gas_density = allocate(sim->count, sizeof *gas_density);
+    interpolate_gas_density(sim, density, gas_density);
+    field.name = "density";
+    field.values = (halofly_field){gas_density, HALOFLY_FLOAT64, 0, 0};
+    field.particle_type = GAS;
+    particles.named_fields = &field;
+    particles.named_field_count = 1;
+  }
+  int has_catalogue = succeeded(sim, halofly_step(finder, &frame, &mesh, &particles, arrays));
+  free(gas_density);
+  if (!has_catalogue || !seeding) return 0;
   if (!substructure) {
     seed_haloes(sim, finder);
     return 0;

@@ -12,7 +12,7 @@
 #define MAX_SNAPSHOTS 256
 
 /* Gadget's particle types. All are collisionless here. */
-enum { DARK_MATTER = 1, STAR = 4, BLACK_HOLE = 5, TYPES = 6 };
+enum { GAS = 0, DARK_MATTER = 1, STAR = 4, BLACK_HOLE = 5, TYPES = 6 };
 
 typedef struct {
   double omega_matter, omega_lambda, omega_baryon, hubble, spectral_index, sigma8;
@@ -99,6 +99,7 @@ void exchange_particles(Simulation *sim, const Mesh *mesh);
 
 /* gravity.c */
 void deposit_mass(const Simulation *sim, Mesh *mesh);
+void interpolate_gas_density(const Simulation *sim, Mesh *mesh, double *density);
 void solve_potential(const Simulation *sim, Mesh *mesh);
 void interpolate_forces(const Simulation *sim, const Mesh *mesh, double (*forces)[3]);
 
@@ -124,7 +125,7 @@ void centre_black_holes(Simulation *sim, const halofly_finder *finder);
 
 /* halo_hook.c */
 void halo_hook_create(Simulation *sim);
-int halo_hook_step(Simulation *sim, const Mesh *density);
+int halo_hook_step(Simulation *sim, Mesh *density);
 void halo_hook_paint(const Simulation *sim, int number);
 void halo_hook_summarise(const Simulation *sim);
 void halo_hook_destroy(const Simulation *sim);

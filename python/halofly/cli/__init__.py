@@ -14,6 +14,7 @@ from halofly.cli import (
     evaluate,
     export,
     find,
+    match,
     mock,
     paint,
     plot,
@@ -27,7 +28,9 @@ from halofly.methods.registry import examples_of
 from halofly.ranks import abort_all
 
 INTERRUPTED = 130
-COMMANDS = (check, find, paint, export, evaluate, plot, region, train, mock, card, replay, config)
+COMMANDS = (
+    check, find, paint, export, evaluate, plot, match, region, train, mock, card, replay, config,
+)  # fmt: skip
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -1,4 +1,4 @@
-"""Draw a projection with haloes circled, mass functions, or one halo's history or tree."""
+"""Draw haloes on a projection, mass functions, histories, trees, relations or profiles."""
 
 import argparse
 import dataclasses
@@ -13,6 +13,7 @@ from halofly.cli.output import add_output_flags, say
 from halofly.cosmology import Cosmology
 from halofly.errors import HaloflyError
 from halofly.io.atomic import refuse_existing, written_whole
+from halofly.io.catalogue_file import load
 from halofly.io.merger_trees import load_trees
 from halofly.io.snapshot import read_snapshot
 from halofly.io.trees import linked_catalogues
@@ -29,8 +30,15 @@ EXAMPLES = """\
   halofly plot mass-function haloes --sigma8 0.81 -o theory.pdf
   halofly plot history haloes --track 12 -o history.png
   halofly plot tree haloes -o tree.png
+  halofly plot gas-fraction haloes -o gas.png
+  halofly plot profiles haloes --min-mass 1000 -o profiles.png
 """
 IMAGE_FORMATS = ("png", "pdf", "svg")
+_RELATIONS = {
+    "stellar-mass": ("stellar_against_halo_mass", "stellar mass against M200c"),
+    "gas-fraction": ("gas_fraction", "the gas fraction against M500c"),
+    "star-formation": ("star_forming_sequence", "star-formation rate against stellar mass"),
+}
 
 
 def _projection(arguments: argparse.Namespace) -> "Figure":
@@ -113,6 +121,19 @@ def _tree(arguments: argparse.Namespace) -> "Figure":
     return merger_tree(trees, root)
 
 
+def _relation(function: str, arguments: argparse.Namespace) -> "Figure":
+    from halofly.reports import baryon_plots
+
+    figure: Figure = getattr(baryon_plots, function)(load(arguments.catalogue))
+    return figure
+
+
+def _profiles(arguments: argparse.Namespace) -> "Figure":
+    from halofly.reports.baryon_plots import stacked_profiles
+
+    return stacked_profiles(load(arguments.catalogue), arguments.min_mass, arguments.max_mass)
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     kinds = parser.add_subparsers(title="plots", required=True, metavar="PLOT")
 
@@ -176,6 +197,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("Group", "Subhalo"),
         help="whose tracks to draw; by default Subhalo if the run was followed, and else Group",
     )
+
+    for name, (function, text) in _RELATIONS.items():
+        kind = add_kind(name, functools.partial(_relation, function), text)
+        kind.add_argument("catalogue", metavar="CATALOGUE", help="one with Properties baryons")
+
+    kind = add_kind("profiles", _profiles, "stacked density profiles, with an NFW fit")
+    kind.add_argument("catalogue", metavar="CATALOGUE", help="one with Properties profiles")
+    for flag, default in (("--min-mass", 0.0), ("--max-mass", math.inf)):
+        kind.add_argument(
+            flag, type=float, default=default, metavar="M", help="of M200m, in 1e10 Msun/h"
+        )
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from halofly.errors import HaloflyError, HaloflyWarning, Status
 from halofly.inputs import Mesh, Particles, Simulation
 from halofly.io.snapshots.background import describe_run, settle_simulation
 from halofly.io.snapshots.layout import ConstantColumn, JoinedColumn, Layout
+from halofly.io.snapshots.named_fields import read_fields, unknown_fields
 from halofly.io.snapshots.pieces import number_of
 from halofly.io.snapshots.recognise import read_layout
 from halofly.io.snapshots.species import (
@@ -63,6 +64,7 @@ class Snapshot:
     description: str = ""
     expansion_rate: float | None = None
     origins: list[tuple[int, Rows]] = field(default_factory=list)
+    _factors: Factors | None = field(default=None, repr=False)
 
 
 def share_of(count: int, rank: int, ranks: int) -> tuple[int, int]:
@@ -197,7 +199,20 @@ def read_share(layout: Layout, given: Given, comm: Comm) -> Snapshot:
             for message in layout.warnings if rank == 0 else ():
                 warnings.warn(message, HaloflyWarning, stacklevel=3)
     number = number_of(layout.path)
-    return Snapshot(simulation, time, particles, number, mesh, description, rate, origins)
+    return Snapshot(simulation, time, particles, number, mesh, description, rate, origins, factors)
+
+
+def add_fields(snapshot: Snapshot, layout: Layout, names: Collection[str], comm: Comm) -> None:
+    """Collective. Gives each array of particles those of the named fields that it has."""
+    assert snapshot._factors
+    with together(comm):
+        for particles, (kind, rows) in zip(snapshot.particles, snapshot.origins, strict=True):
+            share = share_of(layout.count(kind), *rank_and_size(comm))
+            fields = read_fields(layout, snapshot._factors, names, kind, share, rows)
+            if (true := int(particles.type)) != kind:
+                unknown = unknown_fields(layout, snapshot._factors, names, true, len(particles))
+                fields = unknown | fields
+            particles.fields = {name: particles._field(name, one) for name, one in fields.items()}
 
 
 def stream_particles(
@@ -224,16 +239,25 @@ def stream_particles(
 
 
 def read_snapshot(
-    path: str | os.PathLike[str], comm: Comm = None, **given: Unpack[SnapshotKeywords]
+    path: str | os.PathLike[str],
+    comm: Comm = None,
+    *,
+    fields: Collection[str] = (),
+    **given: Unpack[SnapshotKeywords],
 ) -> Snapshot:
     """Read this rank's share of a snapshot, named by its stem, any piece or its folder. Collective.
 
     Parameters
     ----------
+    fields
+        The named fields to read, where the file has them, such as "density" and "sfr".
     **given
         What the file lacks or has wrong: box_size, scale_factor, omega_matter, omega_lambda,
         hubble, w0, wa, omega_radiation, omega_neutrino, neutrino_masses, neutrino_temperature,
         neutrino_type, expansion_rate, softening, softening_max_physical, particle_count,
         length_unit, mass_unit and velocity_unit. Softenings are in Mpc/h.
     """
-    return read_share(open_layout(path, comm), Given(**given), comm)
+    layout = open_layout(path, comm)
+    snapshot = read_share(layout, Given(**given), comm)
+    add_fields(snapshot, layout, [fields] if isinstance(fields, str) else fields, comm)
+    return snapshot

@@ -1,10 +1,12 @@
 """The bigfile folders of MP-Gadget and FastPM."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from halofly.inputs import GAS
 from halofly.io.snapshots.bigfile_parameters import NEUTRINOS, read_fastpm, read_mp_gadget
@@ -21,6 +23,7 @@ from halofly.io.snapshots.layout import (
     momentum_velocity,
     peculiar_velocity,
     positive,
+    reading,
     scalar,
     unreadable,
 )
@@ -30,6 +33,13 @@ _BLOCKS = {"position": "Position", "velocity": "Velocity", "id": "ID", "mass": "
 _BLOCKS_OF_TYPE = {
     GAS: {"thermal_energy": "InternalEnergy"},
     BLACK_HOLES: {"true_type": "Swallowed"},
+}
+_FIELDS = {
+    "density": "Density",
+    "electron_abundance": "ElectronAbundance",
+    "sfr": "StarFormationRate",
+    "metallicity": "Metallicity",
+    "birth_scale_factor": "StarFormationTime",
 }
 _NUMERIC = r"[<>=|]?(?:[iu][1248]|f[48])"
 _GROUP_FOLDERS = ("FOFGroups", "LL-*", "RFOF")
@@ -61,6 +71,21 @@ def _column(block: Path, width: int, kinds: str) -> tuple[Column, int]:
     return JoinedColumn(parts), sum(rows for _, rows in parts)
 
 
+@dataclass(frozen=True)
+class _Field:
+    """It is checked only if it is read."""
+
+    block: Path
+    count: int
+
+    def read(self, first: int, end: int) -> NDArray[Any]:
+        with reading(self.block):
+            column, count = _column(self.block, 1, "fiu")
+        if count != self.count:
+            raise unreadable(self.block, f"it lacks its {self.count} rows; copy the snapshot again")
+        return column.read(first, end)
+
+
 def _run(folder: Path, kind: int, header: dict[str, Any]) -> Run | None:
     columns, counts = {}, set()
     for name, block in (_BLOCKS | _BLOCKS_OF_TYPE.get(kind, {})).items():
@@ -84,7 +109,10 @@ def _run(folder: Path, kind: int, header: dict[str, Any]) -> Run | None:
     mass = positive(table[kind] if kind < len(table) else None) or positive(header.get("M0"))
     if "mass" not in columns and not mass:
         raise unreadable(folder, "it has no Mass block, and the header gives no mass")
-    return Run(kind, counts.pop(), {"mass": ConstantColumn(mass or 0)} | columns)
+    count = counts.pop()
+    fields: dict[str, Column] = {block.name: _Field(block, count) for block in folder.iterdir()}
+    fields |= {name: fields[block] for name, block in _FIELDS.items() if block in fields}
+    return Run(kind, count, {"mass": ConstantColumn(mass or 0)} | columns, fields)
 
 
 def _refuse_other_outputs(path: Path, header: dict[str, Any]) -> None:

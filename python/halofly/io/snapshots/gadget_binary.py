@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from halofly.errors import HaloflyError
-from halofly.inputs import GAS
+from halofly.inputs import GAS, STARS
 from halofly.io.snapshots.gadget_parameters import read_parameters, used_values
 from halofly.io.snapshots.layout import (
     BYTE_ORDERS,
@@ -27,6 +27,14 @@ from halofly.io.snapshots.pieces import all_pieces
 _GADGET2_HEADER = 256
 _GADGET4_HEADERS = {48 + 24 * types: types for types in range(1, 7)}
 _LABEL_RECORD = 8
+# A field's label, and the types that its block lists.
+_FIELDS = {
+    "density": ("RHO", (GAS,)),
+    "electron_abundance": ("NE", (GAS,)),
+    "sfr": ("SFR", (GAS,)),
+    "birth_scale_factor": ("AGE", (STARS,)),
+    "metallicity": ("Z", (GAS, STARS)),
+}
 
 
 def _byte_order(start: bytes) -> ByteOrder | None:
@@ -118,6 +126,21 @@ def _thermal_energy(records: _Records, count: int) -> dict[str, Column]:
     return {}
 
 
+def _add_fields(records: _Records, runs: list[Run]) -> None:
+    """Without labels, only the density has a sure place, which is after the energies."""
+    start = records.place
+    for name, (label, kinds) in _FIELDS.items():
+        listed = [run for run in runs if run.type in kinds]
+        count, records.place = sum(run.count for run in listed), start
+        if count and (records.labelled or name == "density"):
+            with contextlib.suppress(HaloflyError):
+                offset, size = records.take(label, [4 * count, 8 * count])
+                dtype = np.dtype(f"{records.order}f{size // count}")
+                for run in listed:
+                    run.fields[name] = BinaryColumn(records.path, offset, dtype)
+                    offset += run.count * dtype.itemsize
+
+
 def _attributes(header: np.void) -> dict[str, Any]:
     """Under the names of the parameter file. A header says 0 for a value that it lacks."""
     stated = {"BoxSize": header["box"], "Time": header["time"]}
@@ -159,9 +182,11 @@ def _read_piece(path: Path) -> _Piece:
         has_entropy = size == _GADGET2_HEADER and header["has_entropy"] == 1
         if GAS in counts and not has_entropy:
             columns[GAS] |= _thermal_energy(records, counts[GAS])
+        runs = [Run(kind, count, columns[kind]) for kind, count in counts.items()]
+        if "thermal_energy" in columns.get(GAS, ()):
+            _add_fields(records, runs)
     version = "Gadget" if size == _GADGET2_HEADER else "Gadget-4"
     endian = ", big-endian" if records.order == ">" else ""
-    runs = [Run(kind, count, columns[kind]) for kind, count in counts.items()]
     return _Piece(header, runs, f"{version} format {1 + records.labelled}{endian}")
 
 

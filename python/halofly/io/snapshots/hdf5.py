@@ -10,6 +10,7 @@ import numpy as np
 
 from halofly.inputs import GAS, STARS
 from halofly.io.snapshots import gadget_parameters, swift_parameters
+from halofly.io.snapshots.hdf5_fields import check_stored, fields_in
 from halofly.io.snapshots.layout import (
     Column,
     ConstantColumn,
@@ -41,19 +42,6 @@ _TYPES, _OTHER_MATTER = 6, 3
 
 def recognises(file: h5py.File) -> bool:
     return "Header" in file and "NumPart_ThisFile" in file["Header"].attrs
-
-
-def check_stored(path: Path, dataset: h5py.Dataset) -> None:
-    """HDF5 reads what was never written, or is in a missing file, as zeros."""
-    for source in dataset.virtual_sources() if dataset.is_virtual else ():
-        if source.file_name != "." and not (path.parent / source.file_name).is_file():
-            raise unreadable(path, f"its piece {source.file_name} is missing; restore it")
-    unwritten = dataset.id.get_space_status() != h5py.h5d.SPACE_STATUS_ALLOCATED
-    if dataset.chunks:
-        chunks = np.prod(np.ceil(np.divide(dataset.shape, dataset.chunks)))
-        unwritten = dataset.id.get_num_chunks() < chunks
-    if unwritten and not dataset.is_virtual:
-        raise unreadable(path, f"{dataset.name} was never written in full; copy the file again")
 
 
 def attributes_of(file: h5py.File) -> ChainMap[str, Any]:
@@ -114,7 +102,7 @@ def _run(path: Path, file: h5py.File, kind: int, count: int) -> Run | None:
     for column in {"position", "mass"} - columns.keys():
         missing = f"PartType{kind}/{_DATASETS[column][0]}"
         raise unreadable(path, f"{missing} is missing, though the header counts {count} particles")
-    return Run(kind, count, columns)
+    return Run(kind, count, columns, fields_in(path, group, count))
 
 
 def _add_run(layout: Layout, path: Path, file: h5py.File, kind: int, count: int) -> None:

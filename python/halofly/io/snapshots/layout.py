@@ -108,12 +108,14 @@ class ConstantColumn:
 class Run:
     """Particles of one type in one piece.
 
-    The columns are position and mass, and any of velocity, id, thermal_energy and true_type.
+    The columns are position and mass, and any of velocity, id, thermal_energy and true_type. The
+    fields are read only for the defined columns that ask for them.
     """
 
     type: int
     count: int
     columns: dict[str, Column]
+    fields: dict[str, Column] = field(default_factory=dict)
 
 
 def gadget_velocity(scale_factor: float) -> float:

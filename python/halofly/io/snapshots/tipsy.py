@@ -29,6 +29,7 @@ _FAMILIES = {
     DARK_MATTER: ("softening", "potential"),
     STARS: ("metals", "formation_time", "softening", "potential"),
 }
+_FIELDS = {"density": "density", "metallicity": "metals"}
 
 
 def _byte_order(start: bytes) -> ByteOrder | None:
@@ -94,12 +95,17 @@ def read_layout(path: Path) -> Layout:
         columns: dict[str, Column] = {
             name: stored[name] for name in ("position", "velocity", "mass")
         }
-        layout.runs.append(Run(kind, count, columns))
+        fields: dict[str, Column] = {
+            name: stored[part] for name, part in _FIELDS.items() if part in stored
+        }
+        layout.runs.append(Run(kind, count, columns, fields))
         if ids:
             columns["id"] = LaterRows(ids, row)
         if kind == GAS:
             energy = tipsy_parameters.thermal_energy(layout, stated, stored["temperature"])
             columns["thermal_energy"] = energy
+            if layout.energy_unit:  # Without it, the run's temperatures are not in K.
+                fields["temperature"] = stored["temperature"]
         elif kind == STARS:
             columns["true_type"] = TrueTypes(stored["formation_time"], unborn_is_black_hole)
         else:

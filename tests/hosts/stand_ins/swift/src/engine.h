@@ -28,6 +28,16 @@ struct part {
   long long id;
   float mass, h, rho, entropy, u;
 };
+struct spart {
+  long long id;
+  float mass, birth_scale_factor;
+};
+struct xpart {
+  float unused;
+};
+struct phys_const {
+  double const_year, const_solar_mass;
+};
 struct cosmology {
   double a, h, H, H0, w_0, w_a, Omega_cdm, Omega_b, Omega_lambda, Omega_r, Omega_nu_0;
   double *deg_nu, *M_nu_eV;
@@ -40,6 +50,8 @@ struct engine {
   int nodeID, policy;
   long long ti_current, total_nr_parts;
   const struct hydro_props *hydro_properties;
+  const struct phys_const *physical_constants;
+  const void *cooling_func;
   struct cosmology *cosmology;
   struct gravity_props *gravity_properties;
   const struct unit_system *internal_units;
@@ -50,5 +62,7 @@ struct space {
   int with_neutrinos;
   size_t nr_gparts;
   struct gpart *gparts;
-  struct part *parts, *sparts, *bparts, *sinks;
+  struct part *parts, *bparts, *sinks;
+  struct spart *sparts;
+  struct xpart *xparts;
 };

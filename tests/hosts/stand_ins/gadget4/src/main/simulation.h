@@ -14,14 +14,18 @@ typedef uint32_t MyIntPosType, MyIDType;
 
 struct particle_data {
   MyIntPosType IntPos[3];
-  MyFloat Vel[3];
+  MyFloat Vel[3], StellarAge, Metallicity;
   struct {
     MyIDType get() const { return 0; }
   } ID;
   MyDouble getMass();
   unsigned char getType();
 };
+struct sph_particle_data {
+  MyFloat Density, Ne, Sfr, Metallicity;
+};
 struct simparticles {
+  sph_particle_data *SphP;
   particle_data *P;
   int NumPart, NumGas;
   long long TotNumPart, TotNumGas;
