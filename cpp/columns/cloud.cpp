@@ -55,7 +55,7 @@ ParticleCloud::ParticleCloud(const Physics &physics, int type)
 void ParticleCloud::clear(const Subject &subject) {
   subject_ = &subject;
   if (ids_.empty()) return;
-  particles_.clear(), ids_.clear();
+  particles_.clear(), ids_.clear(), indices_.clear();
   for (auto &values : values_) values.clear();
 }
 
@@ -74,13 +74,13 @@ std::span<const double> ParticleCloud::operator[](int quantity) {
   return values;
 }
 
-std::optional<double> ParticleCloud::offered(int field, size_t i) const {
-  return physics_.fields.value(field, type_, particles_[i]->origin.index);
+const std::vector<uint32_t> &ParticleCloud::read(int field, std::span<double> values) {
+  physics_.fields.read(field, type_, indices_, values.data(), lacking_);
+  return lacking_;
 }
 
-double ParticleCloud::required(int field, size_t i, const char *name) const {
-  if (const auto value = offered(field, i)) return *value;
-  throw missing_field(name ? name : physics_.set.fields[field], type_);
+void ParticleCloud::require(int field, std::span<double> values) {
+  if (!read(field, values).empty()) throw missing_field(physics_.set.fields[field], type_);
 }
 
 void ParticleCloud::work_out(int quantity, std::span<double> values) {
@@ -117,11 +117,27 @@ void ParticleCloud::work_out(int quantity, std::span<double> values) {
         return radius[i] > 0 ? outward / radius[i] : 0;
       });
     case kAge:
-      return fill(
-          [&](size_t i) { return physics_.time_since(required(physics_.birth_scale_factor, i)); });
+      require(physics_.birth_scale_factor, values);
+      return fill([&](size_t i) { return physics_.time_since(values[i]); });
+    case kTemperature:
+      return work_out_temperature(values);
     default:
       if (quantity < kFirstField) return work_out_of_gas(quantity, values);
-      return fill([&](size_t i) { return required(quantity - kFirstField, i); });
+      return require(quantity - kFirstField, values);
+  }
+}
+
+void ParticleCloud::work_out_temperature(std::span<double> values) {
+  unheated_ = read(physics_.temperature, values);
+  if (unheated_.empty()) return;
+  energies_.resize(size()), electrons_.resize(size());
+  for (const uint32_t i : read(physics_.thermal_energy, energies_)) {
+    if (std::ranges::binary_search(unheated_, i)) throw missing_field("temperature", type_);
+  }
+  for (const uint32_t i : read(physics_.electron_abundance, electrons_)) electrons_[i] = -1;
+  for (const uint32_t i : unheated_) {
+    values[i] = electrons_[i] < 0 ? temperature_of(energies_[i])
+                                  : temperature_of(energies_[i], electrons_[i]);
   }
 }
 
@@ -129,19 +145,12 @@ void ParticleCloud::work_out_of_gas(int quantity, std::span<double> values) {
   const auto fill = [&](auto value_of) {
     for (size_t i = 0; i < values.size(); ++i) values[i] = value_of(i);
   };
-  if (quantity == kTemperature) {
-    return fill([&](size_t i) {
-      if (const auto given = offered(physics_.temperature, i)) return *given;
-      const double energy = required(physics_.thermal_energy, i, "temperature");
-      const auto electrons = offered(physics_.electron_abundance, i);
-      return electrons ? temperature_of(energy, *electrons) : temperature_of(energy);
-    });
-  }
   if (quantity == kElectronAbundance) {
-    return fill([&](size_t i) {
-      const auto given = offered(physics_.electron_abundance, i);
-      return given ? *given : electrons_at((*this)[kTemperature][i]);
-    });
+    if (read(physics_.electron_abundance, values).empty()) return;
+    const auto temperature = (*this)[kTemperature];
+    for (const uint32_t i : read(physics_.electron_abundance, values))
+      values[i] = electrons_at(temperature[i]);
+    return;
   }
   const auto temperature = (*this)[kTemperature], electrons = (*this)[kElectronAbundance];
   const double hubble = physics_.universe.hubble;

@@ -53,6 +53,7 @@ class ParticleCloud {
   // One that this rank holds, which must outlive the cloud's use.
   void add(const Neighbour &particle) {
     particles_.push_back(&particle), ids_.push_back(particle.id);
+    indices_.push_back(particle.origin.index);
   }
   // One whose values have come from another rank. No other quantity can then be had.
   void add(uint64_t id, std::span<const int> quantities, std::span<const double> values);
@@ -60,14 +61,19 @@ class ParticleCloud {
  private:
   void work_out(int quantity, std::span<double> values);
   void work_out_of_gas(int quantity, std::span<double> values);
-  std::optional<double> offered(int field, size_t i) const;
-  double required(int field, size_t i, const char *name = nullptr) const;
+  void work_out_temperature(std::span<double> values);
+  // Gives the places of those that lack it.
+  const std::vector<uint32_t> &read(int field, std::span<double> values);
+  void require(int field, std::span<double> values);
 
   const Physics &physics_;
   int type_;
   const Subject *subject_ = nullptr;
   std::vector<const Neighbour *> particles_;
   std::vector<uint64_t> ids_;
+  std::vector<int64_t> indices_;
+  std::vector<uint32_t> lacking_, unheated_;
+  Scratch<double> energies_, electrons_;
   std::vector<Scratch<double>> values_;  // By quantity, and empty until it is worked out.
 };
 

@@ -19,9 +19,15 @@ void evaluate(const Product &product, ParticleCloud &cloud, std::span<const Pick
   std::fill_n(values, picked.size(), 1.0);
   for (const auto [quantity, power] : product) {
     const auto all = cloud[quantity];
-    for (size_t p = 0; p < picked.size(); ++p) {
-      const double value = all[picked[p].particle];
-      values[p] *= power == 1 ? value : std::pow(value, power);
+    const auto multiply = [&](auto raised) {
+      for (size_t p = 0; p < picked.size(); ++p) values[p] *= raised(all[picked[p].particle]);
+    };
+    if (power == 1) {
+      multiply([](double value) { return value; });
+    } else if (power == -1) {
+      multiply([](double value) { return 1 / value; });
+    } else {
+      multiply([power](double value) { return std::pow(value, power); });
     }
   }
 }
@@ -138,7 +144,7 @@ Bounds bounds_of(const ColumnDefinition &column, const Subject &subject, const P
 void pick(const Selection &selection, const Bounds &bounds, ParticleCloud &cloud,
           Scratch<Picked> &picked) {
   picked.clear();
-  const auto radii = cloud[kRadius];
+  const auto radii = selection.outer ? cloud[kRadius] : std::span<const double>();
   const auto heights = selection.axis < 0 ? std::span<const double>() : cloud[kX + selection.axis];
   const auto distance_of = [&](size_t i) {
     return heights.empty()
@@ -148,10 +154,10 @@ void pick(const Selection &selection, const Bounds &bounds, ParticleCloud &cloud
   picked.resize(cloud.size());
   size_t count = 0;
   for (uint32_t i = 0; i < cloud.size(); ++i) {
-    const double distance = distance_of(i);
-    if (distance >= bounds.inner && distance < bounds.outer &&
-        (heights.empty() || std::fabs(heights[i]) < bounds.depth))
-      picked[count++] = {i, 0};
+    const double distance = selection.outer ? distance_of(i) : 0;
+    picked[count] = {i, 0};
+    count += (distance >= bounds.inner) & (distance < bounds.outer) &
+             (heights.empty() || std::fabs(heights[i]) < bounds.depth);
   }
   picked.resize(count);
   for (const Cut &cut : selection.cuts) {

@@ -16,8 +16,9 @@ inline double particles_per_hydrogen(double electrons) {
 
 // In K, from (km/s)^2 and the electrons for each hydrogen atom. The adiabatic index is 5/3.
 inline double temperature_of(double thermal_energy, double electrons) {
-  const double mass = kProtonMassInGrams / (kHydrogenFraction * particles_per_hydrogen(electrons));
-  return 2.0 / 3 * thermal_energy * 1e10 * mass / kBoltzmannInErgs;
+  constexpr double kPerEnergy =
+      2.0 / 3 * 1e10 * kProtonMassInGrams / kHydrogenFraction / kBoltzmannInErgs;
+  return kPerEnergy * thermal_energy / particles_per_hydrogen(electrons);
 }
 
 inline double temperature_of(double thermal_energy) {

@@ -126,18 +126,28 @@ bool NamedFields::is_in_array(int field, size_t array) const {
                              [](const View &view) { return view.values.data != nullptr; });
 }
 
-std::optional<double> NamedFields::value(int field, int type, int64_t index) const {
-  size_t array = 0;
-  while (index >= starts_[array + 1]) ++array;
-  const View &view = views_[place_of(field, array, type)];
-  if (!view.values.data) return {};
-  double result = 0;
-  with_type(view.values.type, [&](auto stored) {
-    const int64_t offset = (index - starts_[array]) * view.values.stride;
-    std::memcpy(&stored, static_cast<const char *>(view.values.data) + offset, sizeof stored);
-    result = view.scale * double(stored);
-  });
-  return result;
+void NamedFields::read(int field, int type, std::span<const int64_t> indices, double *values,
+                       std::vector<uint32_t> &lacking) const {
+  lacking.clear();
+  for (uint32_t i = 0; i < indices.size();) {
+    const size_t array = std::ranges::upper_bound(starts_, indices[i]) - starts_.begin() - 1;
+    const int64_t first = starts_[array], end = starts_[array + 1];
+    const auto in_array = [&] {
+      return i < indices.size() && indices[i] >= first && indices[i] < end;
+    };
+    const View view = views_[place_of(field, array, type)];
+    if (!view.values.data) {
+      while (in_array()) lacking.push_back(i++);
+      continue;
+    }
+    with_type(view.values.type, [&](auto stored) {
+      for (; in_array(); ++i) {
+        const int64_t offset = (indices[i] - first) * view.values.stride;
+        std::memcpy(&stored, static_cast<const char *>(view.values.data) + offset, sizeof stored);
+        values[i] = view.scale * double(stored);
+      }
+    });
+  }
 }
 
 }  // namespace halofly

@@ -1,7 +1,6 @@
 // The further fields that a host code passes by name, in our units.
 #pragma once
 
-#include <optional>
 #include <string>
 
 #include "input/particle_view.hpp"
@@ -24,8 +23,10 @@ class NamedFields {
   bool is_offered(int field, int type) const { return agreed_[field].types[type]; }
   std::string unit(int field) const;
 
-  // Of the particle with this ParticleView::index and type, if its array has the field.
-  std::optional<double> value(int field, int type, int64_t index) const;
+  // Of the particles of one type with these ParticleView::index. It sets only the values of those
+  // whose array has the field, and lists the places of the others.
+  void read(int field, int type, std::span<const int64_t> indices, double *values,
+            std::vector<uint32_t> &lacking) const;
   bool is_in_array(int field, size_t array) const;
 
  private:

@@ -74,12 +74,12 @@ void add_named_fields(Communicator &ranks, const ParticleView &particles,
   for (int field = 0; field < std::ssize(fields.names()); ++field) {
     const std::string &name = fields.names()[field];
     if (name == "thermal_energy") continue;
-    std::vector<double> all;
-    for (const halofly_particles &array : arrays) {
-      for (const size_t end = all.size() + array.count; all.size() < end;) {
-        const uint64_t type = array.type.data ? types[all.size()] : array.constant_type;
-        all.push_back(
-            type < kParticleTypes ? fields.value(field, int(type), all.size()).value_or(NAN) : NAN);
+    std::vector<double> all(particles.size(), NAN);
+    std::vector<uint32_t> lacking;
+    for (int64_t index = 0; const halofly_particles &array : arrays) {
+      for (const int64_t end = index + array.count; index < end; ++index) {
+        const uint64_t type = array.type.data ? types[index] : array.constant_type;
+        if (type < kParticleTypes) fields.read(field, int(type), {&index, 1}, &all[index], lacking);
       }
     }
     described.add(name, "", std::views::iota(size_t(0), arrays.size()),
