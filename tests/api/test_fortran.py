@@ -44,7 +44,7 @@ def test_types_defaults_and_constants_are_those_of_c(tmp_path):
         in_c.append(f'printf("{constant} %d\\n", {constant});')
         in_fortran.append(f"print *, '{constant}', {constant}")
     structs = re.findall(r"typedef struct (\w+) \{(.*?)\}", HEADER, re.S)
-    assert len(structs) == 6
+    assert len(structs) == 7
     for struct, body in structs:
         value = struct.removeprefix("halofly_")
         in_c.append(f"{struct} {value} = {struct.upper()}_INIT;")

@@ -45,7 +45,8 @@ halofly_status halofly_step(halofly_finder *finder, const halofly_frame *frame,
   }
   for (int i = 0; count > 0 && i < arrays->named_field_count; ++i) {
     const halofly_named_field *field = &arrays->named_fields[i];
-    if (field->particle_type == 0) printf(", %s %.4g", field->name, *(const float *)field->values.data);
+    if (field->particle_type == 0)
+      printf(", %s %.4g", field->name, *(const float *)field->values.data);
   }
   printf("\n");
   return HALOFLY_OK;
@@ -70,7 +71,7 @@ int main(int count, char **words) {
   const struct phys_const constants = {.const_year = 1, .const_solar_mass = 2};
   struct xpart more = {0};
   struct engine engine = {.physical_constants = &constants,
-.policy = engine_policy_cosmology,
+                          .policy = engine_policy_cosmology,
                           .total_nr_parts = 1,
                           .hydro_properties = &hydro,
                           .cosmology = &cosmology,
@@ -82,7 +83,7 @@ int main(int count, char **words) {
                               .nr_gparts = 3,
                               .gparts = particles,
                               .parts = &gas,
-.xparts = &more};
+                              .xparts = &more};
   const double density[8] = {0};
   halofly_hook_global_mesh(&space, density, 2);
   engine.ti_current = 1, cosmology.a = 0.5;

@@ -23,7 +23,7 @@ from support.real_hosts import contents, given_path
 
 INSTALLER = ROOT / "examples" / "gadget_hook" / "gadget4" / "install.py"
 MAIN, BEGRUN, PM = "src/main/main.cc", "src/main/begrun.cc", "src/pm/pm_periodic.cc"
-RESTART = "src/io/restart.cc"
+RESTART, RUN = "src/io/restart.cc", "src/main/run.cc"
 
 # Shares only identifiers with Gadget. It has decoys, CRLF, Latin-1 and no last newline.
 MOCK = {
@@ -43,6 +43,13 @@ void sim::endrun()
 {
   first_of_end();
 }""",
+    RUN: b"""#include "simulation.h"
+void sim::run()
+{
+  calculate_non_standard_physics_end_of_step();
+  snapshot();
+}
+""",
     RESTART: b"""#include "simulation.h"
 void restart::write(sim *mock)
 {
@@ -125,6 +132,7 @@ def test_installer_puts_each_call_in_its_place(mock):
     ]
     assert re.search(r"static\n#endif\n//.*\n  sim Sim", (mock / MAIN).read_text())
     assert calls(RESTART) == ["halofly_hook::checkpoint", "write_files"]
+    assert calls(RUN)[1:] == ["halofly_hook::end_of_step", "snapshot"]
     assert calls(PM) == ["decoy", "deposit", "halofly_hook::step", "allocate"]
     assert not re.search(rb"[^\r]\n", (mock / PM).read_bytes())
 

@@ -28,5 +28,4 @@ def test_the_last_columns_are_those_of_the_snapshot(tmp_path):
     assert np.sum(ours["GroupSFR"] > 0) >= 5
     offsets = median_offsets(ours, offline, set(ours) - set(halofly.find(finished.snapshot)))
     assert len(offsets) >= 30
-    # The hook runs before the step's last half kick, and before its new densities and cooling.
-    assert max(offsets.values()) < 0.05, offsets
+    assert max(offsets.values()) < 1e-4, offsets

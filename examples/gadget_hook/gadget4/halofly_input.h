@@ -160,8 +160,8 @@ class ParticleInput {
 #endif
   }
 
-  template <class Struct, class Real>
-  void add_field(const char *name, int type, const Struct *first, Real Struct::*member) {
+  template <class Struct, class Base, class Real>
+  void add_field(const char *name, int type, const Struct *first, Real Base::*member) {
     halofly_named_field field = HALOFLY_NAMED_FIELD_INIT;
     field.name = name;
     field.values = {&(first->*member), real_type<Real>(), sizeof *first, 0};

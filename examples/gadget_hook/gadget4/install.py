@@ -30,6 +30,15 @@ INSERTIONS = {
         Insertion(guarded("  halofly_hook::start(Sp, Communicator);"), r"^\}", "sim::begrun2"),
         Insertion(guarded("  halofly_hook::finish();"), r"^\{", "sim::endrun", after=True),
     ],
+    "src/main/run.cc": [
+        INCLUDE,
+        Insertion(
+            guarded("      halofly_hook::end_of_step(Sp);"),
+            r"^[ \t]*calculate_non_standard_physics_end_of_step\(",
+            "sim::run",
+            after=True,
+        ),
+    ],
     "src/io/restart.cc": [
         INCLUDE,
         Insertion(guarded("  halofly_hook::checkpoint();"), r"^\{", "restart::write", after=True),

@@ -52,7 +52,7 @@ static void seed(Simulation *sim, const halofly_finder *finder, const char *occu
   BlackHole *seeds = allocate(rows, sizeof *seeds);
   for (int64_t row = 0; row < rows; row++) {
     if (mass[row] < sim->options.seeding_mass || occupied[row]) continue;
-    if (ids[row] == UINT64_MAX) continue; /* it has no gas */
+    if (ids[row] == UINT64_MAX) continue;         /* it has no gas */
     if (find_black_hole(sim, ids[row])) continue; /* another object's is passing through */
     double stars = by_type[row][STAR];
     int64_t track = tracks ? tracks[row] : -1;

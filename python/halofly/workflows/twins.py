@@ -100,7 +100,7 @@ def match_runs(
     both = [one if isinstance(one, Catalogue) else load(one) for one in (first, second)]
     if any(len(one["GroupMass"]) < one.total_rows for one in both):
         raise HaloflyError("a catalogue has only one rank's rows; load it from its file")
-    if not np.allclose(*(sides_of(one.header) for one in both), rtol=1e-3):
+    if not np.allclose(sides_of(both[0].header), sides_of(both[1].header), rtol=1e-3):
         raise HaloflyError("the catalogues differ in their box; name two of one", Status.DATA)
     (ids, rows), (other_ids, other_rows) = (
         _dark_members(one, table, factor) for one, factor in zip(both, id_factors, strict=True)

@@ -85,7 +85,8 @@ class ProtohaloTraining:
         is_collapse = reference == ELLIPSOIDS
         end, _, patches = read_patches(snapshot, CLASSICAL if is_collapse else reference, given)
         path = self._ics_of[snapshot]
-        start = read_snapshot(path, **vars(given) | {"scale_factor": None})
+        stated: dict[str, Any] = vars(given) | {"scale_factor": None}
+        start = read_snapshot(path, **stated)
         settings = as_key_values({"predict_at": end.scale_factor})
         cubes = _core.protohalo_input(
             start.simulation, start.scale_factor, start.particles, settings, self.is_shallow

@@ -21,8 +21,11 @@ struct particle_data {
   MyDouble getMass();
   unsigned char getType();
 };
-struct sph_particle_data {
-  MyFloat Density, Ne, Sfr, Metallicity;
+struct sph_particle_data_hydrocore {
+  MyFloat Density;
+};
+struct sph_particle_data : sph_particle_data_hydrocore {
+  MyFloat Ne, Sfr, Metallicity;
 };
 struct simparticles {
   sph_particle_data *SphP;
