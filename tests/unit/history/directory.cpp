@@ -54,7 +54,8 @@ TEST_CASE("the directory finds each wanted member, and counts those whose IDs ar
   }
   std::vector<uint64_t> wanted;
   for (uint64_t id = 0; id < kIds; id += 37) {
-    if (home_rank(id, team().ranks) == team().ranks.rank()) wanted.insert(wanted.end(), 1 + id % 2, id);
+    if (home_rank(id, team().ranks) == team().ranks.rank())
+      wanted.insert(wanted.end(), 1 + id % 2, id);
   }
   Round round(team().ranks);
   const Directory directory(round, team().threads, all.holdings, false);
@@ -64,7 +65,9 @@ TEST_CASE("the directory finds each wanted member, and counts those whose IDs ar
   for (size_t w = 0; w < wanted.size(); ++w) {
     const auto &numbers = all.numbers[wanted[w]];
     const Place found = answer.places[w];
-    CHECK(found.row == (numbers.empty() ? -1 : numbers.size() > 1 ? kRepeated : int64_t(numbers[0])));
+    CHECK(found.row == (numbers.empty()      ? -1
+                        : numbers.size() > 1 ? kRepeated
+                                             : int64_t(numbers[0])));
     if (numbers.size() == 1) CHECK(found.rank == Population::place_of(numbers[0]).rank);
   }
 }
