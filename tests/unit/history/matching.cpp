@@ -51,7 +51,8 @@ Outcome matched(const std::vector<Track> &tracks, const HaloList &all, bool has_
   history.track_sets[kHaloes].tracks = own_share(tracks);
   const CurrentHaloes present{kHaloes, own, first, 1, 1, has_ids};
   Round round(team().ranks);
-  const Matches matches = match_tracks(round, team().threads, history, present, kUniverse).finish(round);
+  const Matches matches =
+      match_tracks(round, team().threads, history, present, kUniverse).finish(round);
   const auto descents = from_all_ranks(matches.descents);
   CHECK(descents.size() == tracks.size());
   std::vector<int64_t> descendants(tracks.size(), -1);
