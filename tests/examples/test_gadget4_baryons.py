@@ -28,4 +28,7 @@ def test_the_last_columns_are_those_of_the_snapshot(tmp_path):
     assert np.sum(ours["GroupSFR"] > 0) >= 5
     offsets = median_offsets(ours, offline, set(ours) - set(halofly.find(finished.snapshot)))
     assert len(offsets) >= 30
-    assert max(offsets.values()) < 1e-4, offsets
+    # Gadget's random shift moves the mesh, and so the centres a little.
+    for name, offset in offsets.items():
+        needs_centre = any(word in name for word in ("Rad", "Kappa", "Momentum"))
+        assert offset < (0.01 if needs_centre else 1e-4), name

@@ -21,7 +21,7 @@ def test_config_prints_what_a_bug_report_needs():
     assert facts["halofly"] == halofly.__version__
     assert facts["MPI"].count(installation.BUILT_WITH_MPI) == 2
     assert facts["mpi4py"] == installation.BUILT_WITH_MPI
-    assert "catalogue 2" in facts["formats"]
+    assert "catalogue 3" in facts["formats"]
     assert result.stderr == ""
 
 
