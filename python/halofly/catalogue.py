@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from halofly import _core
 from halofly.errors import HaloflyError
 from halofly.inputs import STARS
 from halofly.method_info import METHOD_INFO, SUBHALO_METHODS
@@ -202,11 +203,17 @@ class Catalogue(Mapping[str, NDArray[Any]]):
         from astropy.cosmology.units import littleh
         from astropy.table import QTable
 
+        length, mass = units.Mpc / littleh, units.Unit(1e10 * units.Msun) / littleh
+        speed = units.km / units.s
+        known = {"Mpc/h": length, "1e10 Msun/h": mass, _core.DENSITY_UNIT: mass / length**3}
+        known["1e10 Msun/h Mpc/h km/s"] = mass * length * speed
+        known["1e10 Msun/h km/s"] = mass * speed
+
         def parsed(text: str) -> units.UnitBase:
-            """A unit that a user has made up keeps its words."""
-            text = re.sub(r"(1e10 Msun|Mpc)/h", r"(\1/littleh)", text)
-            with units.add_enabled_units([littleh]):
-                return units.Unit(text.replace("km/s", "(km/s)"), parse_strict="silent")
+            """Any other with an h keeps its words, since astropy would read hours."""
+            if text in known or re.search(r"\bh\b", text):
+                return known[text] if text in known else units.UnrecognizedUnit(text)
+            return units.Unit(text, parse_strict="silent")
 
         columns = self.columns_of(table)
         with_units = {name: parsed(self.units[name]) for name in columns if self.units[name]}
