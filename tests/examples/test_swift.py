@@ -212,21 +212,14 @@ SUBGRID = {
 
 
 def test_gas_stars_and_black_holes(workspace):
-    if (
-        "EAGLE"
-        not in given_path("HALOFLY_SWIFT")
-        .read_bytes()
-        .decode("latin-1")
-        .partition("--with-black-holes=")[2][:5]
-    ):
-        pytest.skip("this SWIFT has no subgrid models")
+    """HALOFLY_SWIFT_SUBGRID names a build with the hook and the models that the manual lists."""
     folder, sets = workspace / "subgrid", "baryons, profiles"
     (folder / "GAMA").mkdir(parents=True)
     for band in "ugrizYJHK":  # The stars' light plays no part.
         (folder / "GAMA" / band).write_text("")
     (folder / "halofly.txt").write_text(f"Follow yes\nProperties {sets}\n")
     flags = ("--hydro", "--cooling", "--stars", "--star-formation", "--black-holes")
-    assert catalogue_count(run_swift("HALOFLY_SWIFT", folder, *flags, **SUBGRID)) > 20
+    assert catalogue_count(run_swift("HALOFLY_SWIFT_SUBGRID", folder, *flags, **SUBGRID)) > 20
     ours, offline = (
         halofly.load(folder / "halofly"),
         halofly.find(last_snapshot(folder), properties=sets),

@@ -64,7 +64,7 @@ def test_scaling_prints_each_release():
 def test_counts_on_ranks_repeat_and_reach_the_projection(tmp_path):
     saved = tmp_path / "counts.json"
     counts, giant = tables(
-        "ranks.py", "--box", "fine3", "--ranks", 2, 3, "--rows", "mesh", "both", "written",
+        "ranks.py", "--box", "fine3", "--ranks", 2, 3, "--rows", "mesh", "both", "kept",
         "--giant", "1e5", "--giant-ranks", 2, "--steps", 1, "-o", saved,
     )  # fmt: skip
     assert [row["Gain"] for row in counts] == ["1.00"] * 6
@@ -72,8 +72,8 @@ def test_counts_on_ranks_repeat_and_reach_the_projection(tmp_path):
     work = [ours(giant[1][f"Rank {rank}"]) for rank in (0, 1)]
     assert ours(giant[1]["Busiest over mean"]) == pytest.approx(max(work) / np.mean(work), rel=0.2)
     for count in json.loads(saved.read_text()):
-        is_written = count["row"] == "written"
-        assert (count["shared_bytes"] > 0) == (count["first_file_bytes"] > 0) == is_written
+        assert (count["shared_bytes"] > 0) == (count["row"] == "kept")
+        assert count["first_file_bytes"] == 0
     _, (mesh, both) = tables("projection.py", saved, "--ranks", 4096)
     assert mesh["Writing adds"] == ""
     assert ours(both["Writing adds"]) > 0

@@ -6,7 +6,7 @@ import h5py
 import halofly
 import numpy as np
 import pytest
-from halofly.io.exports import planned_files, write_files
+from halofly.io.renewal import Request, export_folder
 from halofly.io.subfind import read_subfind, subfind_membership
 from halofly.periodic import nearest_image
 from halofly.scoring.classical import fof_haloes, overdensity_haloes
@@ -92,7 +92,7 @@ def test_subfind_in_units_without_h(tmp_path):
 @pytest.mark.parametrize("mesh_only", [False, True])
 def test_our_catalogue_and_its_exported_list(tmp_path, mesh_only):
     ours = halofly.find(SNAPSHOT, output_dir=tmp_path, centres="peaks", mesh_only=mesh_only)
-    write_files(planned_files([ours], ["rockstar"]), tmp_path)
+    export_folder(tmp_path, Request(["rockstar"]))
     np.testing.assert_array_equal(read_reference(tmp_path).position, ours["GroupPos"])
     scores = evaluate(ours, tmp_path / "out_0.list")
     assert scores["completeness_25"] == scores["purity_25"] == 1

@@ -12,10 +12,9 @@ from halofly.errors import HaloflyError
 from halofly.io.atomic import all_or_none, written_whole
 from halofly.io.catalogue_file import in_memory
 from halofly.io.catalogue_pieces import Columns
-from halofly.io.folder import Stored
 from halofly.io.gadget4_trees import write_gadget4_trees
 from halofly.io.linking import LinkedSeries, stored_descents
-from halofly.io.stamps import Export, ahf_stem, exports_of, refuse_other_haloes
+from halofly.io.stamps import Export, ahf_stem, refuse_other_haloes
 from halofly.io.text_lists import provenance, rising_numbers, rockstar_columns, write_rows
 from halofly.io.trees import FORESTS_FILE, LOCATIONS_FILE, TextTrees
 
@@ -166,14 +165,6 @@ _FILES = {
 def files_of(exports: Sequence[Export], series: LinkedSeries) -> dict[str, Writer]:
     """What writes each file, by its name."""
     return dict(file for export in exports for file in _FILES[export.format](export, series))
-
-
-def planned_files(catalogues: Sequence[Catalogue], formats: Sequence[str]) -> dict[str, Writer]:
-    """The same for stored catalogues in order of time, in each of these formats."""
-    stored = [Stored(one.path, one.header) for one in catalogues if one.path]
-    headers = [one.header for one in stored]
-    exports = [export for name in formats for export in exports_of(headers, name)]
-    return files_of(exports, LinkedSeries(stored))
 
 
 def write_files(files: dict[str, Writer], folder: str | os.PathLike[str]) -> list[Path]:
