@@ -8,7 +8,6 @@ namespace {
 constexpr double kHubbleTimeInGyr = 9.777922;  // Over h.
 constexpr int kTimeSteps = 2048;
 constexpr double kTimeStep = 7.0 / kTimeSteps;  // In ln a. No star is older than all of them.
-constexpr double kKevInKelvin = 1.160451812e7;
 constexpr double kThomsonOverRestEnergy = 6.6524587e-25 / 8.1871058e-7;  // In cm^2/erg.
 
 }  // namespace

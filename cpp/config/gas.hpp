@@ -4,6 +4,7 @@
 namespace halofly {
 
 inline constexpr double kProtonMassInGrams = 1.67262192e-24, kBoltzmannInErgs = 1.380649e-16;
+inline constexpr double kKevInKelvin = 1.160451812e7;
 inline constexpr double kHydrogenFraction = 0.76;
 inline constexpr double kHeliumPerHydrogen = (1 - kHydrogenFraction) / (4 * kHydrogenFraction);
 // Without a count of the electrons, gas is taken to be neutral below this, and else fully ionised.

@@ -1,5 +1,6 @@
 #include "input/named_fields.hpp"
 
+#include "config/gas.hpp"
 #include "input/field_readers.hpp"
 #include "input/host_structs.hpp"
 
@@ -23,7 +24,7 @@ std::pair<double, std::string> converted(const std::string &name, const std::str
                              {"density", "g/cm^3", cm * cm * cm * hubble / kMassUnitInGrams},
                              {"temperature", "K", 1},
                              {"temperature", "", 1},
-                             {"temperature", "keV", 1.160451812e7},
+                             {"temperature", "keV", kKevInKelvin},
                              {"sfr", "Msun/yr", 1},
                              {"sfr", "", 1},
                              {"sfr", "g/s", kYearInSeconds / kSolarMassInGrams},
