@@ -9,6 +9,7 @@ import halofly
 import numpy as np
 import pytest
 from halofly import HaloflyError, HaloflyWarning
+from halofly.io import renewal
 from halofly.io.catalogue_file import catalogue_files, catalogue_path
 from halofly.io.trees import linked_catalogues
 from halofly.scoring.references import read_reference
@@ -319,3 +320,11 @@ def test_real_haloes_are_linked_afterwards(reference_data, tmp_path):
         same = ours == right["LinkDescendant"]
         assert same.mean() >= (1 if members else 0.98)
         assert (ours[~same] == -1).all(), "a link may be missing, but none is false"
+
+
+def test_an_export_that_another_job_renews_meanwhile_is_not_in_the_way(folder, monkeypatch):
+    """Each listing of the folder falls between that job's moving a file away and writing it."""
+    before = exported(folder)
+    monkeypatch.setattr(renewal, "exports_in", lambda _: [])
+    renewal.update_folder(folder, [3], renewal.Request({"rockstar", "trees"}))
+    assert exported(folder) == before

@@ -4,6 +4,7 @@ import logging
 import secrets
 import warnings
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -15,7 +16,14 @@ from halofly.io.exports import Writer, files_of, lists_members, write_files
 from halofly.io.folder import Stored, describe_clash, listed, readable, split_into_series
 from halofly.io.headers import may_follow
 from halofly.io.linking import BROKEN_FOLLOWING, LinkedSeries
-from halofly.io.stamps import FORMATS, TREE_FILES, Export, exports_in, exports_of
+from halofly.io.stamps import (
+    FORMATS,
+    TREE_FILES,
+    Export,
+    exports_in,
+    exports_of,
+    read_existing_export,
+)
 from halofly.io.trees import FORESTS_FILE, LOCATIONS_FILE, refuse_several_series, stored_series
 
 _OF_WHOLE_SERIES = {"rockstar", *TREE_FILES}
@@ -52,11 +60,25 @@ def _exports(
     ]
 
 
-def _present(folder: Path, all_series: Sequence[Sequence[Stored]], place: int) -> list[Export]:
-    """Our exports in the folder, but for those of the other series."""
+def _is_of_other_series(export: Export, all_series: Sequence[Sequence[Stored]], place: int) -> bool:
     others = {one.number for series in all_series for one in series}
     others -= {one.number for one in all_series[place]}
-    return [one for one in exports_in(folder) if not (one.numbers and set(one.numbers) <= others)]
+    return bool(export.numbers) and set(export.numbers) <= others
+
+
+def _present(folder: Path, all_series: Sequence[Sequence[Stored]], place: int) -> list[Export]:
+    """Our exports in the folder, but for those of the other series."""
+    return [one for one in exports_in(folder) if not _is_of_other_series(one, all_series, place)]
+
+
+def _is_taken(path: Path, all_series: Sequence[Sequence[Stored]]) -> bool:
+    """By a file that is no export of the first series. One look must decide, since another job
+    may move the file away and write it again between two."""
+    try:
+        export = read_existing_export(path)
+    except FileNotFoundError:
+        return False
+    return export is None or _is_of_other_series(export, all_series, 0)
 
 
 def _stale(present: Sequence[Export], series: Sequence[Stored]) -> list[Export]:
@@ -101,9 +123,9 @@ def _write(
     moved: dict[Path, Path] = {}
     try:
         for path in leaving:
-            with naming_failures(path):
-                if path.exists():  # Another job may have moved it.
-                    moved[path] = path.rename(path.with_name(mark + path.name))
+            # Another job may have moved it.
+            with naming_failures(path), suppress(FileNotFoundError):
+                moved[path] = path.rename(path.with_name(mark + path.name))
         paths = write_files(files, folder)
     except BaseException:
         for path, aside in moved.items():
@@ -218,11 +240,8 @@ def _renew(
         one for one in _exports(series, FORMATS, phantoms, tables, with_orphans) if is_wanted(one)
     ]
     if not request.overwrite:
-        ours = {one.name for one in present}
-        taken = [one.name for one in exports if one.name not in ours]
-        # Another job may have written one of them since we looked.
-        ours |= {one.name for one in _present(folder, all_series, 0)}
-        refuse_existing([folder / name for name in taken if name not in ours])
+        paths = (folder / one.name for one in exports)
+        refuse_existing([path for path in paths if _is_taken(path, all_series)])
     _write(folder, exports, files_of(exports, catalogues), stale, series)
 
 

@@ -8,6 +8,7 @@ import hashlib
 import re
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
@@ -110,11 +111,20 @@ def _comments(path: Path) -> str:
 
 def read_export(path: Path) -> Export | None:
     """None unless this is the stamped file of one of our exports."""
+    with suppress(FileNotFoundError):
+        return read_existing_export(path)
+    return None
+
+
+def read_existing_export(path: Path) -> Export | None:
+    """The same, but a file that is not there raises FileNotFoundError."""
     for format_name, pattern in _PATTERNS.items():
         if not (named := re.fullmatch(pattern, path.name)):
             continue
         try:
             comments = "\n" + _comments(path)
+        except FileNotFoundError:
+            raise
         except (OSError, KeyError):
             return None
         if "\n#halofly " not in comments:
