@@ -24,7 +24,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 
-.PHONY: install demo test test-all docs lint format benchmark system-packages clean
+.PHONY: install demo test test-all docs lint format benchmark gpu system-packages clean
 
 install: build/installed
 
@@ -89,6 +89,9 @@ benchmark: build/installed
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/ranks.py -o build/benchmark/counts.json
 	$(BIN)/python benchmarks/projection.py build/benchmark/counts.json
+
+gpu: build/installed
+	$(BIN)/python benchmarks/gpu.py
 
 clean:
 	rm -rf build demo

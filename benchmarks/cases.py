@@ -37,6 +37,7 @@ class Case:
     is_written: bool = False
     keep_state: int | None = None
     follow: bool = False
+    mesh_only: bool = False
     properties: str | None = None
     threads: int = 1
     ranks: int = 1
@@ -50,6 +51,7 @@ class Case:
 
 ROWS = {
     "mesh": Case("Mesh alone", particles=False),
+    "velocities": Case("Mesh alone, with velocities from the particles", mesh_only=True),
     "both": Case("Mesh and particles"),
     "particles": Case("Particles alone", mesh=False),
     "basic": Case("Mesh and particles, basic properties", properties="basic"),
@@ -105,6 +107,7 @@ def steps(case: Case, comm: Comm) -> Iterator[Figures]:
     """Times include tracking, and Python's copy of the columns. Peaks are above a new finder's."""
     simulation = halofly.Simulation(**json.loads(Path(case.folder, "box.json").read_text()))
     settings: dict[str, Any] = {"follow": case.follow or None, "properties": case.properties}
+    settings["mesh_only"] = case.mesh_only
     if case.is_written:
         settings["keep_state"] = case.keep_state
         settings["output_dir"] = from_first_rank(comm, lambda: tempfile.mkdtemp(dir=case.folder))

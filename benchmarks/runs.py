@@ -24,6 +24,11 @@ MESH_STAGES = (
     "exchange",
     "network",
     "voxel FoF",
+    "pyramid",
+    "propose",
+    "weigh",
+    "exclude",
+    # Those of an earlier release.
     "basins",
     "large haloes",
 )

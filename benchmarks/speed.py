@@ -25,7 +25,16 @@ from table_rows import beside, cells, header
 from timed_boxes import Box
 
 OTHER_ROWS = ("rockstar", "hfof", "command")
-SMALL_BOX_ROWS = ("mesh", "both", "particles", "basic", "followed", "random", *OTHER_ROWS)
+SMALL_BOX_ROWS = (
+    "mesh",
+    "velocities",
+    "both",
+    "particles",
+    "basic",
+    "followed",
+    "random",
+    *OTHER_ROWS,
+)
 # On a large box the others would take minutes, so they run only if --rows names them.
 LARGE_BOX_ROWS = ("mesh", "both", "particles", "basic", "rockstar", "hfof")
 LARGEST_SMALL_BOX = 128**3

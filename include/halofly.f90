@@ -83,6 +83,8 @@ module halofly
     real(c_double) :: sample_offset = 0
     real(c_double) :: cell_size = 0
     real(c_double) :: corner(3) = 0
+    type(c_ptr) :: momentum(3) = c_null_ptr
+    real(c_double) :: velocity_scale = 1
   end type
 
   type, bind(c), public :: halofly_field

@@ -204,6 +204,11 @@ typedef struct halofly_mesh {
   double cell_size;
   /** If there is a `cell_size`, where the mesh begins. It is shifted as the particles are. */
   double corner[3];
+  /** Optional: the momentum along x, y and z, which gives the haloes velocities. Each has the type
+   * and the layout of `data`, and holds the density, or 1 + delta, times the stored velocity. */
+  const void *momentum[3];
+  /** The stored velocity times this is the peculiar velocity. 0 means 1. */
+  double velocity_scale;
 } halofly_mesh;
 
 /** An empty, packed box of floats that hold a cloud-in-cell density. */
@@ -223,7 +228,9 @@ typedef struct halofly_mesh {
    0,                     \
    0,                     \
    0,                     \
-   {0, 0, 0}}
+   {0, 0, 0},             \
+   {NULL, NULL, NULL},    \
+   1}
 
 /** One property of every particle in an array, wherever it lies in the host code's memory. */
 typedef struct halofly_field {

@@ -61,6 +61,11 @@ halofly_mesh mesh_of(const py::object &given) {
     mesh.count[axis] = cells.shape(axis);
     mesh.stride[axis] = cells.strides(axis) / cells.itemsize();
   }
+  if (const py::object momentum = given.attr("momentum"); !momentum.is_none()) {
+    for (int axis = 0; axis < 3; ++axis)
+      mesh.momentum[axis] = py::array(momentum[py::int_(axis)]).data();
+  }
+  mesh.velocity_scale = given.attr("velocity_scale").cast<double>();
   return mesh;
 }
 

@@ -80,7 +80,8 @@ HALOFLY_SETTING(ListIncomplete, list_incomplete, bool, "no", anything(), kFind,
   "From a coarse mesh alone, also list the haloes far below the mass from which the catalogue is "
   "complete. Many of them are false.")
 HALOFLY_SETTING(MeshOnly, mesh_only, bool, "no", anything(), kFind,
-  "Use the particles only to make the mesh. The result is that of a host code that passes none.")
+  "Use the particles only to make the mesh, and for the haloes' velocities. The result is otherwise "
+  "that of a host code that passes none.")
 HALOFLY_SETTING(MemberIds, member_ids, bool, "no", anything(), kFind,
   "List the IDs of each object's members in the catalogue.")
 HALOFLY_ENUM_SETTING(Centres, centres, kFind,
@@ -88,9 +89,9 @@ HALOFLY_ENUM_SETTING(Centres, centres, kFind,
   "the cells above 80 times the mean density.",
   network, peaks)
 HALOFLY_ENUM_SETTING(Gravity, gravity, kFind | kPaint,
-  "The simulation's gravity, which is `pm` if it has no short-range force. The network then marks "
-  "its puffy haloes as friends-of-friends would, and fields are painted with the fits for "
-  "such runs.",
+  "The simulation's gravity, which is `pm` if it has no short-range force. The haloes and their "
+  "masses are then estimates of those that full gravity would give, and fields are painted with "
+  "the fits for such runs.",
   nbody, pm)
 HALOFLY_SETTING(Neighbours, neighbours, int64_t, "26", one_of({"6", "18", "26"}), kFind,
   "The number of cells that touch a cell in the voxel friends-of-friends.")
@@ -136,6 +137,9 @@ HALOFLY_SETTING(Precision, precision, std::string, "auto", one_of({"auto", "floa
 HALOFLY_SETTING(Device, device, std::string, "cpu", anything(), kFind,
   "Where LibTorch runs the network; only `cpu` is tested. `cuda` loads the CUDA part of a LibTorch "
   "that has one.")
+HALOFLY_SETTING(TilesPerBatch, tiles_per_batch, int64_t, "0", between(0, 4096), kFind,
+  "The tiles of the mesh that go through the network at once. 0 means 1 on a CPU, and 64 on "
+  "another device.")
 HALOFLY_SETTING(Verbose, verbose, bool, "no", anything(), kHostCode,
   "Print the log to standard error if the host code gives no callback for it.")
 // clang-format on

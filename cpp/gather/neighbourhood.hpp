@@ -13,6 +13,7 @@ struct Search {
   double guessed_mass;
   int32_t rank = -1;  // That is to measure it. With -1, it is one that holds much of it.
   int64_t tag = -1;   // For the caller.
+  std::array<float, 2> notes = {};  // Likewise.
 };
 
 // A particle that is being measured, and where the host code holds it.

@@ -5,10 +5,15 @@
 namespace halofly {
 namespace {
 
-// The density at a halo's edge, in units of the mean. A lower one would join more neighbours.
-constexpr double kEdgeDensity = 80;
+// In units of the mean. Nearly all of a halo's mass lies in denser cells.
+constexpr double kEdgeDensity = 20;
 // Particles in the 27 cells around a peak. Fewer would find smaller haloes, and more false ones.
 constexpr float kLeastPeakMass = 6;
+
+struct Peak {
+  std::array<float, 3> centroid;
+  float mass;
+};
 
 // If the cell at `middle` of its window is the heaviest of the 27 there: their mass, and their
 // centroid as an offset from it. Of equal cells, the first wins.
@@ -27,38 +32,28 @@ std::optional<Peak> peak_at(const float *middle) {
 
 }  // namespace
 
+float add_peak_votes(const Wiring &wiring, const PeakRules &rules, std::span<Marks> marks) {
+  float heaviest = 0;
+  for (size_t cell = 0; cell < marks.size(); ++cell) {
+    const float *middle = wiring.cell(cell / 8, cell % 8);
+    const auto peak = *middle > rules.least_cell_mass ? peak_at(middle) : std::nullopt;
+    if (!peak) continue;
+    heaviest = std::max(heaviest, peak->mass);
+    if (peak->mass < rules.least_mass || marks[cell].heat >= rules.heat) continue;
+    marks[cell] = {std::max(marks[cell].fraction, 1.0f), rules.heat, peak->centroid,
+                   std::log(peak->mass)};
+  }
+  return heaviest;
+}
+
 std::vector<Marks> mark_peaks(const Wiring &wiring, double resolution) {
   const double edge_mass = kEdgeDensity / (resolution * resolution * resolution);
   std::vector<Marks> marks(8 * wiring.blocks.size());
   for (size_t cell = 0; cell < marks.size(); ++cell) {
-    const float *middle = wiring.cell(cell / 8, cell % 8);
-    marks[cell].fraction = *middle > edge_mass;
-    // A peak votes for its centroid, and guesses that it has the mass of its cells.
-    const auto peak = peak_at(middle);
-    if (!peak || peak->mass < kLeastPeakMass) continue;
-    const auto [x, y, z] = peak->centroid;
-    marks[cell] = {1, 1, {float(x), float(y), float(z)}, std::log(peak->mass)};
+    marks[cell].fraction = *wiring.cell(cell / 8, cell % 8) > edge_mass;
   }
+  add_peak_votes(wiring, {0, kLeastPeakMass, 1}, marks);
   return marks;
-}
-
-std::vector<Peak> peaks_above(const Wiring &wiring, const MeshShape &mesh, float least_cell_mass) {
-  std::vector<Peak> peaks;
-  for (size_t block = 0; block < wiring.blocks.size(); ++block) {
-    for (int slot = 0; slot < 8; ++slot) {
-      const float *middle = wiring.cell(block, slot);
-      auto peak = *middle > least_cell_mass ? peak_at(middle) : std::nullopt;
-      if (!peak) continue;
-      bool is_on_mesh = true;  // The last block of an odd mesh holds an image of its first cell.
-      for (int axis = 0; axis < 3; ++axis) {
-        const int cell = wiring.blocks[block][axis] + (slot >> (2 - axis) & 1);
-        is_on_mesh &= cell < mesh[axis];
-        peak->centroid[axis] += cell;
-      }
-      if (is_on_mesh) peaks.push_back(*peak);
-    }
-  }
-  return peaks;
 }
 
 }  // namespace halofly

@@ -1,4 +1,5 @@
-// The local maxima of the density, which check the network and stand in for it as a control.
+// The local maxima of the density, which propose centres beside the network, or in its place as a
+// control.
 #pragma once
 
 #include "nn/marks.hpp"
@@ -6,13 +7,14 @@
 
 namespace halofly {
 
-struct Peak {
-  Vector centroid;  // Of the 27 cells around it.
-  float mass;       // Likewise.
+struct PeakRules {
+  float least_cell_mass, least_mass;  // Of a peak's own cell, and of the 27 cells around it.
+  float heat;                         // Of its vote.
 };
 
-// Those of the tile's own cells that are heavier than `least_cell_mass`.
-std::vector<Peak> peaks_above(const Wiring &wiring, const MeshShape &mesh, float least_cell_mass);
+// Makes each such peak vote for its centroid, unless its marks have more heat already. Returns the
+// mass of the heaviest.
+float add_peak_votes(const Wiring &wiring, const PeakRules &rules, std::span<Marks> marks);
 
 // Marks from the peaks and from a threshold in density.
 // 8 cells for each of the blocks. `resolution` is in cells per particle spacing.

@@ -66,9 +66,8 @@ Sums merged(Sums parts) {
 
 }  // namespace
 
-CoarseDeposit::CoarseDeposit(Round &round, ThreadPool &threads,
-                             std::span<const std::span<const Cloud>> groups, double scale,
-                             TileFiller filler, BinOwner owner_of)
+CoarseDeposit::CoarseDeposit(Round &round, ThreadPool &threads, const Lists<Cloud> &groups,
+                             double scale, TileFiller filler, BinOwner owner_of)
     : filler_(std::move(filler)), owner_of_(std::move(owner_of)), rank_(round.ranks().rank()) {
   Lists<Keyed<int64_t>> of_groups(groups.size());
   threads.for_each(groups.size(), [&](int64_t g, int) {

@@ -13,8 +13,8 @@ class CoarseDeposit {
  public:
   // By cloud-in-cell, with the masses multiplied by `scale`. Each group of clouds must be compact.
   // The sums are those of deposit_heavy_cells, bit for bit.
-  CoarseDeposit(Round &round, ThreadPool &threads, std::span<const std::span<const Cloud>> groups,
-                double scale, TileFiller filler, BinOwner owner_of);
+  CoarseDeposit(Round &round, ThreadPool &threads, const Lists<Cloud> &groups, double scale,
+                TileFiller filler, BinOwner owner_of);
   CoarseDeposit(const CoarseDeposit &) = delete;
 
   // Once the round has run: this rank's tiles, with the cells above `floor`.

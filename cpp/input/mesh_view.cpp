@@ -128,6 +128,21 @@ MeshView::MeshView(Round &round, const halofly_mesh &mesh, const BoxShape &box, 
                      "halofly_mesh: the ranks differ in size, layout, content, assignment or "
                      "sample_offset; set these alike on all, empty ranks too");
   check_cover(round);
+  check_momentum(round);
+}
+
+void MeshView::check_momentum(Round &round) {
+  if (mesh_.velocity_scale == 0) mesh_.velocity_scale = 1;
+  if (!std::isfinite(mesh_.velocity_scale)) {
+    throw bad_mesh("velocity_scale is ", mesh_.velocity_scale, "; give a finite value");
+  }
+  const auto lacking = std::ranges::count(mesh_.momentum, nullptr);
+  has_momentum_ = lacking < 3;
+  round.any(has_momentum_);
+  round.then([this, lacking] {
+    if (!has_momentum_ || lacking == 0 || line_count_ == 0) return;
+    throw bad_mesh("a momentum is NULL; give all three on every rank that has cells, or none");
+  });
 }
 
 void MeshView::describe_box() {
@@ -192,28 +207,47 @@ MeshView::Line MeshView::line(int64_t index) const {
   return result;
 }
 
-std::vector<double> MeshView::raw_cells() const {
+std::vector<double> MeshView::raw_cells(const void *data) const {
   std::vector<double> cells;
   cells.reserve(cell_count());
   for (int64_t index = 0; index < line_count_; ++index) {
     int64_t at = line(index).offset;
     for (int64_t i = 0; i < line_length_; ++i, at += mesh_.stride[line_axis()]) {
-      cells.push_back(value_at(at));
+      cells.push_back(value_at(data, at));
     }
   }
   return cells;
 }
 
-double MeshView::own_density(const std::array<int64_t, 3> &cell) const {
+std::optional<int64_t> MeshView::own_offset(const std::array<int64_t, 3> &cell) const {
   const auto [slow, middle, fast] = axes_;
   int64_t within[3];
   for (int axis = 0; axis < 3; ++axis) {
     within[axis] = cell[axis] - mesh_.start[axis];
-    if (line_count_ == 0 || within[axis] < 0 || within[axis] >= mesh_.count[axis]) return 0;
+    if (line_count_ == 0 || within[axis] < 0 || within[axis] >= mesh_.count[axis]) return {};
   }
   const int64_t index = within[slow] * mesh_.count[middle] + within[middle] - mesh_.first_row;
-  if (index < 0 || index >= line_count_) return 0;
-  return value_at(line(index).offset + within[fast] * mesh_.stride[fast]) + is_delta();
+  if (index < 0 || index >= line_count_) return {};
+  return line(index).offset + within[fast] * mesh_.stride[fast];
+}
+
+double MeshView::own_density(const std::array<int64_t, 3> &cell) const {
+  const auto offset = own_offset(cell);
+  return offset ? value_at(mesh_.data, *offset) + is_delta() : 0;
+}
+
+Vector MeshView::own_velocity(const std::array<int64_t, 3> &cell) const {
+  const int64_t offset = own_offset(cell).value();
+  const double scale =
+      mesh_.velocity_scale * units_.velocity / (value_at(mesh_.data, offset) + is_delta());
+  Vector velocity;
+  for (int axis = 0; axis < 3; ++axis) {
+    velocity[axis] = scale * value_at(mesh_.momentum[axis], offset);
+    if (std::isfinite(velocity[axis])) continue;
+    throw Error(HALOFLY_ERROR_DATA, "the momentum is not finite in cell (", cell[0], ", ", cell[1],
+                ", ", cell[2], "); check its deposit, and that it has the mesh's type and strides");
+  }
+  return velocity;
 }
 
 // The cells' count and their sum of weights must both be those of the whole mesh.

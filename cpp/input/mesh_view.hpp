@@ -1,6 +1,8 @@
 // A rank's part of the host code's mesh, as lines of cells along its fastest axis.
 #pragma once
 
+#include <optional>
+
 #include "halofly.h"
 #include "input/particle_view.hpp"
 #include "input/tiling.hpp"
@@ -30,6 +32,10 @@ class MeshView {
   bool is_density() const { return flaw_of_sums().empty(); }
   // That of a cell on this rank, and else 0.
   double own_density(const std::array<int64_t, 3> &cell) const;
+  // On any rank, once the first round has run.
+  bool has_momentum() const { return has_momentum_; }
+  // The peculiar velocity in km/s of a cell that has some density on this rank.
+  Vector own_velocity(const std::array<int64_t, 3> &cell) const;
 
   MeshShape shape() const { return {mesh_.size[0], mesh_.size[1], mesh_.size[2]}; }
   int64_t size() const { return shape().shortest(); }
@@ -48,8 +54,8 @@ class MeshView {
   int64_t line_length() const { return line_length_; }
   int line_axis() const { return axes_[2]; }
   Line line(int64_t index) const;
-  // Line after line.
-  std::vector<double> raw_cells() const;
+  // Of the density or of a momentum, line after line.
+  std::vector<double> raw_cells(const void *data) const;
 
   // Collective. Passes on the cells above `floor`, in particles of which the mesh's volume would
   // hold `particle_count` at the mean density. A whole mesh is scaled to hold just that many.
@@ -62,9 +68,11 @@ class MeshView {
   void describe_box();
   void describe_rows();
   void check_cover(Round &round);
-  double value_at(int64_t offset) const {
-    return mesh_.type == HALOFLY_FLOAT32 ? static_cast<const float *>(mesh_.data)[offset]
-                                         : static_cast<const double *>(mesh_.data)[offset];
+  void check_momentum(Round &round);
+  std::optional<int64_t> own_offset(const std::array<int64_t, 3> &cell) const;
+  double value_at(const void *data, int64_t offset) const {
+    return mesh_.type == HALOFLY_FLOAT32 ? static_cast<const float *>(data)[offset]
+                                         : static_cast<const double *>(data)[offset];
   }
   template <class T>
   void sum_cells(ThreadPool &threads);
@@ -76,6 +84,7 @@ class MeshView {
 
   halofly_mesh mesh_;
   Units units_;
+  bool has_momentum_ = false;
   std::array<int, 3> axes_ = {0, 1, 2};  // From slowest to fastest.
   int64_t line_count_ = 0;
   int64_t line_length_ = 0;

@@ -34,7 +34,12 @@ void add_mesh(Communicator &ranks, const MeshView &mesh, Catalogue &dump) {
       {uint64_t(mesh.line_count()), uint64_t(mesh.line_length()), uint64_t(mesh.line_axis())});
   lines.add("first_cell", "", std::views::iota(int64_t(0), mesh.line_count()),
             [&](int64_t index) { return mesh.line(index).first; });
-  add_flat(cells, "cells", 1, mesh.raw_cells());
+  add_flat(cells, "cells", 1, mesh.raw_cells(described.data));
+  for (int axis = 0; axis < 3 && mesh.has_momentum(); ++axis) {
+    add_flat(cells, text("momentum_", "xyz"[axis]).c_str(), 1,
+             mesh.raw_cells(described.momentum[axis]));
+  }
+  dump.attributes.push_back({"Mesh", "velocity_scale", described.velocity_scale});
   for (Table *table : {&pieces, &lines, &cells}) dump.tables.push_back(std::move(*table));
 }
 

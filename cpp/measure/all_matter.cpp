@@ -68,9 +68,10 @@ void add_all_matter(const Neighbourhood &neighbourhood, const Epoch &epoch, Work
 void raise_all_matter_to_bound(Halo &halo, const Epoch &epoch) {
   static const Property *const kBound[] = {
       property_named("_M_Crit200"), property_named("_M_Crit500"), property_named("_M_TopHat200")};
+  const double bound = halo.measured_mass == kUnknownMass ? halo.mass : halo.measured_mass;
   for (size_t s = 0; s <= std::size(kBound) && s < epoch.all_matter.size(); ++s) {
     halo.all_matter[s] =
-        std::max(halo.all_matter[s], s == 0 ? halo.mass : *values_of(*kBound[s - 1], halo));
+        std::max(halo.all_matter[s], s == 0 ? bound : *values_of(*kBound[s - 1], halo));
   }
 }
 

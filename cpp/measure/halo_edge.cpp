@@ -6,6 +6,9 @@
 namespace halofly {
 namespace {
 
+// A first search reaches so many guessed radii, and one that is repeated so much farther again. A
+// search costs little more for being wide, and nearly all then end in two goes.
+constexpr double kFirstRadii = 1.4, kWidening = 2.5;
 // In centring scales, for the error of a guessed centre.
 constexpr double kSearchMargin = 2;
 // A candidate that is smaller than the least halo by more than this factor will not grow into it.
@@ -19,17 +22,19 @@ constexpr size_t kMostKept = 1 << 17;
 
 }  // namespace
 
-Search first_search(const Candidate &candidate, const SearchWidths &widths, const Epoch &epoch,
-                    double least_mass) {
+Search first_search(const Candidate &candidate, const Epoch &epoch, double least_mass) {
   const double guess = std::clamp(sphere_radius(least_mass, epoch.mean200), candidate.radius,
                                   kMostGrowth * candidate.radius);
-  const double radius = widths.first * guess + kSearchMargin * epoch.centring_scale;
-  return {candidate.position, std::min(radius / epoch.length_per_tick, kWidestSearch),
-          candidate.score, candidate.mass};
+  const double radius = kFirstRadii * guess + kSearchMargin * epoch.centring_scale;
+  return {.position = candidate.position,
+          .reach = std::min(radius / epoch.length_per_tick, kWidestSearch),
+          .score = candidate.score,
+          .guessed_mass = candidate.mass,
+          .notes = std::bit_cast<std::array<float, 2>>(candidate.estimated)};
 }
 
-Search widened(Search search, const SearchWidths &widths) {
-  search.reach = std::min(widths.further * search.reach, kWidestSearch);
+Search widened(Search search) {
+  search.reach = std::min(kWidening * search.reach, kWidestSearch);
   return search;
 }
 
@@ -74,20 +79,6 @@ HaloEdge judge_edge(const Profile &profile, const Edge &edge, const Search &sear
                                 })[0];
   }
   return light_mass < kRoundOff * least_mass ? HaloEdge() : HaloEdge{HaloEdge::kFound, sphere};
-}
-
-Extent::Extent(const Candidate &sphere, const Search &search, const Epoch &epoch)
-    : position(sphere.position),
-      reach(std::min(sphere.radius / epoch.length_per_tick, kWidestSearch)),
-      mass(sphere.mass),
-      score(sphere.score),
-      candidate(search.position) {}
-
-bool Extent::is_hidden_by(const SphereIndex<Extent> &others) const {
-  bool is_hidden = false;
-  others.for_spheres_at(position,
-                        [&](const Extent &other, double) { is_hidden |= other.rank() > rank(); });
-  return is_hidden;
 }
 
 }  // namespace halofly

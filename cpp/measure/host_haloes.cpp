@@ -40,11 +40,12 @@ struct Sequel : Inquiry {
 class Measurer {
  public:
   Measurer(Team team, const Epoch &epoch, bool has_velocities, double least_mass,
-           int64_t particle_count)
+           int64_t particle_count, Candidates kind)
       : rank_(team.ranks.rank()),
         epoch_(epoch),
         has_velocities_(has_velocities),
         least_mass_(least_mass),
+        kind_(kind),
         check_stride_(std::clamp<int64_t>(particle_count / kCheckedParticles, 1, kMostCheckStride)),
         of_threads_(team.threads.size()) {}
 
@@ -52,7 +53,10 @@ class Measurer {
   void visit(const Neighbourhood &neighbourhood, int thread) {
     const Search &search = neighbourhood.search;
     OfThread &own = of_threads_[thread];
-    if (search.tag < 0) return measure(neighbourhood, own);
+    if (search.tag < 0) {
+      return kind_ == Candidates::kEstimates ? describe(neighbourhood, own)
+                                             : measure(neighbourhood, own);
+    }
     Halo of_another;
     add_all_matter(neighbourhood, epoch_, own.room,
                    search.rank == rank_ ? at(search.tag)->halo : of_another);
@@ -108,7 +112,7 @@ class Measurer {
     return tag >= kFirstGiant ? giants_[tag - kFirstGiant] : measured_[tag];
   }
   Inquiry inquiry_for(int64_t tag) {
-    return {Extent(at(tag)->halo, at(tag)->search, epoch_), rank_, tag};
+    return {Extent(at(tag)->halo, at(tag)->search.position, epoch_), rank_, tag};
   }
 
   void add_sequel(int64_t tag, std::vector<Sequel> &sequels) {
@@ -119,9 +123,52 @@ class Measurer {
     }
   }
 
-  // By place, so that any ranks check the speeds of the same haloes.
-  bool is_checked(const Search &search) const {
-    return has_velocities_ && hash64(search.position[0]) % check_stride_ == 0;
+  // Those of a sample, which is chosen by place so that any ranks check the same haloes.
+  void check_speeds(const Search &search, const Edge &all, OfThread &own) const {
+    if (!has_velocities_ || hash64(search.position[0]) % check_stride_ != 0) return;
+    const Profile &profile = own.room.profile;
+    if (const auto ratio = speed_ratio(profile, all); ratio && search.rank == rank_) {
+      own.speeds.add(*ratio,
+                     half_mass_radius(profile, all) / sphere_radius(all.mass, epoch_.mean200));
+    }
+  }
+
+  void add_properties(const Profile &profile, const Edge &bound, Halo &halo) const {
+    Measurand object(profile, bound, sphere_radius(bound.mass, epoch_.mean200));
+    measure_properties(object, kOfBoth, has_velocities_ ? Reads::kVelocities : Reads::kPositions,
+                       halo);
+  }
+
+  void keep(const Neighbourhood &neighbourhood, const Halo &halo, Members members, OfThread &own) {
+    (neighbourhood.crew.has_ranks() ? giants_ : own.fresh)
+        .push_back(
+            std::make_unique<Measured>(Measured{neighbourhood.search, halo, std::move(members)}));
+  }
+
+  void describe(const Neighbourhood &neighbourhood, OfThread &own) {
+    static const Property &kVelocity = *property_named("Vel");
+    const Search &search = neighbourhood.search;
+    Halo halo;
+    static_cast<Candidate &>(halo) = {search.position, search.guessed_mass,
+                                      sphere_radius(search.guessed_mass, epoch_.mean200),
+                                      search.score, std::bit_cast<Structure>(search.notes)};
+    Profile &profile = own.room.profile;
+    own.room.around.assign(neighbourhood, epoch_.shape);
+    profile.assign(own.room.around, search.position, search.reach, epoch_);
+    const Edge inner = profile.holding(halo.mass), all = profile.edge(epoch_.mean200);
+    if (!(inner.mass > 0)) return;
+    check_speeds(search, all, own);
+    measure_all_matter(profile, halo);
+    profile.set_potentials(inner.limit, kDepth);
+    Members members = list_members(profile, inner, halo.radius);
+    const Vector velocity = has_velocities_ ? mean_velocity(profile, inner) : Vector{};
+
+    const Edge bound = unbind(profile, all, has_velocities_);
+    halo.measured_mass = bound.mass;
+    if (bound.mass > 0) add_properties(profile, bound, halo);
+    halo.velocity = velocity;
+    std::ranges::copy(velocity, values_of(kVelocity, halo));
+    keep(neighbourhood, halo, std::move(members), own);
   }
 
   void measure(const Neighbourhood &neighbourhood, OfThread &own) {
@@ -130,11 +177,7 @@ class Measurer {
     const bool is_own = search.rank == rank_;
     Profile &profile = own.room.profile;
     const Edge all = profile.edge(epoch_.mean200);
-    if (const auto ratio = is_checked(search) ? speed_ratio(profile, all) : std::nullopt;
-        ratio && is_own) {
-      own.speeds.add(*ratio,
-                     half_mass_radius(profile, all) / sphere_radius(all.mass, epoch_.mean200));
-    }
+    check_speeds(search, all, own);
     if (all.mass < least_mass_ &&
         judge_edge(profile, all, search, least_mass_).verdict == HaloEdge::kTooLight)
       return;
@@ -144,22 +187,19 @@ class Measurer {
     const auto [verdict, sphere] = judge_edge(profile, edge, search, least_mass_);
     if (verdict == HaloEdge::kNeedsWiderSearch && is_own) {
       own.sequels.push_back(
-          {{Extent(sphere, search, epoch_), rank_, -1}, widened(search, kAmongParticles)});
+          {{Extent(sphere, search.position, epoch_), rank_, -1}, widened(search)});
     }
     if (verdict != HaloEdge::kFound) return;
     static_cast<Candidate &>(halo) = sphere;
-    Measurand object(profile, edge, halo.radius);
-    measure_properties(object, kOfBoth, has_velocities_ ? Reads::kVelocities : Reads::kPositions,
-                       halo);
-    (neighbourhood.crew.has_ranks() ? giants_ : own.fresh)
-        .push_back(std::make_unique<Measured>(
-            Measured{search, halo, list_members(profile, edge, halo.radius)}));
+    add_properties(profile, edge, halo);
+    keep(neighbourhood, halo, list_members(profile, edge, halo.radius), own);
   }
 
   int rank_;
   const Epoch &epoch_;
   bool has_velocities_;
   double least_mass_;
+  Candidates kind_;
   uint64_t check_stride_;
   std::vector<OfThread> of_threads_;
   std::vector<std::unique_ptr<Measured>> measured_, giants_;  // Null once dropped.
@@ -222,14 +262,14 @@ class Reviewer {
 HaloList measure_host_haloes(Team team, Gatherer &gatherer,
                              const std::vector<Candidate> &candidates,
                              const ParticleView &particles, const Universe &universe,
-                             const Epoch &epoch, double least_mass) {
+                             const Epoch &epoch, double least_mass, Candidates kind) {
   std::vector<Search> searches;
   for (const Candidate &candidate : candidates) {
-    searches.push_back(first_search(candidate, kAmongParticles, epoch, least_mass));
+    searches.push_back(first_search(candidate, epoch, least_mass));
   }
   Round round(team.ranks);
   Measurer measurer(team, epoch, particles.has_velocities(), least_mass,
-                    particles.summary(kDarkMatter).count);
+                    particles.summary(kDarkMatter).count, kind);
   Reviewer reviewer(team, gatherer.regions(), universe);
   for (Parcels<int64_t> hidden;;) {
     round.exchange(hidden);

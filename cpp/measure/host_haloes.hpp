@@ -14,12 +14,17 @@
 
 namespace halofly {
 
+// Estimates keep their places and masses. Their members are the innermost particles that make up
+// the mass, and the bound ones are measured beside that.
+enum class Candidates { kGuesses, kEstimates };
+
 // Collective. Measures each candidate, and keeps those of at least `least_mass` whose centres are
 // in no larger halo. A particle may still be a member of two. The candidates must be on their home
 // ranks.
 HaloList measure_host_haloes(Team team, Gatherer &gatherer,
                              const std::vector<Candidate> &candidates,
                              const ParticleView &particles, const Universe &universe,
-                             const Epoch &epoch, double least_mass);
+                             const Epoch &epoch, double least_mass,
+                             Candidates kind = Candidates::kGuesses);
 
 }  // namespace halofly

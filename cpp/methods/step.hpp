@@ -39,6 +39,8 @@ struct Step {
   }
   bool by_network() const { return settings.centres == Settings::Centres::network; }
   bool has_mesh_gravity() const { return settings.gravity == Settings::Gravity::pm; }
+  // Whether the network's host haloes are those that full gravity would have made.
+  bool has_estimates() const { return has_mesh_gravity() && by_network(); }
   Epoch epoch() const;
   // Of a halo, by MinMass and MinParticles.
   double least_mass() const;

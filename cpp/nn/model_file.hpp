@@ -8,8 +8,9 @@
 
 namespace halofly {
 
-// In format 2 the mesh network is also told the mass assignment and the particle spacing.
-inline constexpr int kModelFormat = 2;
+// In format 2 the mesh network is also told the mass assignment and the particle spacing. In format
+// 3 it comes with the heads that weigh its proposals.
+inline constexpr int kModelFormat = 3;
 
 struct ModelFile {
   std::string name;

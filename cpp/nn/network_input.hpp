@@ -14,10 +14,12 @@ struct NetworkInput {
   struct Table {
     int width = 0;
     std::vector<int32_t> rows;
+    int32_t sites = 0;  // Its rows without the padding.
   };
   int width = 0;
   std::vector<float> values;  // `width` for each row.
   std::vector<Table> tables;
+  int32_t sites = 0;  // Of a sparse network: the rows of `values` without the padding.
 };
 
 }  // namespace halofly

@@ -12,8 +12,6 @@ namespace {
 constexpr int kDeepestLevel = 3;
 constexpr int kWidestGhosts = 64;
 
-int level_change(Layer layer) { return (layer == Layer::kDown) - (layer == Layer::kUp); }
-
 }  // namespace
 
 std::vector<Layer> parse_layers(const std::string &words) {
@@ -171,6 +169,7 @@ void WiringBuilder::build_table(Layer layer, int level, NetworkInput::Table &tab
   }
   // Counted before the loop, since the output's level may be the input's too, which grows in it.
   const size_t rows = output.sites.size();
+  table.sites = int32_t(rows);
   table.width = layer == Layer::kUp ? 1 : int(offsets.size());
   table.rows.assign(round_up(rows, kRowMultiple) * table.width, 0);
   for (size_t row = 1; row < rows; ++row) {
@@ -193,6 +192,7 @@ void WiringBuilder::build_table(Layer layer, int level, NetworkInput::Table &tab
 // The network's input: for each listed block, the masses of its cells and of one cell all round.
 void WiringBuilder::fill_windows() {
   const Level &level = levels_[0];
+  wiring_.input.sites = int32_t(level.sites.size());
   wiring_.input.values.resize(round_up(level.sites.size(), kRowMultiple) * kWindowCells);
   float *window = wiring_.input.values.data();
   window = std::fill_n(window, kWindowCells, 0.0f);

@@ -24,6 +24,8 @@ enum class Layer {
   kUp      // A site's slot among its parent's 8 children.
 };
 
+inline int level_change(Layer layer) { return (layer == Layer::kDown) - (layer == Layer::kUp); }
+
 // From words such as "faces down cube up"; throws unless they go down and come back up.
 std::vector<Layer> parse_layers(const std::string &words);
 

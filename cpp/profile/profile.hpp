@@ -88,6 +88,8 @@ class Profile {
   Edge whole() const;
   // A sphere of at least this many particles, if there are so many.
   Edge innermost(int64_t count) const;
+  // The smallest that holds this mass, or else the whole.
+  Edge holding(double mass) const;
 
   // Sets each energy to `depth` times the potential of the shells within a radius.
   void set_potentials(double radius, double depth);

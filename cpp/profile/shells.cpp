@@ -226,6 +226,11 @@ Edge Profile::innermost(int64_t count) const {
   return shells == 0 ? Edge() : Edge{enclosed_[shells - 1], radii_[shells - 1], shells};
 }
 
+Edge Profile::holding(double mass) const {
+  const size_t last = std::ranges::lower_bound(enclosed(), mass) - enclosed().begin();
+  return last < shell_count_ ? Edge{enclosed_[last], radii_[last], last + 1} : whole();
+}
+
 // The potential at r is -G (M(<r) / r + the sum of m / r' over the shells beyond r).
 void Profile::set_potentials(double radius, double depth) {
   const float softening = float(epoch_->softening);

@@ -14,12 +14,19 @@ constexpr auto unknown_masses() {
   return masses;
 }
 
+// Under mesh gravity, estimates for the halo that full gravity would have made.
+struct Structure {
+  float speed_ratio = 0;  // Vmax over the circular speed at the radius.
+  float concentration = 0;
+};
+
 // All that a mesh can tell of a halo.
 struct Candidate {
   Position position{};
   double mass = 0;
   double radius = 0;
   double score = 0;
+  Structure estimated = {};
 };
 
 // Room for all of properties/table.cpp.
@@ -30,6 +37,7 @@ struct Halo : Candidate {
 
   // These need particles.
   Vector velocity{};
+  double measured_mass = kUnknownMass;       // The bound mass, if `mass` is an estimate.
   std::array<double, kMostValues> values{};  // Of the table of properties.
   // The masses in the spheres of Epoch::all_matter.
   decltype(unknown_masses()) all_matter = unknown_masses();

@@ -79,9 +79,9 @@ class Picture:
         image[y, x] = colours_of(labels[shown])
         self.axes.imshow(image, origin="lower", extent=self.extent)
 
-    def dots(self, position: Floats, size: float, colour: str | Floats, marker: str = "o") -> None:
+    def dots(self, position: Floats, size: float, colour: str | Floats) -> None:
         x, y, _ = self.cell_size * position.T
-        self.axes.scatter(x, y, size, colour, marker=marker, linewidths=marker == "x")
+        self.axes.scatter(x, y, size, colour, linewidths=0)
 
     def circles(self, centres: Floats, radii: Floats, colour: str, style: str) -> None:
         shown = in_slice(centres)
@@ -138,16 +138,10 @@ def draw_mesh_stages(snapshot: halofly.Snapshot, cell_size: float) -> None:
         haloes = finder.step(snapshot.scale_factor, mesh=mesh)
     assert haloes is not None
     centres, radii = haloes["GroupPos"] / cell_size, haloes["Group_R_Mean200"] / cell_size
-    cells = cells[in_slice(cells)]
-    distance = np.linalg.norm(cells[:, None] - centres, axis=2)
-    # A centre claims cells out to 1.5 radii, and as far again as the deposit spreads a particle.
-    distance[distance > 1.5 * radii + 1.75] = np.inf
-    claimed = np.isfinite(distance).any(axis=1)
-    cells, basins = cells[claimed], np.argmin(distance[claimed] / radii, axis=1)
-    picture = Picture(cell_size, "The basins and their centres")
-    picture.colour_cells(cells, basins, mesh[tuple(cells.T)])
-    picture.dots(centres[np.unique(basins)], 30, "black", "x")
-    picture.save("6-basins")
+    picture = Picture(cell_size, "The weighed haloes")
+    picture.shade(np.maximum(mesh, 0.01), LogNorm(0.02, 300), "Greys", "particles in a cell")
+    picture.circles(centres, radii, "red", "-")
+    picture.save("6-weighed")
 
 
 def draw_measured_haloes(snapshot: halofly.Snapshot, cell_size: float) -> None:

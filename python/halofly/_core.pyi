@@ -164,6 +164,12 @@ def initial_sites(
 
 # From cpp/methods/haloes/.
 
+WIDEST_HALO: float
+
+class Proposer:
+    def __init__(self, key_values: str | bytes, /) -> None: ...
+    def propose(self, simulation: object, scale_factor: float, mesh: object, /) -> NDArray[Any]: ...
+
 def wire_particles(
     particles: Particles,
     mesh_size: int,

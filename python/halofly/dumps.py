@@ -36,13 +36,14 @@ def _slab(file: h5py.File, rank: int, ranks: int) -> Mesh:
     x, y, z = (described.get(f"size_{axis}", described["size"]) for axis in "xyz")
     corner: Any = tuple(described.get(f"corner_{axis}", 0) for axis in "xyz")
     first, end = x * rank // ranks, x * (rank + 1) // ranks
-    slab = np.empty((end - first, y, z))
+    names = ["cells", *(name for axis in "xyz" if (name := f"momentum_{axis}") in file["Mesh"])]
+    slabs = np.empty((len(names), end - first, y, z))
     line = cell = 0
     for count, length, axis in file["Pieces/lines_length_axis"][:].tolist():
         starts = file["Lines/first_cell"][line : line + count].astype(int)
         overlap = (starts[:, 0] < end) & (starts[:, 0] + (length if axis == 0 else 1) > first)
-        if overlap.any():
-            values = file["Mesh/cells"][cell : cell + count * length].reshape(count, length)
+        for name, slab in zip(names, slabs, strict=True) if overlap.any() else ():
+            values = file["Mesh"][name][cell : cell + count * length].reshape(count, length)
             for start, along in zip(starts[overlap] - (first, 0, 0), values[overlap], strict=True):
                 low = max(0, -start[axis])
                 high = min(length, slab.shape[axis] - start[axis])
@@ -51,7 +52,7 @@ def _slab(file: h5py.File, rank: int, ranks: int) -> Mesh:
                 slab[tuple(place)] = along[low:high]
         line, cell = line + count, cell + count * length
     return Mesh(
-        slab,
+        slabs[0],
         (x, y, z),
         (first, 0, 0),
         content=CONTENTS[described["content"]],
@@ -59,6 +60,8 @@ def _slab(file: h5py.File, rank: int, ranks: int) -> Mesh:
         sample_offset=described["sample_offset"],
         cell_size=described.get("cell_size", 0),
         corner=corner,
+        momentum=slabs[1:] if len(slabs) > 1 else None,
+        velocity_scale=described.get("velocity_scale", 1.0),
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -26,6 +27,7 @@ Assignment = Literal["ngp", "cic", "tsc", "pcs"]
 MaybeNone: TypeAlias = Any
 CONTENTS: tuple[Content, ...] = get_args(Content)
 ASSIGNMENTS: tuple[Assignment, ...] = get_args(Assignment)
+_DLPACK_HOST_MEMORY = (1, 3, 11)  # The CPU's own, and what CUDA and ROCm have pinned there.
 
 
 @dataclass(frozen=True)
@@ -115,9 +117,32 @@ class Simulation:
         return self.omega_matter * CRITICAL_DENSITY * (self.spacing * to_ours) ** 3
 
 
+def _on_cpu(values: Any) -> NDArray[Any]:
+    """The same memory if it is there already. An array on a GPU is copied, through DLPack."""
+    if getattr(values, "requires_grad", False):
+        values = values.detach()
+    place = getattr(values, "__dlpack_device__", None)
+    try:
+        is_near = place is None or place()[0] in _DLPACK_HOST_MEMORY
+    except BufferError:  # JAX has no one device for a sharded array, and gathers it itself.
+        is_near = True
+    if is_near:
+        return np.asarray(values)
+    with suppress(TypeError, ValueError, BufferError, RuntimeError):
+        return np.from_dlpack(values, device="cpu")
+    # NumPy before 2.1 cannot ask for a copy, and some libraries cannot make one.
+    import torch
+
+    try:
+        return np.asarray(torch.from_dlpack(values).cpu())
+    except (TypeError, ValueError, BufferError, RuntimeError, AssertionError) as error:
+        message = f"cannot fetch an array from its device ({error}); copy it to the CPU first"
+        raise HaloflyError(message) from error
+
+
 def _viewable(values: ArrayLike, types: str, fallback: str) -> NDArray[Any]:
     """The same memory if the core can read it as it is, and otherwise a copy that it can."""
-    array = np.asarray(values)
+    array = _on_cpu(values)
     readable = array.dtype.isnative and array.dtype.str[1:] in types.split()
     if readable and all(array.strides):
         return array
@@ -150,6 +175,11 @@ class Mesh:
     cell_size, corner
         For a mesh over a part of the box, the side of a cell and where the mesh begins, in the
         length unit. Each cell then holds its mass, in the mass unit.
+    momentum
+        Three arrays like `cells`, which give the haloes velocities: the density, or 1 + delta,
+        times the velocity along x, y and z.
+    velocity_scale
+        The factor that makes that velocity peculiar, in the simulation's unit.
     """
 
     def __init__(
@@ -164,6 +194,8 @@ class Mesh:
         sample_offset: float = 0.0,
         cell_size: float = 0.0,
         corner: tuple[float, float, float] = (0.0, 0.0, 0.0),
+        momentum: ArrayLike | Sequence[ArrayLike] | None = None,
+        velocity_scale: float = 1.0,
     ) -> None:
         self.cells = np.require(_viewable(cells, "f4 f8", "f8"), requirements="A")
         if self.cells.ndim != 3:
@@ -185,6 +217,19 @@ class Mesh:
         self.start = start
         self.layout, self.content, self.assignment = layout, content, assignment
         self.sample_offset, self.cell_size, self.corner = sample_offset, cell_size, corner
+        self.momentum = None if momentum is None else self._laid_out_alike(momentum)
+        self.velocity_scale = velocity_scale
+
+    def _laid_out_alike(self, momentum: Any) -> list[NDArray[Any]]:
+        """The core reads all four arrays by the same strides."""
+        parts = [_on_cpu(part) for part in momentum]
+        if [part.shape for part in parts] != [self.cells.shape] * 3:
+            raise HaloflyError(f"give the momentum as three arrays of shape {self.cells.shape}")
+        layout = (self.cells.dtype, self.cells.strides, True)
+        if all((part.dtype, part.strides, part.flags.aligned) == layout for part in parts):
+            return parts
+        self.cells = np.ascontiguousarray(self.cells)
+        return [np.require(part, self.cells.dtype, ["C", "A"]) for part in parts]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -270,7 +315,7 @@ class Particles:
             raise HaloflyError(f"position has shape {self.position.shape}; give (n, 3)")
         self.velocity = self._column("velocity", velocity, floating=True, shape=(3,))
         self.mass: float | NDArray[Any] | MaybeNone = (
-            float(np.asarray(mass))
+            float(_on_cpu(mass))
             if mass is not None and np.ndim(mass) == 0
             else self._column("mass", mass, floating=True)
         )
@@ -279,7 +324,7 @@ class Particles:
             warnings.warn(f"mass=0 means the default mass; {advice}", HaloflyWarning, stacklevel=2)
         self.id = self._column("id", id)
         types = self._column("type", type) if np.ndim(type) else None
-        self.type: int | NDArray[Any] = int(np.asarray(type)) if types is None else types
+        self.type: int | NDArray[Any] = int(_on_cpu(type)) if types is None else types
         self.skip = self._column("skip", skip)
         self.site = self._column("site", site)
         self.position_scale = position_scale
@@ -293,7 +338,7 @@ class Particles:
 
     def _field(self, name: str, given: NamedField | ArrayLike) -> NamedField:
         field = given if isinstance(given, NamedField) else NamedField(given)
-        array = np.asarray(field.values)
+        array = _on_cpu(field.values)
         if array.shape != (len(self),) or array.dtype.kind not in "biuf":
             problem = f"the field {name} has shape {array.shape} and type {array.dtype}"
             raise HaloflyError(f"{problem}; give {len(self)} numbers")
@@ -309,7 +354,7 @@ class Particles:
     ) -> NDArray[Any] | None:
         if values is None:
             return None
-        array = np.asarray(values)
+        array = _on_cpu(values)
         if array.shape != (len(self), *shape):
             raise HaloflyError(f"{name} has shape {array.shape}; give {(len(self), *shape)}")
         if floating:

@@ -64,6 +64,7 @@ class SettingKeywords(TypedDict, total=False):
     threads: int | None
     precision: Literal["auto", "float32", "bfloat16"] | None
     device: str | None
+    tiles_per_batch: int | None
     verbose: bool | None
 
 

@@ -4,6 +4,7 @@ from functools import partial
 
 from accuracy import host_figures as hosts
 from accuracy import other_figures as others
+from accuracy import pm_figures as pm
 
 CASES = {
     # These need HALOFLY_REFERENCE_DATA.
@@ -13,6 +14,8 @@ CASES = {
     "Lattice": hosts.of_lattice,
     "Subhaloes": others.of_subhaloes,
     "Protohaloes on wide1": others.of_wide_protohaloes,
+    "After 10 PM steps": partial(pm.of_pairs, 10),
+    "After 40 PM steps": partial(pm.of_pairs, 40),
     # These run on the boxes that come with halofly.
     "Test box, particles": hosts.of_test_box,
     "Test box, no network": partial(hosts.of_test_box, centres="peaks"),
@@ -29,5 +32,5 @@ CASES = {
     "Painting after 5 PM steps": partial(others.of_painting, steps=5),
     "Painting after 10 PM steps": partial(others.of_painting, steps=10),
 }
-# They differ from the case "Particles" only by a mesh that halofly leaves aside.
-SLOW_CASES = {"Particles, mesh 0.5", "Particles, mesh 4"}
+# The first two differ from the case "Particles" only by a mesh that halofly leaves aside.
+SLOW_CASES = {"Particles, mesh 0.5", "Particles, mesh 4", "After 40 PM steps"}

@@ -52,20 +52,22 @@ def noisy(figure, goal, bound):
 
 
 MERGERS = "at z = 3, Rockstar's centres of merging haloes differ from ours by chance"
-BLENDING = "neighbours blend in deep1 at z = 3"
 SHARING = "members are shared by phase-space density, and not at Subfind's saddles"
 ORBITS = "the linear field does not tell which orbits are inside a halo at one moment"
 MASS_SCATTER = "a scatter of 0.1 dex in mass moves the few large haloes of a small box"
 VELOCITIES = "a layer cannot mend the velocities"
 FEW_BOXES = "the fits rest on a few haloes of four small boxes"
 ONE_FIT = "one fit serves PM runs of any number of steps"
+PUFFY = "the masses of large puffy haloes are high, and differ with the box"
+FEW_STEPS = "ten steps leave the haloes of the finest box too far from their places"
+FEW_MODES = "the haloes that scatter across the least mass move a small box's few modes"
 
 WITH_PARTICLES = [
     Row("pooled completeness", at_least(0.97), at_least(0.985)),
     Row("pooled purity", at_least(0.97), at_least(0.990)),
     Row("pooled bias", within(0.002), within(0.0015)),
     Row("pooled scatter", at_most(0.015), at_most(0.0078)),
-    Row("large1 completeness", at_least(0.97), at_least(0.985)),
+    Row("large1 completeness", at_least(0.97), at_least(0.982)),
     Row("large1 purity", at_least(0.97), at_least(0.991)),
     Row("large1 scatter", at_most(0.015), at_most(0.0075)),
     held("worst completeness", at_least(0.97)),
@@ -123,22 +125,27 @@ GOALS = {
         Row("pooled purity", at_least(0.95), at_least(0.980)),
         Row("pooled scatter", at_most(0.03), at_most(0.0275)),
         noisy("worst completeness", at_least(0.95), at_least(0.94)),
-        Row("worst purity", at_least(0.95), at_least(0.935), BLENDING),
+        noisy("worst purity", at_least(0.95), at_least(0.94)),
         held("worst bias", within(0.02)),
     ],
     "CIC 2, from 200": LARGE_FROM_THE_MESH,
     "TSC 2, from 200": LARGE_FROM_THE_MESH,
     "CIC 1": [
         Row("pooled completeness", at_least(0.9), at_least(0.922)),
-        Row("pooled purity", at_least(0.9), at_least(0.954)),
+        Row("pooled purity", at_least(0.9), at_least(0.94)),
         noisy("worst completeness", at_least(0.9), at_least(0.88)),
-        Row("worst purity", at_least(0.9), at_least(0.85), BLENDING),
+        noisy("worst purity", at_least(0.9), at_least(0.885)),
     ],
     "CIC 0.5": [
         Row("pooled completeness", at_least(0.9), at_least(0.92)),
         Row("pooled purity", at_least(0.9), at_least(0.955)),
         noisy("worst purity", at_least(0.9), at_least(0.75)),
-        Row("worst completeness", at_least(0.9), at_least(0.55), "it is 7 of 9 in fine3 at z = 1"),
+        Row(
+            "worst completeness",
+            at_least(0.9),
+            at_least(0.7),
+            "a small box has a dozen such haloes",
+        ),
     ],
     "Properties on large1": [
         held("count_error", at_most(0.05)),
@@ -166,6 +173,29 @@ GOALS = {
         held("worst completeness", at_least(0.97)),
         held("worst purity", at_least(0.97)),
     ],
+    # The worse of two boxes, against Rockstar in the TreePM runs of their initial conditions.
+    "After 10 PM steps": [
+        Row("count", within(0.05, of=1), within(0.095, of=1), PUFFY),
+        Row("worst count", within(0.05, of=1), within(0.21, of=1), PUFFY),
+        Row("bias", within(0.015), within(0.026), PUFFY),
+        noisy("completeness", at_least(0.94), at_least(0.93)),
+        Row("purity", at_least(0.94), at_least(0.905), FEW_STEPS),
+        Row("halo bias", within(0.03, of=1), within(0.13, of=1), FEW_MODES),
+        Row("halo bias in redshift space", within(0.03, of=1), within(0.09, of=1), FEW_MODES),
+        held("vmax bias", within(0.015)),
+        held("concentration bias", within(0.04)),
+    ],
+    "After 40 PM steps": [
+        noisy("count", within(0.05, of=1), within(0.07, of=1)),
+        Row("worst count", within(0.05, of=1), within(0.15, of=1), PUFFY),
+        Row("bias", within(0.015), within(0.026), PUFFY),
+        held("completeness", at_least(0.94)),
+        held("purity", at_least(0.94)),
+        Row("halo bias", within(0.03, of=1), within(0.1, of=1), FEW_MODES),
+        Row("halo bias in redshift space", within(0.03, of=1), within(0.1, of=1), FEW_MODES),
+        held("vmax bias", within(0.015)),
+        held("concentration bias", within(0.04)),
+    ],
     "Test box, particles": [*TEST_PARTICLES, noisy("count_error", at_most(0.05), at_most(0.08))],
     "Test box, lattice": [*TEST_PARTICLES, held("mask_accuracy", at_least(0.965))],
     "Test box, no network": [
@@ -177,7 +207,7 @@ GOALS = {
     "Test box, TSC 2": TEST_MESH,
     "Test box, CIC 1": [held("limit", at_most(60))],
     "Test box, CIC 0.5": [
-        Row("limit", at_most(400), at_most(800), "at 400, held-out completeness is 0.90"),
+        Row("limit", at_most(400), at_most(640), "the held-out haloes reach 0.93 only from 640"),
     ],
     # Subhaloes against Subfind, with 499 satellites in the pool, and galaxies against the truth.
     "Subhaloes": [

@@ -1,6 +1,7 @@
 """What `Device cuda` relies on, as far as a machine without a GPU can show it."""
 
 import os
+import sys
 from pathlib import Path
 
 import halofly
@@ -9,7 +10,7 @@ import pytest
 import torch
 from halofly import Status
 from halofly.nn.model_file import export_model, read_metadata, shipped_model
-from support.boxes import ROOT
+from support.boxes import ROOT, assert_same_columns
 from support.launch import run
 from support.linear import START, gaussian_field, lattice_particles, simulation
 
@@ -87,3 +88,74 @@ def test_no_convolution_is_allowed_tf32():
     calls = [event for event in profile.function_events if event.name == "aten::_convolution"]
     assert {call.concrete_inputs[-1] for call in calls} == {False}
     assert torch.backends.cudnn.allow_tf32  # The host code's own switch stays as it was.
+
+
+@pytest.mark.parametrize(("tiles", "threads"), [(3, 1), (64, 2)])
+def test_tiles_in_batches_give_the_same_bits(box, mesh128, tiles, threads):
+    alone = halofly.Finder(box.simulation).step(1.0, mesh128)
+    finder = halofly.Finder(box.simulation, tiles_per_batch=tiles, threads=threads)
+    assert_same_columns(finder.step(1.0, mesh128), alone)
+
+
+def test_a_batch_is_one_call_of_the_network_that_a_gpu_runs(box, mesh128):
+    """A model of format 1 has only that one, and none of our own operators."""
+    found, calls = [], []
+    for tiles in (1, 8):
+        model = ROOT / "tests/frozen/models/haloes.pt"
+        finder = halofly.Finder(
+            box.simulation, model=model, precision="float32", tiles_per_batch=tiles
+        )
+        with torch.autograd.profiler.profile() as profile:
+            found.append(finder.step(1.0, mesh128))
+        calls.append(sum(event.name == "aten::sigmoid_" for event in profile.function_events))
+    assert calls[0] - calls[1] == 7
+    np.testing.assert_allclose(found[1]["GroupMass"], found[0]["GroupMass"], rtol=1e-3)
+
+
+class OnGpu:
+    """Stands in for an array that only DLPack can fetch. `copies` is as in CuPy and JAX."""
+
+    def __init__(self, values, copies=True):
+        self.values, self.copies = np.ascontiguousarray(values), copies
+        self.ndim = self.values.ndim
+
+    def __array__(self, *_, **__):
+        raise TypeError("can't convert a cuda:0 device type tensor to numpy")
+
+    def __dlpack_device__(self):
+        return (2, 0)
+
+    def __dlpack__(self, *, dl_device=None, **options):
+        if not (self.copies and dl_device == (1, 0)):
+            raise BufferError("there is no such device")
+        return self.values.__dlpack__(**options)
+
+
+def test_arrays_on_a_gpu_are_fetched_through_dlpack(box, mesh128):
+    (own,) = box.particles
+    masses = np.full(len(own), own.mass)
+    found = [
+        halofly.Finder(box.simulation).step(
+            1.0,
+            to(mesh128),
+            halofly.Particles(*map(to, (own.position, own.velocity, masses, own.id))),
+        )
+        for to in (OnGpu, np.asarray)
+    ]
+    assert_same_columns(*found)
+    with pytest.raises(halofly.HaloflyError, match="copy it to the CPU first"):
+        halofly.Mesh(OnGpu(mesh128, copies=False))
+
+
+def test_a_tensor_that_wants_gradients_is_read_in_place():
+    position = torch.rand(10, 3, requires_grad=True)
+    assert halofly.Particles(position).position.ctypes.data == position.data_ptr()
+
+
+def test_the_gpus_check_skips_visibly_and_passes_on_the_cpu():
+    script = ROOT / "benchmarks" / "gpu.py"
+    assert "SKIPPED" in run(sys.executable, script, env={"CUDA_VISIBLE_DEVICES": ""}).stdout
+    assert (
+        "PASSED"
+        in run(sys.executable, script, "--device", "cpu", "--copies", 1, "--methods").stdout
+    )

@@ -14,7 +14,7 @@ from halofly.cli import main
 from halofly.methods.method import TrainingRequest
 from halofly.methods.registry import finding_method
 from halofly.nn.model_file import read_metadata, read_weights
-from support.boxes import HYDRO, ICS, ROOT, SNAPSHOT
+from support.boxes import HYDRO, ICS, ROCKSTAR, ROOT, SNAPSHOT
 from support.compile import compile_host, library_prefix
 from support.interface import interface
 from support.launch import TESTS, run
@@ -248,8 +248,18 @@ def test_a_catalogue_of_format_2_opens_and_resumes(tmp_path):
 
 
 def test_a_model_of_format_2_finds_what_it_did():
+    """It has no heads, and the built-in ones list a few more than the 490 of its own release."""
     found = halofly.find(SNAPSHOT, model=FROZEN / "models/haloes_format_2.pt", mesh_only=True)
-    assert found.total_rows == pytest.approx(490, rel=0.01)
+    assert found.total_rows == pytest.approx(490, rel=0.03)
+    scores = halofly.evaluate(found, ROCKSTAR)
+    assert min(scores["completeness_25"], scores["purity_25"]) > 0.96
+
+
+@pytest.mark.parametrize(("gravity", "count"), [("nbody", 500), ("pm", 572)])
+def test_a_model_of_format_3_finds_what_it_did(gravity, count):
+    model = FROZEN / "models/haloes_format_3.pt"
+    found = halofly.find(SNAPSHOT, model=model, mesh_only=True, gravity=gravity)
+    assert found.total_rows == pytest.approx(count, rel=0.01)
 
 
 def test_a_followed_run_resumes_from_its_checkpoint(tmp_path, caplog):

@@ -86,8 +86,13 @@ py::tuple mark_mesh(int32_t communicator, const py::object &given, int64_t parti
     Timings timings;
     const Step step{team, universe, settings, 1, &mesh, nullptr, log, timings};
     auto [level, density] = finder.tile(step);
+    const ProposalRules keep_all = {.mask_floor = 0,
+                                    .vote_floor = -1,
+                                    .vote_reach = 0,
+                                    .least_heat = 0,
+                                    .least_peak = HUGE_VAL};
     for (const TileVoxels &tile :
-         finder.network().mark(step, level, density, {false, true}, true).voxels) {
+         finder.network().mark(step, level, density, keep_all, true).voxels) {
       for (const Voxel &voxel : tile.voxels) {
         const auto values = std::bit_cast<std::array<float, 6>>(voxel.marks);
         cells.insert(cells.end(), voxel.cell.begin(), voxel.cell.end());
@@ -98,7 +103,58 @@ py::tuple mark_mesh(int32_t communicator, const py::object &given, int64_t parti
   return py::make_tuple(copy_to_numpy(cells, 3), copy_to_numpy(outputs, 6));
 }
 
+// Keeps a model loaded, and gives what its heads would be shown of a mesh.
+class Proposer {
+ public:
+  explicit Proposer(const std::string &key_values)
+      : ranks_(HALOFLY_NO_MPI),
+        threads_(1),
+        settings_(settings_from(key_values)),
+        method_(ranks_, settings_) {}
+
+  // A row for each proposal: its place in sides of the box, its guessed mass in particles, the side
+  // of its level's cells in spacings, and the head's inputs.
+  py::array propose(const py::object &simulation, double scale_factor, const py::object &given) {
+    const Universe universe = universe_of(ranks_, simulation_of(simulation));
+    Round round(ranks_);
+    MeshView mesh(round, mesh_of(given), universe.shape);
+    mesh.weigh(round, threads_);
+    round.run();
+    Log log;
+    Timings timings;
+    const Step step{
+        {ranks_, threads_}, universe, settings_, scale_factor, &mesh, nullptr, log, timings};
+    const MeshFinder &finder = method_.mesh_finder();
+    std::vector<float> rows;
+    const auto levels = finder.propose(round, step, finder.tile(step), true);
+    const Lists<float> conditions = conditions_of(round, step, levels);
+    for (size_t l = 0; l < levels.size(); ++l) {
+      const MeshLevel &level = levels[l].level;
+      for (const Proposal &one : levels[l].proposals) {
+        const Candidate guess = level.candidate_at(one.place, one.guess, universe);
+        for (const uint32_t ticks : guess.position) rows.push_back(float(ticks / kTicksPerBox));
+        rows.push_back(float(guess.mass / universe.particle_mass()));
+        rows.push_back(float(universe.particles_per_side() / level.size));
+        rows.insert(rows.end(), one.features.begin(), one.features.end());
+        rows.insert(rows.end(), conditions[l].begin(), conditions[l].end());
+      }
+    }
+    round.run();
+    return copy_to_numpy(rows, 5 + kProposalFeatures + conditions[0].size());
+  }
+
+ private:
+  Communicator ranks_;
+  ThreadPool threads_;
+  Settings settings_;
+  HaloesMethod method_;
+};
+
 const ModulePart haloes_part([](py::module_ &module) {
+  py::class_<Proposer>(module, "Proposer")
+      .def(py::init<const std::string &>())
+      .def("propose", &Proposer::propose);
+  module.attr("WIDEST_HALO") = kWidestHalo;
   module.def("wire_particles", &wire_particles);
   module.def("spread_members", &member_targets);
   module.def("deposit", &deposit_dense);

@@ -1,27 +1,9 @@
 #include "methods/haloes/dense_cells.hpp"
 
 namespace halofly {
-namespace {
 
-std::array<halofly_particles, 1> described(const std::vector<Cloud> &cells) {
-  halofly_particles array = HALOFLY_PARTICLES_INIT;
-  array.count = int64_t(cells.size());
-  if (cells.empty()) return {array};
-  array.position = {&cells[0].position, HALOFLY_UINT32, sizeof cells[0], 0};
-  array.mass = {&cells[0].mass, HALOFLY_FLOAT32, sizeof cells[0], 0};
-  return {array};
-}
-
-}  // namespace
-
-DenseCells::DenseCells(const Step &step, const MeshLevel &level, const TiledDensity &density,
-                       int ghost_width, double least_overdensity)
-    : cells_(collect(step, level, density, ghost_width, least_overdensity)),
-      particles_(described(cells_), step.universe, {}) {}
-
-std::vector<Cloud> DenseCells::collect(const Step &step, const MeshLevel &level,
-                                       const TiledDensity &density, int ghost_width,
-                                       double least_overdensity) {
+Lists<Cloud> dense_cells(const Step &step, const MeshLevel &level, const TiledDensity &density,
+                         int ghost_width, double least_overdensity) {
   const float floor = float(least_overdensity * level.mean_cell_mass());
   const double unit = level.mass_unit * step.universe.particle_mass();
   Lists<Cloud> cells(density.tiles.size());
@@ -49,14 +31,7 @@ std::vector<Cloud> DenseCells::collect(const Step &step, const MeshLevel &level,
       }
     }
   });
-  std::vector<size_t> counts;
-  for (const auto &of_tile : cells) counts.push_back(of_tile.size());
-  std::vector<Cloud> all = joined(std::move(cells));
-  for (std::span<const Cloud> rest = all; const size_t count : counts) {
-    by_tile_.push_back(rest.first(count));
-    rest = rest.subspan(count);
-  }
-  return all;
+  return cells;
 }
 
 }  // namespace halofly

@@ -3,24 +3,25 @@
 namespace halofly {
 
 LevelSearch::LevelSearch(Round &round, const Step &step, const MeshNetwork &network,
-                         const MeshLevel &level, TiledDensity density, const MeshSearch &search)
+                         const MeshLevel &level, TiledDensity density, const ProposalRules &rules,
+                         bool by_network)
     : step_(step),
       level_(level),
-      rules_(network.split_rules(step, level, search)),
-      is_finest_(search.is_finest) {
-  auto [voxels, peaks] = network.mark(step, level, density, search, false);
-  found_ = {step.universe.box_size / level.size, {}, std::move(peaks)};
+      rules_{level.shape, level.halo_density(), rules.vote_floor, rules.vote_reach,
+             rules.least_heat} {
+  auto [voxels, heaviest_peak] = network.mark(step, level, density, rules, by_network);
+  heaviest_peak_ = heaviest_peak;
   step.timings.lap("network");
   islands_.emplace(round, step.team.threads, density.tiling, density.owner_of, std::move(voxels),
                    int(step.settings.neighbours));
   step.timings.lap("voxel FoF");
 }
 
-LevelHaloes LevelSearch::finish(Round &next) {
+ProposedLevel LevelSearch::finish(Round &next) {
   ThreadPool &threads = step_.team.threads;
   const Tiling &tiling = islands_->tiling();
   auto views = islands_->take(threads);
-  if (is_finest_) {
+  if (level_.is_finest) {
     check_span(next, tiling, views, level_.halo_density(), [&log = step_.log] {
       log.warn("span", "a group of dense cells runs right round the box, so the centres of ",
                "haloes in it may mean little; check the input, or use a larger box");
@@ -31,24 +32,22 @@ LevelHaloes LevelSearch::finish(Round &next) {
   // Largest first, so that threads finish together.
   std::ranges::sort(views, std::greater(),
                     [](const IslandView &view) { return view.voxels.size(); });
-  Lists<Candidate> haloes(threads.size());
-  std::vector<MassSharing> sharings(threads.size());
+  Lists<Proposal> proposals(threads.size());
+  std::vector<IslandProfiler> profilers(threads.size());
   threads.for_each(views.size(), [&](int64_t v, int thread) {
-    const auto &[tile, voxels] = views[v];
+    const IslandView &view = views[v];
     const auto is_own_vote = [&](const Voxel &voxel) {
-      return voxel.marks.heat > rules_.vote_floor && tiling.tile_of(voxel.cell) == tile;
+      return voxel.marks.heat > rules_.vote_floor && tiling.tile_of(voxel.cell) == view.tile;
     };
-    if (std::ranges::none_of(voxels, is_own_vote)) return;
-    for (const Basin &basin : split_island(voxels, rules_, sharings[thread])) {
-      if (tiling.tile_of(basin.first_voter) != tile) continue;
-      haloes[thread].push_back(level_.candidate_at(basin.centre, basin.mass, step_.universe));
-      haloes[thread].back().score = std::min(basin.score, 1.0);
-    }
+    if (std::ranges::none_of(view.voxels, is_own_vote)) return;
+    add_proposals(
+        view.voxels, count_votes(view.voxels, rules_),
+        [&](const Centre &centre) { return tiling.tile_of(centre.first_voter) == view.tile; },
+        level_, profilers[thread], proposals[thread]);
   });
-  found_.haloes = joined(std::move(haloes));
   islands_.reset();
-  step_.timings.lap("basins");
-  return std::move(found_);
+  step_.timings.lap("propose");
+  return {level_, joined(std::move(proposals))};
 }
 
 }  // namespace halofly

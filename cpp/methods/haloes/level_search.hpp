@@ -1,30 +1,28 @@
-// The haloes that the network sees on one mesh. It marks each tile on its own, and marked cells
-// that touch are joined into islands. Each tile then splits its view of each island into one basin
-// for each centre that the cells vote for, and keeps those whose first vote came from its own
-// cells.
+// The proposals of one mesh. The network marks each tile on its own, and marked cells that touch
+// are joined into islands. Each tile then counts the votes in its view of each island, and proposes
+// the centres whose first vote came from its own cells.
 #pragma once
 
-#include "grouping/island_views.hpp"
-#include "methods/haloes/mesh_network.hpp"
+#include "methods/haloes/proposals.hpp"
 
 namespace halofly {
 
 class LevelSearch {
  public:
-  // Marks the tiles, and finds their peaks.
+  // Marks the tiles.
   LevelSearch(Round &round, const Step &step, const MeshNetwork &network, const MeshLevel &level,
-              TiledDensity density, const MeshSearch &search);
+              TiledDensity density, const ProposalRules &rules, bool by_network);
 
-  const LevelHaloes &found() const { return found_; }
+  // On this rank, as in MarkedTiles.
+  double heaviest_peak() const { return heaviest_peak_; }
   // Once that round has run. It may leave something in `next`.
-  LevelHaloes finish(Round &next);
+  ProposedLevel finish(Round &next);
 
  private:
   const Step &step_;
   MeshLevel level_;
-  SplitRules rules_;
-  bool is_finest_;
-  LevelHaloes found_;
+  VoteRules rules_;
+  double heaviest_peak_;
   std::optional<IslandViews> islands_;
 };
 

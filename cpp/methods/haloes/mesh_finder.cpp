@@ -2,18 +2,15 @@
 
 #include "input/deposit.hpp"
 #include "measure/host_haloes.hpp"
-#include "methods/haloes/large_haloes.hpp"
+#include "methods/haloes/exclusion.hpp"
 #include "methods/haloes/pyramid.hpp"
 
 namespace halofly {
 namespace {
 
-// Cells per particle spacing. Our own deposit has the first. A host code's CIC mesh is as good from
-// the second, and beyond the third it takes longer to search than ours takes to make and search.
-constexpr double kOwnResolution = 2, kLeastGoodResolution = 1.9, kMostGoodResolution = 2.6;
-// Particles weed out false candidates but cannot bring back a missed one, so candidates may be
-// this much lighter than the least halo.
-constexpr double kCandidateMass = 0.4;
+// Cells per particle spacing. A host code's CIC mesh is as good as our own deposit from
+// the first, and beyond the second it takes longer to search than ours takes to make and search.
+constexpr double kLeastGoodResolution = 1.9, kMostGoodResolution = 2.6;
 // With particles the reference haloes are found from this size, on every box that was tried.
 constexpr double kCompleteParticles = 25;
 // Haloes are listed from this share of the limit, below which more and more are false.
@@ -46,11 +43,13 @@ int64_t searched_mesh_size(const Step &step) {
   const double side = step.universe.particles_per_side();
   const int64_t asked = step.settings.mesh;
   const bool is_enough = step.measures() ? asked >= kLeastGoodResolution * side : asked > 0;
-  return std::max<int64_t>(4, is_enough ? asked : int64_t(kOwnResolution) * std::llround(side));
+  return std::max<int64_t>(4, is_enough ? asked : int64_t(kUsualResolution) * std::llround(side));
 }
 
 MeshFinder::MeshFinder(Communicator &ranks, const ModelRequest &request)
-    : network_(ranks, request), limits_(network_.model().metadata()) {}
+    : network_(ranks, request),
+      weigher_(ranks, network_.model(), request),
+      limits_(network_.model().metadata()) {}
 
 StepDensity MeshFinder::tile(const Step &step) const {
   const bool is_hosts = searches_host_mesh(step);
@@ -75,24 +74,10 @@ StepDensity MeshFinder::tile(const Step &step) const {
   return density;
 }
 
-std::vector<Candidate> MeshFinder::find(Round &round, const Step &step, StepDensity density,
-                                        const MeshSearch &search) const {
-  const DenseCells cells(step, density.level, density.tiles, network_.ghost_width());
-  step.timings.lap("large haloes");
-  auto levels =
-      search_pyramid(round, step, network_, density.level, std::move(density.tiles), cells, search);
-  auto haloes = with_large_haloes(round, step, density.level, cells, std::move(levels), search,
-                                  network_.exclusion(step, search));
-  step.timings.lap("large haloes");
-
-  double least_mass = step.least_mass();
-  if (search.candidates) {
-    least_mass *= kCandidateMass;
-  } else if (step.by_network() && !step.settings.list_incomplete) {
-    least_mass = std::max(least_mass, kListedShare * complete_mass(step));
-  }
-  std::erase_if(haloes, [&](const Candidate &halo) { return halo.mass < least_mass; });
-  return haloes;
+std::vector<ProposedLevel> MeshFinder::propose(Round &round, const Step &step, StepDensity density,
+                                               bool by_network) const {
+  return search_pyramid(round, step, network_, density.level, std::move(density.tiles),
+                        weigher_.proposal_rules(), by_network);
 }
 
 HaloList MeshFinder::find_and_measure(const Step &step, StepDensity density,
@@ -104,11 +89,23 @@ HaloList MeshFinder::find_and_measure(const Step &step, StepDensity density,
                      step.universe.spacing());
     step.timings.lap("measure");
   }
-  const auto candidates = find(round, step, std::move(density), {step.measures(), by_network});
+  const MeshLevel finest = density.level;
+  const bool are_estimates = by_network && step.has_mesh_gravity();
+  ListingRules rules = weigher_.listing_rules(step, finest, step.measures() && !are_estimates);
+  if (step.by_network() && !step.measures() && !step.settings.list_incomplete) {
+    rules.least_mass = std::max(rules.least_mass, kListedShare * complete_mass(step));
+  }
+  auto levels = weigher_.weigh(round, step, propose(round, step, std::move(density), by_network),
+                               rules, by_network);
+  step.timings.lap("weigh");
+  const auto candidates =
+      host_haloes_among(round, step, std::move(levels), finest, rules.exclusion);
+  step.timings.lap("exclude");
   HaloList list;
   if (step.measures()) {
     list = measure_host_haloes(step.team, *gatherer, candidates, *step.particles, step.universe,
-                               step.epoch(), step.least_mass());
+                               step.epoch(), step.least_mass(),
+                               are_estimates ? Candidates::kEstimates : Candidates::kGuesses);
     step.timings.lap("measure");
     return list;
   }

@@ -1,8 +1,12 @@
-// Haloes of every size from the density alone, whatever mesh the host code has.
+// Haloes of every size from the density alone, whatever mesh the host code has, in three steps.
+//
+// 1. Propose: the network and the density peaks vote for centres, on each mesh of a pyramid.
+// 2. Weigh: a head gives each proposal a mass and a chance, from its radial profile.
+// 3. Exclude: a halo whose centre lies in a heavier one is dropped.
 #pragma once
 
 #include "methods/haloes/completeness.hpp"
-#include "methods/haloes/mesh_network.hpp"
+#include "methods/haloes/weigher.hpp"
 
 namespace halofly {
 
@@ -23,15 +27,15 @@ class MeshFinder {
   MeshFinder(Communicator &ranks, const ModelRequest &request);
 
   const MeshNetwork &network() const { return network_; }
+  const Weigher &weigher() const { return weigher_; }
 
   // Collective.
   StepDensity tile(const Step &step) const;
-  // Collective. The haloes whose home is this rank, in no order and in the host code's shifted
-  // frame. It runs the round.
-  std::vector<Candidate> find(Round &round, const Step &step, StepDensity density,
-                              const MeshSearch &search) const;
-
-  // Collective. The same as haloes, which are measured if the step has particles for that.
+  // Collective. It may leave something in `round` for the caller to run.
+  std::vector<ProposedLevel> propose(Round &round, const Step &step, StepDensity density,
+                                     bool by_network) const;
+  // Collective. The haloes, in no order and in the host code's shifted frame. They are measured if
+  // the step has particles for that.
   HaloList find_and_measure(const Step &step, StepDensity density, bool by_network) const;
 
   // The least mass from which the step's catalogue can be trusted, in 1e10 Msun/h.
@@ -40,6 +44,7 @@ class MeshFinder {
 
  private:
   MeshNetwork network_;
+  Weigher weigher_;
   CompletenessLimits limits_;
 };
 

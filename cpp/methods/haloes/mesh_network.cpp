@@ -3,31 +3,26 @@
 #include <optional>
 
 #include "grouping/peaks.hpp"
+#include "nn/batch.hpp"
 
 namespace halofly {
 namespace {
 
-// Particles weed out false candidates but cannot bring back a missed one, so the rules are eased
-// to this score, and by these factors.
-constexpr double kCandidateScore = 0.05;
-constexpr double kCandidateReach = 0.7;
-constexpr double kCandidateExclusion = 0.7;
-// A candidate's mass may be rough, so cells with fewer particles of a halo are left out of islands.
-constexpr float kCandidateMaskFloor = 1;
-// Under mesh gravity our haloes stand for FoF groups, which take in close neighbours.
-constexpr double kMeshGravityExclusion = 1.4;
-// A peak's own guess counts only the 27 cells around it.
-constexpr double kPeakTrustedMass = 10;
-// The model's thresholds are for this many cells per particle spacing, and are scaled from there.
-constexpr double kUsualResolution = 2;
 // Small tiles have twice the ghosts, so they are used only where a thread would have fewer than
 // this.
 constexpr int64_t kTilesPerWorker = 4;
 // Halving them again pays only where most threads would be idle, as on a coarse level.
 constexpr double kWorkersPerSmallTile = 3;
 
+// A CPU does best with a tile that fits its cache, and a GPU with few and large calls.
+size_t tiles_per_batch(const Settings &settings) {
+  constexpr size_t kOnOtherDevices = 64;
+  if (settings.tiles_per_batch > 0) return settings.tiles_per_batch;
+  return settings.device == "cpu" ? 1 : kOnOtherDevices;
+}
+
 // In the order of cell_key, which spares the voxel FoF a sort.
-std::vector<Voxel> own_voxels(const Wiring &wiring, const std::vector<Marks> &marks,
+std::vector<Voxel> own_voxels(const Wiring &wiring, std::span<const Marks> marks,
                               const MeshShape &mesh, float mask_floor, float vote_floor) {
   const auto &blocks = wiring.blocks;
   Scratch<Voxel> voxels(8 * blocks.size() + 1);
@@ -84,13 +79,6 @@ MeshNetwork::MeshNetwork(Communicator &ranks, const ModelRequest &request)
   cell_overdensity_ = metadata.number_or("cell_overdensity", 0);
   block_floor_ = metadata.number("block_floor");
   block_overdensity_ = metadata.number_or("block_overdensity", 0);
-  mask_floor_ = float(metadata.number("mask_floor"));
-  trusted_mass_slope_ = metadata.number_or("trusted_mass_slope", 0);
-  rules_.vote_floor = metadata.number("vote_floor");
-  rules_.vote_reach = metadata.number("vote_reach");
-  rules_.least_score = metadata.number("least_score");
-  rules_.exclusion = metadata.number("exclusion");
-  rules_.trusted_mass = metadata.number("trusted_mass");
 }
 
 MeshLevel MeshNetwork::level(const Step &step, int64_t size, int assignment,
@@ -128,31 +116,8 @@ float MeshNetwork::cell_floor(const MeshLevel &level) const {
   return float(std::max(cell_floor_ * share, cell_overdensity_ * level.mean_cell_mass()));
 }
 
-double MeshNetwork::exclusion(const Step &step, const MeshSearch &search) const {
-  return rules_.exclusion * (search.candidates         ? kCandidateExclusion
-                             : step.has_mesh_gravity() ? kMeshGravityExclusion
-                                                       : 1);
-}
-
-SplitRules MeshNetwork::split_rules(const Step &step, const MeshLevel &level,
-                                    const MeshSearch &search) const {
-  SplitRules rules = rules_;
-  rules.mesh = level.shape;
-  rules.assignment = level.assignment;
-  rules.halo_density = level.halo_density();
-  rules.exclusion = exclusion(step, search);
-  rules.trusted_mass *=
-      std::pow(std::max(kUsualResolution / level.resolution, 1.0), trusted_mass_slope_);
-  if (!search.by_network) rules.trusted_mass = kPeakTrustedMass;
-  if (search.candidates) {
-    rules.least_score = kCandidateScore;
-    rules.vote_reach *= kCandidateReach;
-  }
-  return rules;
-}
-
 MarkedTiles MeshNetwork::mark(const Step &step, const MeshLevel &level, TiledDensity &density,
-                              const MeshSearch &search, bool keep_all) const {
+                              const ProposalRules &rules, bool by_network) const {
   // Largest first, so that threads finish together.
   std::ranges::stable_sort(density.tiles, std::greater(), &Tile::size);
   const std::vector<double> conditions = {level.resolution, step.scale_factor,
@@ -163,29 +128,50 @@ MarkedTiles MeshNetwork::mark(const Step &step, const MeshLevel &level, TiledDen
   const double share = std::pow(std::min(level.resolution / kUsualResolution, 1.0), floor_slope_);
   const float block_floor =
       float(std::max(block_floor_ * share / level.resolution, overdensity * mean_block_mass));
-  const bool is_rough = search.candidates && search.is_finest;
-  const float mask_floor =
-      std::max(mask_floor_, is_rough * kCandidateMaskFloor) * float(std::max(mean_block_mass, 1.0));
+  const float mask_floor = float(rules.mask_floor * std::max(mean_block_mass, 1.0));
+  const PeakRules peak_rules = {float(level.halo_density()),
+                                float(rules.least_peak / level.mass_unit),
+                                std::nextafter(float(rules.least_heat), 1.0f)};
+
+  ThreadPool &threads = step.team.threads;
   std::vector<TileVoxels> marked(density.tiles.size());
-  Lists<Candidate> peaks(density.tiles.size());
-  std::vector<std::optional<WiringBuilder>> builders(step.team.threads.size());
-  step.team.threads.for_each(marked.size(), [&](int64_t t, int thread) {
+  std::vector<float> peaks(marked.size() + 1);
+  std::vector<std::optional<WiringBuilder>> builders(threads.size());
+  const auto wire = [&](size_t t, int thread) -> const Wiring & {
     if (!builders[thread]) builders[thread].emplace(layers_, density.tiling.side());
     const Tile tile = std::move(density.tiles[t]);
-    const Wiring &wiring = builders[thread]->wire(density.tiling, tile, block_floor,
-                                                  float(coarse_ratio_ * block_floor));
     marked[t].tile = tile.index;
-    if (wiring.blocks.empty()) return;
-    const auto marks = search.by_network ? model_.network().run<Marks>(wiring.input, conditions, 8,
-                                                                       wiring.blocks.size())
-                                         : mark_peaks(wiring, level.resolution);
-    marked[t].voxels = own_voxels(wiring, marks, level.shape, mask_floor,
-                                  keep_all ? -1 : float(rules_.vote_floor));
-    for (const Peak &peak : peaks_above(wiring, level.shape, float(level.halo_density()))) {
-      peaks[t].push_back(level.candidate_at(peak.centroid, peak.mass, step.universe));
-    }
+    return builders[thread]->wire(density.tiling, tile, block_floor,
+                                  float(coarse_ratio_ * block_floor));
+  };
+  const auto read_marks = [&](size_t t, const Wiring &wiring, std::span<Marks> marks) {
+    peaks[t] = add_peak_votes(wiring, peak_rules, marks);
+    marked[t].voxels = own_voxels(wiring, marks, level.shape, mask_floor, float(rules.vote_floor));
+  };
+  const auto run = [&](const NetworkInput &input, size_t blocks) {
+    if (blocks == 0) return std::vector<Marks>();
+    return model_.network().run<Marks>(input, conditions, 8, blocks);
+  };
+  const size_t batch = by_network ? tiles_per_batch(step.settings) : 1;
+  threads.for_each(batch == 1 ? marked.size() : 0, [&](int64_t t, int thread) {
+    const Wiring &wiring = wire(t, thread);
+    auto marks =
+        by_network ? run(wiring.input, wiring.blocks.size()) : mark_peaks(wiring, level.resolution);
+    read_marks(t, wiring, marks);
   });
-  return {std::move(marked), joined(std::move(peaks))};
+  for (size_t first = 0; batch > 1 && first < marked.size(); first += batch) {
+    std::vector<Wiring> wirings(std::min(batch, marked.size() - first));
+    threads.for_each(wirings.size(),
+                     [&](int64_t w, int thread) { wirings[w] = wire(first + w, thread); });
+    std::vector<size_t> starts = {0};
+    for (const Wiring &wiring : wirings) starts.push_back(starts.back() + wiring.blocks.size());
+    auto marks = run(batched(wirings, layers_), starts.back());
+    threads.for_each(wirings.size(), [&](int64_t w, int) {
+      read_marks(first + w, wirings[w],
+                 std::span(marks).subspan(8 * starts[w], 8 * wirings[w].blocks.size()));
+    });
+  }
+  return {std::move(marked), std::ranges::max(peaks)};
 }
 
 }  // namespace halofly

@@ -1,11 +1,14 @@
-// The mesh network: how a mesh is shown to it, and the rules by which its marks are read.
+// The mesh network: how a mesh is shown to it, and which cells its marks keep.
 #pragma once
 
-#include "grouping/basins.hpp"
+#include "grouping/voxel_fof.hpp"
 #include "methods/model.hpp"
 #include "nn/wiring.hpp"
 
 namespace halofly {
+
+// A model's thresholds are for this many cells per particle spacing, and are scaled from there.
+inline constexpr double kUsualResolution = 2;
 
 // One mesh of the pyramid, as the network is told of it.
 struct MeshLevel {
@@ -18,6 +21,7 @@ struct MeshLevel {
   double mass_unit;
   double resolution;             // Cells per spacing of those particles.
   double least_overdensity = 0;  // Of the blocks that are searched, if more than the model's own.
+  bool is_finest = true;
 
   double mean_cell_mass() const { return 1 / (resolution * resolution * resolution); }
   double halo_density() const { return kHaloOverdensity * mean_cell_mass(); }
@@ -25,23 +29,16 @@ struct MeshLevel {
   Candidate candidate_at(const Vector &cell, double mass, const Universe &universe) const;
 };
 
-struct MeshSearch {
-  bool candidates;  // For particles to confirm, not haloes as they stand.
-  bool by_network;  // Or else by density peaks.
-  bool is_finest = true;
-};
-
-// This rank's, in no order.
-struct LevelHaloes {
-  double cell;  // Its side, in Mpc/h.
-  std::vector<Candidate> haloes;
-  // Every density maximum whose cell is denser than a halo, with the mass of the 27 cells there.
-  std::vector<Candidate> peaks;
+// These are part of a model. Lengths are in cells and masses in particles.
+struct ProposalRules {
+  double mask_floor;  // A cell with less mass in haloes, and no vote, takes no part.
+  double vote_floor, vote_reach, least_heat;  // See VoteRules.
+  double least_peak;                          // Lighter density peaks propose nothing.
 };
 
 struct MarkedTiles {
   std::vector<TileVoxels> voxels;
-  std::vector<Candidate> peaks;
+  float heaviest_peak = 0;  // The mass of the 27 cells around a density maximum.
 };
 
 class MeshNetwork {
@@ -56,22 +53,16 @@ class MeshNetwork {
   TileFiller filler(const Step &step, const MeshLevel &level) const;
   float cell_floor(const MeshLevel &level) const;
   int ghost_width() const { return ghosts_for(layers_).width; }
-  // Within this share of a halo's radius, a smaller one is dropped.
-  double exclusion(const Step &step, const MeshSearch &search) const;
 
-  // Cells that the network sees as empty are dropped unless `keep_all`.
+  // By the network, or else by density peaks. It uses up the tiles.
   MarkedTiles mark(const Step &step, const MeshLevel &level, TiledDensity &density,
-                   const MeshSearch &search, bool keep_all) const;
-  SplitRules split_rules(const Step &step, const MeshLevel &level, const MeshSearch &search) const;
+                   const ProposalRules &rules, bool by_network) const;
 
  private:
   Model model_;
   std::vector<Layer> layers_;
   double cell_floor_, floor_slope_, coarse_ratio_, cell_overdensity_, block_floor_,
       block_overdensity_;
-  double trusted_mass_slope_;
-  float mask_floor_;
-  SplitRules rules_;
 };
 
 }  // namespace halofly

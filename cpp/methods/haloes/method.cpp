@@ -1,6 +1,8 @@
 #include "methods/haloes/method.hpp"
 
 #include "methods/haloes/audit.hpp"
+#include "methods/haloes/estimates.hpp"
+#include "methods/haloes/velocities.hpp"
 
 namespace halofly {
 namespace {
@@ -71,13 +73,27 @@ Found HaloesMethod::run(const Step &outer) const {
     found.attributes.push_back({"Header", "AuditPurity", agreement.purity()});
     step.timings.lap("audit");
   }
+  if (velocity_source(step) == VelocitySource::kMesh) add_velocities(step, list.haloes);
   if (has_partial_mesh(outer)) place_in_box(outer, list.haloes);
+  if (velocity_source(step) == VelocitySource::kParticles) add_velocities(outer, list.haloes);
+  if (step.has_estimates()) {
+    found.attributes.push_back({"Header", "EstimatedColumns", estimated_columns(step)});
+  }
   found.haloes = settled_haloes(outer, std::move(list), step.measures());
   // Before any halo exists, there is nothing that the model could get wrong.
   if (step.by_network() && found.haloes.list.rows.total > 0) {
     mesh_finder_.warn_outside_training(step);
   }
   return found;
+}
+
+void HaloesMethod::add_columns(const Step &step, const std::vector<Halo> &haloes,
+                               Table &table) const {
+  if (velocity_source(step) != VelocitySource::kNone) {
+    table.add("GroupVel", "km/s", haloes, &Halo::velocity);
+    table.columns.back().description = "Mean peculiar velocity of the matter near the centre.";
+  }
+  if (step.has_estimates()) add_estimates(step, haloes, table);
 }
 
 double HaloesMethod::memory(const StepSize &size) const {

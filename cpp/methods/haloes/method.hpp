@@ -16,6 +16,7 @@ class HaloesMethod final : public Method {
   Found run(const Step &step) const override;
   double memory(const StepSize &size) const override;
   void check_size(const Step &step) const override;
+  void add_columns(const Step &step, const std::vector<Halo> &haloes, Table &table) const override;
   const Model *model() const override { return &mesh_finder_.network().model(); }
 
   const MeshFinder &mesh_finder() const { return mesh_finder_; }

@@ -1,6 +1,7 @@
 #include "methods/haloes/pyramid.hpp"
 
 #include "input/coarse_deposit.hpp"
+#include "methods/haloes/dense_cells.hpp"
 #include "methods/haloes/level_search.hpp"
 
 namespace halofly {
@@ -14,44 +15,48 @@ constexpr double kLeastCoarseBlock = 5;
 // A peak whose 27 cells are this much denser than a halo on average may be in a large one.
 constexpr double kLargePeakDensity = 1.2;
 
-bool has_large_peak(const Universe &universe, const LevelHaloes &level) {
-  const double least =
-      kLargePeakDensity * kHaloOverdensity * universe.mean_density() * std::pow(3 * level.cell, 3);
-  return std::ranges::any_of(level.peaks, [&](const Candidate &peak) { return peak.mass > least; });
-}
+// Of the finest cells that are passed on. Even a concentrated halo is three times as dense at its
+// edge.
+constexpr double kLeastOverdensity = 10;
 
 }  // namespace
 
 // Whether the next level is wanted is known only after a round. So its deposit goes along in that
 // round, in case it is, and each level costs one.
-std::vector<LevelHaloes> search_pyramid(Round &round, const Step &step, const MeshNetwork &network,
-                                        MeshLevel level, TiledDensity density,
-                                        const DenseCells &finest_cells, MeshSearch search) {
+std::vector<ProposedLevel> search_pyramid(Round &round, const Step &step,
+                                          const MeshNetwork &network, MeshLevel level,
+                                          TiledDensity density, const ProposalRules &rules,
+                                          bool by_network) {
   Communicator &ranks = step.team.ranks;
   Timings untimed;
   const Step quiet = step.timed_by(untimed);
-  std::vector<LevelHaloes> levels;
-  for (;; search.is_finest = false) {
-    std::optional<DenseCells> coarse_cells;
-    if (!search.is_finest) coarse_cells.emplace(step, level, density, network.ghost_width(), 0);
-    LevelSearch here(round, search.is_finest ? step : quiet, network, level, std::move(density),
-                     search);
+  std::vector<ProposedLevel> levels;
+  for (;;) {
+    const Lists<Cloud> cells = dense_cells(step, level, density, network.ghost_width(),
+                                           level.is_finest ? kLeastOverdensity : 0);
+    step.timings.lap("pyramid");
+    LevelSearch here(round, level.is_finest ? step : quiet, network, level, std::move(density),
+                     rules, by_network);
     const bool has_room = level.size / kCoarsening >= kSmallestMesh;
-    bool leads_on = has_room && has_large_peak(step.universe, here.found());
+    bool leads_on =
+        has_room && (here.heaviest_peak() > kLargePeakDensity * 27 * level.halo_density() ||
+                     (level.is_finest && step.has_estimates()));
     std::optional<CoarseDeposit> deposit;
     if (has_room && (leads_on || ranks.size() > 1)) {
       level = network.level(step, level.size / kCoarsening, HALOFLY_CIC, 0);
       level.least_overdensity = kLeastCoarseBlock;
+      level.is_finest = false;
       // The last ranks are the likeliest to have no tile of the finest mesh.
-      deposit.emplace(
-          round, step.team.threads, (coarse_cells ? *coarse_cells : finest_cells).by_tile(),
-          1 / (level.mass_unit * step.universe.particle_mass()), network.filler(step, level),
-          in_turns(ranks, -Tiling(level.shape, kSmallTileSide).count()));
+      deposit.emplace(round, step.team.threads, cells,
+                      1 / (level.mass_unit * step.universe.particle_mass()),
+                      network.filler(step, level),
+                      in_turns(ranks, -Tiling(level.shape, kSmallTileSide).count()));
     }
     round.any(leads_on);
-    step.timings.lap("large haloes");
+    step.timings.lap("pyramid");
     round.run();
     levels.push_back(here.finish(round));
+    step.timings.lap("pyramid");
     if (!leads_on) return levels;
     density = deposit->take(step.team.threads, network.cell_floor(level));
   }

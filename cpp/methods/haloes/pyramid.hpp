@@ -3,14 +3,15 @@
 // network searches each.
 #pragma once
 
-#include "methods/haloes/dense_cells.hpp"
+#include "methods/haloes/proposals.hpp"
 
 namespace halofly {
 
 // Collective. The finest level, and each coarser one for as long as the last held something large.
 // It may leave something in `round` for the caller to run.
-std::vector<LevelHaloes> search_pyramid(Round &round, const Step &step, const MeshNetwork &network,
-                                        MeshLevel finest, TiledDensity density,
-                                        const DenseCells &finest_cells, MeshSearch search);
+std::vector<ProposedLevel> search_pyramid(Round &round, const Step &step,
+                                          const MeshNetwork &network, MeshLevel finest,
+                                          TiledDensity density, const ProposalRules &rules,
+                                          bool by_network);
 
 }  // namespace halofly

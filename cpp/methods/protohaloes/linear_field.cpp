@@ -49,7 +49,7 @@ Field cells_in_slabs(Communicator &ranks, const Slabs &slabs, const MeshView &me
     float value;
   };
   Parcels<Placed> outgoing;
-  const std::vector<double> values = mesh.raw_cells();
+  const std::vector<double> values = mesh.raw_cells(mesh.described().data);
   auto value = values.begin();
   for (int64_t line = 0; line < mesh.line_count(); ++line) {
     Cell cell = mesh.line(line).first;

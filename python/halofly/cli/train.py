@@ -14,12 +14,13 @@ from halofly.settings import DEFAULT_METHOD, METHODS
 
 EXAMPLES = """\
   halofly train snapshot_012.hdf5 --reference halos_12.0.ascii --fine-tune -o model
+  halofly train pm/snapshot_002.hdf5 --reference full/halos_12.0.ascii --pairs -o model
   torchrun --standalone --nproc-per-node 4 -m halofly train snapshot_01?.hdf5 -o model
 """
 _OBSERVABLES = field_method().observables
-_OF_ALL = ("method", "steps", "seed", "credit", "overwrite", "quiet")
-_OF_NETWORKS = ("ics", "recipe", "fine_tune", "held_out")
-_OF_FITS = ("mesh", "layers", "correction", "starts")
+_OF_ALL = ("method", "mesh", "steps", "seed", "credit", "overwrite", "quiet")
+_OF_NETWORKS = ("ics", "recipe", "fine_tune", "held_out", "pairs")
+_OF_FITS = ("layers", "correction", "starts")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,6 +42,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="default: from 800 to 8000, by the method, and 1500 to fine-tune; for a "
         "fit, at most 2000 from each start",
     )
+    parser.add_argument(
+        "--mesh",
+        type=int,
+        help="cells a side: of a fit (default: the particles a side), or with --pairs of the PM "
+        "run (default: twice that)",
+    )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--credit", default="", help="who made the data and labels, for the card")
     add_output_flags(parser)
@@ -52,6 +59,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         const="default",
         metavar="MODEL",
         help="start from this model, or from the shipped one",
+    )
+    group.add_argument(
+        "--pairs",
+        action="store_const",
+        const=True,
+        help="the snapshots are of PM runs, and the references of full runs of the same initial "
+        "conditions; trains what --gravity pm estimates",
     )
     group.add_argument(
         "--held-out", type=float, help="share of each box that sets the thresholds (default: 0.2)"
@@ -70,7 +84,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     group = parser.add_argument_group(f"fits for paint: {', '.join(_OBSERVABLES)}")
-    group.add_argument("--mesh", type=int, help="cells a side (default: the particles a side)")
     group.add_argument("--layers", type=int, help="displacement layers (default: the paper's)")
     group.add_argument("--starts", type=int, help="of the optimiser (default: 3)")
     group.add_argument(

@@ -44,6 +44,22 @@ class TrainingRequest:
             raise HaloflyError(f"the method {method} needs no initial conditions; leave out --ics")
 
 
+@dataclass(frozen=True)
+class PairRequest:
+    """The arguments of `halofly.train` for pairs of runs. `parent` is the model to start from."""
+
+    snapshots: Sequence[PathLike]
+    references: Sequence[PathLike]
+    parent: Path
+    mesh: int | None
+    steps: int | None
+    held_out: float
+    seed: int
+    credit: str
+    quiet: bool
+    given: Given
+
+
 class Method:
     """As it stands, this serves a method that has no Python: it scores the host haloes."""
 
@@ -55,6 +71,9 @@ class Method:
 
     def training_task(self, request: TrainingRequest) -> "TrainingTask":
         raise HaloflyError(f"the method {self.name} has no network to train; choose another")
+
+    def train_on_pairs(self, request: PairRequest, model: Path) -> None:
+        raise HaloflyError(f"the method {self.name} learns nothing from pairs; leave out --pairs")
 
     def card_sections(self, recorded: Recorded) -> tuple[str, str]:
         """What a model's card says of the network, and of its scores."""

@@ -8,7 +8,7 @@ FACES = 7
 
 class Dense(nn.Linear):
     def forward(self, input: Tensor) -> Tensor:
-        batches = input.split(input.size(0) if self.training else 512)
+        batches = input.split(input.size(0) if self.training or not input.is_cpu else 512)
         return torch.cat([torch.addmm(self.bias, batch, self.weight.t()) for batch in batches])
 
 
@@ -18,8 +18,8 @@ class Convolution(nn.Module):
         self.linear = nn.Linear(inputs * taps, outputs)
 
     def forward(self, features: Tensor, table: Tensor) -> Tensor:
-        # Batches of one shape stay in the cache, and reuse the matrix library's plans.
-        batch = table.size(0) if self.training else 512
+        # On a CPU, batches of one shape stay in the cache, and reuse the matrix library's plans.
+        batch = table.size(0) if self.training or not table.is_cpu else 512
         results: list[Tensor] = []
         for rows in table.split(batch):
             gathered = features.index_select(0, rows.reshape(-1))

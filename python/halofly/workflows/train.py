@@ -1,6 +1,7 @@
 """From labelled snapshots to a calibrated model file."""
 
 import dataclasses
+import os
 import tempfile
 import zlib
 from collections.abc import Sequence
@@ -11,10 +12,10 @@ import torch
 from matplotlib.figure import Figure
 
 from halofly.errors import HaloflyError
-from halofly.io.atomic import all_or_none, write_whole, written_whole
+from halofly.io.atomic import all_or_none, refuse_existing, write_whole, written_whole
 from halofly.io.snapshots.units import Given
 from halofly.keywords import PathLike, SnapshotKeywords, Unpack
-from halofly.methods.method import TrainingRequest
+from halofly.methods.method import Method, PairRequest, TrainingRequest
 from halofly.methods.registry import chosen_method
 from halofly.nn.model_file import export_model, read_metadata, read_weights, shipped_model
 from halofly.settings import DEFAULT_METHOD
@@ -52,6 +53,12 @@ def _plot_losses(losses: list[list[float]], terms: Sequence[str], path: Path) ->
         figure.savefig(partial, format="png", dpi=110)
 
 
+def _write_with_card(trial: Path, model: Path) -> None:
+    with all_or_none():
+        write_whole(model, trial.read_bytes())
+        write_whole(model.with_suffix(".md"), model_card(trial))
+
+
 def _finish(
     task: TrainingTask,
     network: torch.nn.Module,
@@ -67,10 +74,18 @@ def _finish(
             export_model(network, metadata | more, Path(scratch, model.name))
             return Path(scratch, model.name)
 
-        calibrated = export(task.calibrate(export, boxes, quiet))
-        with all_or_none():
-            write_whole(model, calibrated.read_bytes())
-            write_whole(model.with_suffix(".md"), model_card(calibrated))
+        _write_with_card(export(task.calibrate(export, boxes, quiet)), model)
+
+
+def _train_on_pairs(method: Method, request: PairRequest, model: Path, overwrite: bool) -> Path:
+    if int(os.environ.get("WORLD_SIZE", 1)) > 1:
+        raise HaloflyError("training on pairs runs in one process; start it without torchrun")
+    if not overwrite:
+        refuse_existing([model])
+    with tempfile.TemporaryDirectory() as scratch:
+        method.train_on_pairs(request, trained := Path(scratch, model.name))
+        _write_with_card(trained, model)
+    return model
 
 
 def train(
@@ -82,6 +97,8 @@ def train(
     ics: Sequence[PathLike] | PathLike | None = None,
     recipe: bool = False,
     fine_tune: PathLike | None = None,
+    pairs: bool = False,
+    mesh: int | None = None,
     steps: int | None = None,
     held_out: float = 0.2,
     seed: int = 0,
@@ -110,6 +127,11 @@ def train(
         Follow the method's paper, as a baseline.
     fine_tune
         A model to start from, or "default" for the shipped one.
+    pairs
+        The snapshots are of PM runs, and the references are of runs with full gravity from the same
+        initial conditions. The model then learns only what it estimates under ``gravity="pm"``.
+    mesh
+        With `pairs`, the cells a side of the PM runs' mesh; by default twice the particles a side.
     steps
         Of the optimiser; by default the method's own number.
     held_out
@@ -132,7 +154,11 @@ def train(
     """
     snapshots, references = listed(snapshots), listed(references)
     chosen, source, parent = chosen_method(method), None, {}
-    if fine_tune:
+    if mesh is not None and not (pairs and mesh >= 4):
+        raise HaloflyError("--mesh is the PM run's, so give it with --pairs, and as 4 or more")
+    if pairs and not references:
+        raise HaloflyError("--pairs needs the catalogues of the full runs; give --reference")
+    if fine_tune := fine_tune or "default" * pairs:
         source = shipped_model(method) if fine_tune == "default" else Path(fine_tune)
         parent = read_metadata(source)
         if parent["method"] != method or (parent.get("recipe") == "True") != recipe:
@@ -144,7 +170,7 @@ def train(
         raise HaloflyError(f"the method {method} learns from labels; give them with --reference")
     references = references or [str(task.default_reference)] * len(snapshots)
     default_steps, rate = FINE_TUNING if fine_tune else task.from_scratch
-    steps = default_steps if steps is None else steps
+    asked_steps, steps = steps, default_steps if steps is None else steps
     if not snapshots or len(references) != len(snapshots):
         counts = f"there are {len(snapshots)} snapshots and {len(references)} references"
         raise HaloflyError(f"{counts}; give one reference for each snapshot, in the same order")
@@ -153,14 +179,29 @@ def train(
             "give 1 or more steps, a seed of 0 or more, and a held-out share up to 0.5"
         )
 
+    folder = Path(output_dir)
+    model, checkpoint = folder / f"{method}.pt", folder / "checkpoint.pt"
+    folder.mkdir(parents=True, exist_ok=True)
+    if pairs and source:
+        request = PairRequest(
+            snapshots,
+            references,
+            source,
+            mesh,
+            asked_steps,
+            held_out,
+            seed,
+            credit,
+            quiet,
+            Given(**given),
+        )
+        return _train_on_pairs(chosen, request, model, overwrite)
+
     torch.manual_seed(seed)
     network, start = task.network(), 0
     if source:
         start = zlib.crc32(source.read_bytes())
         network.load_state_dict(read_weights(source))
-    folder = Path(output_dir)
-    model, checkpoint = folder / f"{method}.pt", folder / "checkpoint.pt"
-    folder.mkdir(parents=True, exist_ok=True)
     with joined_processes(), tempfile.TemporaryDirectory(prefix=".boxes", dir=folder) as stores:
         process, processes = process_and_count()
 

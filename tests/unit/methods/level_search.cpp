@@ -19,6 +19,12 @@ const std::vector<Vector> kCentres = {
     {63.6, 63.4, 63.5},   {31.5, 95.5, 31.5},  {135.5, 135.6, 135.4},
     {131.2, 40.0, 127.5}, {100.0, 61.2, 10.0}, {100.0, 66.0, 10.0}};
 
+constexpr ProposalRules kRules = {.mask_floor = 0.02,
+                                  .vote_floor = 0.01,
+                                  .vote_reach = 0.9,
+                                  .least_heat = 0.2,
+                                  .least_peak = 100};
+
 // Plummer spheres of 300 particles.
 std::vector<TileFiller::HeavyCell> heavy_cells(float floor) {
   constexpr double kCore = 0.8, kCentralMass = 300 / (kUnitSphereVolume * kCore * kCore * kCore);
@@ -44,35 +50,36 @@ std::vector<TileFiller::HeavyCell> heavy_cells(float floor) {
   return cells;
 }
 
-// Collective. Splits each whole island of a flood fill.
-std::vector<Candidate> search_without_tiles(const Step &step, const MeshNetwork &network,
-                                            const MeshLevel &level, TiledDensity density,
-                                            const MeshSearch &search) {
+// Collective. Counts the votes of each whole island of a flood fill.
+std::vector<Proposal> search_without_tiles(const Step &step, const MeshNetwork &network,
+                                           const MeshLevel &level, TiledDensity density,
+                                           bool by_network) {
   std::vector<Voxel> own;
-  for (const TileVoxels &tile : network.mark(step, level, density, search, false).voxels) {
+  for (const TileVoxels &tile : network.mark(step, level, density, kRules, by_network).voxels) {
     own.insert(own.end(), tile.voxels.begin(), tile.voxels.end());
   }
   const auto voxels = from_all_ranks(own);
   std::map<Cell, Voxel> at_cell;
   for (const Voxel &voxel : voxels) at_cell[voxel.cell] = voxel;
-  std::vector<Candidate> haloes;
+  std::vector<Proposal> proposals;
+  IslandProfiler profiler;
+  const VoteRules votes = {level.shape, level.halo_density(), kRules.vote_floor, kRules.vote_reach,
+                           kRules.least_heat};
   for (const Cells &cells : flood_fill(cells_of(voxels), kMesh, int(step.settings.neighbours))) {
     std::vector<Voxel> island;
     for (const Cell &cell : cells) island.push_back(at_cell[cell]);
-    for (const Basin &basin : split_island(island, network.split_rules(step, level, search))) {
-      haloes.push_back(level.candidate_at(basin.centre, basin.mass, step.universe));
-    }
+    add_proposals(
+        island, count_votes(island, votes), [](const Centre &) { return true; }, level, profiler,
+        proposals);
   }
-  return haloes;
+  return proposals;
 }
 
-std::vector<Candidate> near(std::vector<Candidate> haloes, const Vector &centre) {
-  const Position at = {to_ticks(centre[0] / kMesh), to_ticks(centre[1] / kMesh),
-                       to_ticks(centre[2] / kMesh)};
-  std::erase_if(haloes, [&](const Candidate &halo) {
-    return std::sqrt(BoxShape().squared_distance(halo.position, at)) > 0.5 * kTicksPerBox / kMesh;
+std::vector<Proposal> near(std::vector<Proposal> proposals, const Vector &centre) {
+  std::erase_if(proposals, [&](const Proposal &one) {
+    return squared(halofly::nearest_image(one.place, centre, kMesh)) > 0.25;
   });
-  return haloes;
+  return proposals;
 }
 
 }  // namespace
@@ -91,24 +98,24 @@ TEST_CASE("haloes on the tiles' faces are each found once, as if there were no t
     return std::move(filler).deliver(team().ranks);
   };
   for (const bool by_network : {true, false}) {
-    const MeshSearch search = {.candidates = false, .by_network = by_network};
-    const auto expected = search_without_tiles(step, network, level, density(kTileSide), search);
+    const auto expected =
+        search_without_tiles(step, network, level, density(kTileSide), by_network);
     REQUIRE(expected.size() == kCentres.size());
     for (const int side : {kTileSide, kSmallTileSide, kSmallTileSide / 2}) {
       CAPTURE(by_network);
       CAPTURE(side);
       Round round(team().ranks);
-      LevelSearch tiled(round, step, network, level, density(side), search);
+      LevelSearch tiled(round, step, network, level, density(side), kRules, by_network);
       round.run();
-      const auto own = tiled.finish(round).haloes;
+      const auto own = tiled.finish(round).proposals;
       round.run();
       const auto ours = from_all_ranks(own);
       CHECK(ours.size() == kCentres.size());
       for (const Vector &centre : kCentres) {
         const auto found = near(ours, centre), whole = near(expected, centre);
         REQUIRE(found.size() == 1);
-        CHECK(found[0].position == whole.at(0).position);
-        CHECK(found[0].mass == whole.at(0).mass);
+        CHECK(found[0].place == whole.at(0).place);
+        CHECK(found[0].features == whole.at(0).features);
       }
     }
   }

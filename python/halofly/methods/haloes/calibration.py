@@ -1,7 +1,7 @@
-"""Chooses the grouping thresholds, and finds the least mass that can be trusted on each mesh, from
-data that the network did not learn from."""
+"""Chooses the chance from which a halo is listed, and finds the least mass that can be trusted on
+each mesh, from data that the network did not learn from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,17 +10,28 @@ from tqdm import tqdm
 from halofly.inputs import ASSIGNMENTS
 from halofly.methods.haloes.crops import MeshKind
 from halofly.methods.haloes.held_out import HeldOut, Matches
+from halofly.nn.model_file import read_metadata, shipped_model
 from halofly.training.task import Export, Metadata, best_choices
 
 # The first value of each is where the search starts.
 CHOICES: dict[str, tuple[float, ...]] = {
-    "least_score": (0.3, 0.2, 0.25, 0.35, 0.4, 0.5),
-    "vote_reach": (0.9, 0.7, 1.1),
-    "exclusion": (1.0, 0.9),
-    "trusted_mass": (30.0, 15.0, 100.0),
-    "trusted_mass_slope": (1.5, 0.0, 3.0),
+    "least_chance": (0.5, 0.4, 0.45, 0.55),
+    "chance_slope": (0.25, 0.0, 0.5),
 }
-FIXED: Metadata = {"vote_floor": 0.01, "mask_floor": 0.02}
+# The heads are trained on the proposals that the first few make, so all of these go together.
+OF_HEADS = (
+    *("mask_floor", "vote_floor", "vote_reach", "least_heat", "least_peak"),
+    *(
+        "head",
+        "head_data",
+        "least_chance",
+        "chance_slope",
+        "pm_head",
+        "pm_head_data",
+        "least_pm_chance",
+    ),
+    *("candidate_chance", "candidate_mass", "candidate_exclusion"),
+)
 CIC = 2
 # The meshes that set the thresholds, each with its weight and the least size that counts on it.
 MESHES = {
@@ -38,6 +49,14 @@ LIMIT_SIZES = (25, 30, 40, 50, 60, 80, 100, 130, 160, 200, 250, 320, 400, 500, 6
 TRUSTED_SHARE = 0.93
 
 
+def with_heads(parent: Mapping[str, str]) -> dict[str, str]:
+    """A model of format 1 or 2 has none, and takes the shipped one's."""
+    if "head" in parent:
+        return dict(parent)
+    shipped = read_metadata(shipped_model())
+    return {**parent, **{key: shipped[key] for key in OF_HEADS}}
+
+
 def _matches(model: Path, parts: Sequence[HeldOut], meshes: Sequence[MeshKind]) -> list[Matches]:
     """For each mesh, over all parts."""
     of_parts = [part.matches(model, meshes) for part in parts]
@@ -46,7 +65,7 @@ def _matches(model: Path, parts: Sequence[HeldOut], meshes: Sequence[MeshKind]) 
 
 def choose_thresholds(export: Export, parts: Sequence[HeldOut], quiet: bool) -> Metadata:
     def cost(thresholds: Metadata) -> float:
-        results = _matches(export(FIXED | thresholds), parts, list(MESHES))
+        results = _matches(export(thresholds), parts, list(MESHES))
         return sum(
             weight
             * (
@@ -56,7 +75,7 @@ def choose_thresholds(export: Export, parts: Sequence[HeldOut], quiet: bool) -> 
             for result, (weight, least) in zip(results, MESHES.values(), strict=True)
         )
 
-    return FIXED | best_choices(CHOICES, cost, quiet)
+    return best_choices(CHOICES, cost, quiet)
 
 
 def _limit(result: Matches) -> int:

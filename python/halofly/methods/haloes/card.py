@@ -40,8 +40,29 @@ count haloes of 25 particles or more, and the mass errors those of 60 or more.
 {rows}"""
 
 
+def _scores_of_pairs(said: Recorded) -> str:
+    rows = "\n".join(
+        f"| {least} | {' | '.join(said(f'held_out_pm_{least}').split())} |"
+        for least in (25, 60, 200)
+    )
+    return f"""
+
+Under mesh gravity, on the held-out parts of the pairs, against the haloes of the full runs:
+
+| From | {_SCORES.replace("Haloes", "Haloes | Count ratio")} |
+|---|---|---|---|---|---|---|
+{rows}"""
+
+
 def sections(said: Recorded) -> tuple[str, str]:
     network = f"""\
 A sparse 3D U-Net with the layers `{said("layers")}` and a reach of {said("reach")} cells. Its
 inputs are {said("inputs")}."""
-    return network, (_scores_of_format_1 if said("format") == "1" else _scores_by_mesh)(said)
+    if int(said("format")) >= 3:
+        network += f"""
+
+Two small dense heads weigh its proposals. That for full gravity learned from {said("head_data")}.
+That for mesh gravity learned from {said("pm_head_data")}."""
+    scores = (_scores_of_format_1 if said("format") == "1" else _scores_by_mesh)(said)
+    has_pairs = said("held_out_pm_25") != said("")
+    return network, scores + _scores_of_pairs(said) * has_pairs

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from halofly import _core
 from halofly.errors import HaloflyWarning
 from halofly.finder import Finder
-from halofly.inputs import ASSIGNMENTS, Mesh, Particles
+from halofly.inputs import Particles
 from halofly.methods.haloes.boxes import LabelledBox
 from halofly.methods.haloes.crops import MeshKind
+from halofly.methods.haloes.head_examples import Examples, examples_of, mesh_of
 from halofly.scoring.haloes import from_catalogue
 from halofly.scoring.matching import SCATTER_CUT, bias_and_scatter, match
 
@@ -56,12 +57,13 @@ class Matches:
 
 
 class HeldOut:
-    """The held-out part of a box, ready to be searched."""
+    """The held-out part of a box, or else the rest of it, ready to be searched."""
 
-    def __init__(self, box: LabelledBox) -> None:
+    def __init__(self, box: LabelledBox, is_learned: bool = False) -> None:
         self._box, spacing = box, box.simulation.spacing
         self._is_whole = box.side < LARGEST_SIDE
-        self._centre = np.array([(box.held_out_from + box.side) / 2, 0, 0])
+        first, end = (0, box.held_out_from) if is_learned else (box.held_out_from, box.side)
+        self._centre, self._width = np.array([(first + end) / 2, 0, 0]), end - first
         offsets, records = box.sphere(self._centre, box.side if self._is_whole else SPHERE_RADIUS)
         mass, self._simulation = records["mass"], box.simulation
         if not self._is_whole:
@@ -88,7 +90,7 @@ class HeldOut:
     def _is_scored(self, position: NDArray[Any]) -> NDArray[Any]:
         side = self._simulation.box_size / self._simulation.spacing
         offsets = (position / self._simulation.spacing + side / 2) % side - side / 2
-        in_slab = np.abs(offsets[:, 0]) < (self._box.side - self._box.held_out_from) / 2
+        in_slab = np.abs(offsets[:, 0]) < self._width / 2
         return np.asarray(
             in_slab & (self._is_whole | (np.linalg.norm(offsets, axis=1) < SPHERE_RADIUS - RIM))
         )
@@ -98,14 +100,13 @@ class HeldOut:
         count = max(1, round(MOST_SHIFTS * (0.5 / kind.resolution) ** 2))
         return np.random.default_rng(0).uniform(0, self._simulation.box_size, (count, 3))
 
-    def _mesh(self, kind: MeshKind, shift: NDArray[Any]) -> Mesh:
-        size = max(4, round(kind.resolution * self._simulation.particle_count ** (1 / 3)))
-        in_unit_box = Particles(
-            (self._particles.position + shift) / self._simulation.box_size,
-            mass=self._particles.mass,
-        )
-        cells = _core.deposit(in_unit_box, size, kind.order)
-        return Mesh(cells, assignment=ASSIGNMENTS[kind.order - 1])
+    def examples(
+        self, proposer: _core.Proposer, kind: MeshKind, random: np.random.Generator
+    ) -> Examples:
+        box = self._simulation
+        shift = random.uniform(0, box.box_size, 3)
+        mesh = mesh_of(box, self._particles, kind, shift)
+        return examples_of(proposer, box, mesh, shift, self._reference, self._is_scored)
 
     def matches(self, model: Path, meshes: Sequence[MeshKind]) -> list[Matches]:
         finder = Finder(
@@ -123,7 +124,7 @@ class HeldOut:
             ]
 
     def _search(self, finder: Finder, kind: MeshKind, shift: NDArray[Any]) -> Matches:
-        reference, mesh = self._reference, self._mesh(kind, shift)
+        reference, mesh = self._reference, mesh_of(self._simulation, self._particles, kind, shift)
         found = from_catalogue(finder.step(reference.scale_factor, mesh, shift=shift.tolist()))
         partner = match(found, reference)
         wanted, offered = (self._is_scored(one.position) for one in (reference, found))

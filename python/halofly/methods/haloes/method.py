@@ -1,10 +1,11 @@
 """The method haloes, as the registry offers it."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from halofly.errors import HaloflyError
 from halofly.methods.haloes import card
-from halofly.methods.method import Method, Recorded, TrainingRequest
+from halofly.methods.method import Method, PairRequest, Recorded, TrainingRequest
 
 if TYPE_CHECKING:
     from halofly.training.task import TrainingTask
@@ -19,7 +20,12 @@ class HaloesMethod(Method):
             raise HaloflyError(
                 "the method haloes follows no one paper's recipe; leave out --recipe"
             )
-        return HaloTraining()
+        return HaloTraining(request.parent)
+
+    def train_on_pairs(self, request: PairRequest, model: Path) -> None:
+        from halofly.methods.haloes.pair_training import train_on_pairs
+
+        train_on_pairs(request, model)
 
     def card_sections(self, recorded: Recorded) -> tuple[str, str]:
         return card.sections(recorded)

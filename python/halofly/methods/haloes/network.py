@@ -75,7 +75,7 @@ class SparseUNet(nn.Module):
         like, context = self.head.weight, self.context(run)
         stem_bias = self.stem.bias + self.stem_conditions(context)
         stems: list[Tensor] = []
-        batch = windows.size(0) if self.training else 512
+        batch = windows.size(0) if self.training or not windows.is_cpu else 512
         scale = self.mass_scale(run[0])
         for window in windows.split(batch):
             mass = window if scale == 1 else window / scale

@@ -14,6 +14,8 @@ LEAST_AXIS_RATIO = 0.45
 WIDEST_OUTSKIRTS = 3
 # A larger halo is found on a coarser mesh, so the network need not learn it.
 LARGEST_RADIUS_IN_CELLS = 7
+# A head must learn it on the coarser mesh too.
+WIDEST_LONE_RADIUS_IN_CELLS = 32
 # More particles than this are stood for by fewer and heavier ones.
 MOST_POINTS = 40_000
 SPHERE_AT_200 = 200 * 4 / 3 * np.pi  # The particles in a halo whose radius is one spacing.
@@ -39,6 +41,17 @@ def _nfw_cluster(
     way = random.normal(size=(count, 3))
     way *= (radii / np.linalg.norm(way, axis=1))[:, None] * axes / np.cbrt(axes.prod())
     return way.astype("f4"), np.full(count, enclosed[-1] / count, "f4")
+
+
+def lone_cluster(
+    mesh: MeshKind, least_size: float, random: np.random.Generator
+) -> tuple[NDArray[np.float32], NDArray[np.float32], float]:
+    """The offsets and masses of its points, and the mass within 200 times the mean density."""
+    most = SPHERE_AT_200 * (WIDEST_LONE_RADIUS_IN_CELLS / mesh.resolution) ** 3
+    offsets, masses = _nfw_cluster(_log_uniform(random, least_size, max(most, least_size)), random)
+    distance = np.sort(np.linalg.norm(offsets, axis=1))
+    enclosed = np.cumsum(masses, dtype="f8")
+    return offsets, masses, float(enclosed[enclosed > SPHERE_AT_200 * distance**3][-1])
 
 
 def with_cluster(scene: Scene, mesh: MeshKind, random: np.random.Generator) -> Scene:
