@@ -50,8 +50,9 @@ $(EXAMPLE): build/installed $(wildcard examples/gadget_hook/pm_simulation/*)
 
 demo: $(EXAMPLE)
 	@rm -rf demo && mkdir demo
-	mpirun -n 2 $(EXAMPLE) --output demo/pm_simulation
+	mpirun -n 2 $(EXAMPLE) --settings examples/demo/halofly.txt --output demo/pm_simulation
 	$(BIN)/python examples/demo/demo.py demo
+	$(BIN)/halofly plot wedge demo/pm_simulation -o demo/wedge.png
 
 test: lint $(EXAMPLE)
 	$(BIN)/pytest $(PYTEST_PARALLEL) $(PYTEST_ARGS)
@@ -87,6 +88,7 @@ format: .venv/build-tools
 benchmark: build/installed
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/lightcone.py
 	$(BIN)/python benchmarks/ranks.py -o build/benchmark/counts.json
 	$(BIN)/python benchmarks/projection.py build/benchmark/counts.json
 

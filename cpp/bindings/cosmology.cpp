@@ -23,6 +23,7 @@ Cosmology completed_cosmology(const py::object &given) {
 
 const ModulePart cosmology_part([](py::module_ &module) {
   module.attr("NEUTRINO_TEMPERATURE") = kNeutrinoTemperature;
+  module.attr("HUBBLE_DISTANCE") = kHubbleDistance;
   module.attr("DENSITY_UNIT") = kDensityUnit;
   module.def("photon_density", &photon_density);
   py::class_<Cosmology>(module, "Cosmology")
@@ -30,6 +31,8 @@ const ModulePart cosmology_part([](py::module_ &module) {
       .def_readonly("omega_neutrino", &Cosmology::omega_neutrino)
       .def("omega_curvature", &Cosmology::omega_curvature)
       .def("expansion_squared", py::vectorize(&Cosmology::expansion_squared))
+      .def("comoving_distance", py::vectorize(&Cosmology::comoving_distance))
+      .def("age", py::vectorize(&Cosmology::age))
       .def("growth", py::vectorize(&Cosmology::growth))
       .def("growth_rate", py::vectorize(&Cosmology::growth_rate));
 });

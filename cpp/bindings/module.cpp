@@ -1,6 +1,7 @@
 #include "bindings/module.hpp"
 
 #include "catalogue/gadget_layout.hpp"
+#include "io/cone_files.hpp"
 #include "io/dump.hpp"
 #include "io/fields_file.hpp"
 #include "nn/network.hpp"
@@ -36,6 +37,7 @@ PYBIND11_MODULE(_core, module) {
   module.attr("MODEL_FORMAT") = kModelFormat;
   module.attr("CATALOGUE_FORMAT") = kCatalogueFormat;
   module.attr("FIELDS_FORMAT") = kFieldsFormat;
+  module.attr("LIGHTCONE_FORMAT") = kLightconeFormat;
   module.attr("DUMP_FORMAT") = kDumpFormat;
   module.attr("MEGAPARSEC_CM") = kMegaparsecInCm;
   module.attr("MASS_UNIT_G") = kMassUnitInGrams;

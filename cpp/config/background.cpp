@@ -95,6 +95,22 @@ double growth_by_equation(const Cosmology &cosmology, double a) {
   return state[0];
 }
 
+// Of `slope` over the scale factor. In its fourth root, the slopes of distance and of time are
+// smooth in all eras, so each part takes a Gauss-Legendre rule of 4 points.
+template <class Slope>
+double integral_over_time(double from, double to, int parts, Slope slope) {
+  constexpr double kNodes[] = {0.3399810435848563, 0.8611363115940526};
+  constexpr double kWeights[] = {0.6521451548625461, 0.3478548451374538};
+  const double first = std::pow(from, 0.25), half = (std::pow(to, 0.25) - first) / (2 * parts);
+  double sum = 0;
+  for (int point = 0; point < 4 * parts; ++point) {
+    const double root =
+        first + half * (point / 4 * 2 + 1 + (point % 2 * 2 - 1) * kNodes[point / 2 % 2]);
+    sum += kWeights[point / 2 % 2] * 4 * root * root * root * slope(root * root * root * root);
+  }
+  return sum * half;
+}
+
 void require_between(const char *field, double value, double least, double most, const char *fix) {
   if (value >= least && value <= most) return;
   throw Error(HALOFLY_ERROR_ARGUMENT, field, " is ", value, "; ", fix);
@@ -130,6 +146,19 @@ double Cosmology::expansion_squared(double a) const {
   const double dark_energy = std::pow(a, -3 * (1 + w0 + wa)) * std::exp(-3 * wa * (1 - a));
   return omega_matter / (a * a * a) + omega_curvature() / (a * a) + omega_lambda * dark_energy +
          omega_radiation / (a * a * a * a) + omega_neutrino * neutrino_scaling(*this, a);
+}
+
+double Cosmology::light_travel(double from, double to, int parts) const {
+  return kHubbleDistance * integral_over_time(from, to, parts, [this](double a) {
+           return 1 / (a * a * std::sqrt(expansion_squared(a)));
+         });
+}
+
+double Cosmology::age(double a) const {
+  constexpr double kHubbleTime = 9.777922216807892;  // 1 / (100 km/s/Mpc), in Gyr.
+  return kHubbleTime / hubble * integral_over_time(0, a, 32, [this](double then) {
+           return 1 / (then * std::sqrt(expansion_squared(then)));
+         });
 }
 
 double Cosmology::growth(double a) const {

@@ -10,6 +10,9 @@ namespace halofly {
 // species as dense as N_eff = 3.046 of them (Lesgourgues & Tram 2011).
 inline constexpr double kNeutrinoTemperature = 0.71611 * 2.7255;
 
+inline constexpr double kSpeedOfLight = 299792.458;             // In km/s.
+inline constexpr double kHubbleDistance = kSpeedOfLight / 100;  // In Mpc/h.
+
 // Densities are today's, over the critical density. Curvature is whatever they leave of 1.
 struct Cosmology {
   double omega_matter = 0;  // What the particles carry: cold dark matter and baryons.
@@ -30,6 +33,12 @@ struct Cosmology {
   }
   // (H / H0)^2, which is negative at a size that this universe never has.
   double expansion_squared(double a) const;
+  // The comoving Mpc/h that light covers between two times, summed over so many parts.
+  double light_travel(double from, double to, int parts = 16) const;
+  // Along the line of sight, to what is seen today as it was at `a`.
+  double comoving_distance(double a) const { return light_travel(a, 1); }
+  // Since the big bang, in Gyr.
+  double age(double a) const;
   // The linear growing mode, up to a constant.
   double growth(double a) const;
   // d ln(growth) / d ln(a).

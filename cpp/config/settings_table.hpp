@@ -19,7 +19,7 @@ HALOFLY_SETTING(HostModel, host_model, std::string, "", any_path(), kFind,
 HALOFLY_SETTING(OutputDir, output_dir, std::string, "", any_path(), kHostCode,
   "The folder for the catalogues. Without it, none is written.")
 HALOFLY_SETTING(NumFilesPerCatalogue, num_files_per_catalogue, int64_t, "1", between(1, 4096), kFind,
-  "The number of files in each catalogue. One rank writes each, so several files on a parallel "
+  "The number of files in each catalogue, and the least in each shell of a light cone. One rank writes each, so several files on a parallel "
   "file system are written faster.")
 HALOFLY_SETTING(MinParticles, min_particles, double, "20", at_least(1), kFind,
   "The least mass of a halo, in particles. With gas, a particle's mass is the box's mass over the "
@@ -36,7 +36,7 @@ HALOFLY_SETTING(ColumnsMinMass, columns_min_mass, double, "0", at_least(0), kFin
   "The least mass of an object for which the added columns are measured, in 1e10 Msun/h. Lighter ones "
   "get NaN.")
 HALOFLY_ENUM_SETTING(ColumnsWhen, columns_when, kHostCode,
-  "Whether every catalogue has the added columns, or only those that are written.", always, written)
+  "Whether every catalogue has the added columns, or only those that are written or on a light cone.", always, written)
 HALOFLY_SETTING(Overdensities, overdensities, std::vector<Overdensity>, "", list_of_overdensities(),
   kFind,
   "Further boundaries at which the mass of all matter is measured, such as `2500c, 180m`. Each is "
@@ -84,6 +84,20 @@ HALOFLY_SETTING(MeshOnly, mesh_only, bool, "no", anything(), kFind,
   "that of a host code that passes none.")
 HALOFLY_SETTING(MemberIds, member_ids, bool, "no", anything(), kFind,
   "List the IDs of each object's members in the catalogue.")
+HALOFLY_SETTING(Subsample, subsample, double, "0", between(0, 1), kFind,
+  "The share of each host halo's members whose positions and velocities the catalogue keeps. The "
+  "IDs choose them, so they are the same particles at every step.")
+HALOFLY_SETTING(LightconeRedshifts, lightcone_redshifts, std::vector<double>, "", between(0, 1000), kFind,
+  "The nearest and the farthest redshift of a light cone. Without them, none is made.")
+HALOFLY_SETTING(LightconeObserver, lightcone_observer, std::vector<double>, "", between(-1e6, 1e6), kFind,
+  "The x, y and z of each observer, in comoving Mpc/h. Without them, there is one at the origin.")
+HALOFLY_SETTING(LightconeDirection, lightcone_direction, std::vector<double>, "", between(-1e6, 1e6), kFind,
+  "The x, y and z of the beam's axis, for all observers or for each. One observer may have several.")
+HALOFLY_SETTING(LightconeAngle, lightcone_angle, double, "180", between(1e-4, 180), kFind,
+  "The half-angle of the beam, in degrees. 180 is the whole sky.")
+HALOFLY_SETTING(LightconeMaxRows, lightcone_max_rows, double, "0", at_least(0), kFind,
+  "Refuse a light cone that would have more haloes than this. 0 means 1e8, or those of 100 boxes if "
+  "that is more.")
 HALOFLY_ENUM_SETTING(Centres, centres, kFind,
   "What marks the centres. `peaks` is a control with no network, which takes density maxima and "
   "the cells above 80 times the mean density.",

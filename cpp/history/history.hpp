@@ -5,6 +5,7 @@
 
 #include "history/followed.hpp"
 #include "history/links.hpp"
+#include "history/sightings.hpp"
 
 namespace halofly {
 
@@ -61,6 +62,7 @@ struct History {
   // With the setting Follow. It stands in for the subhaloes' tracks, apart from their next ID.
   std::optional<Following> following = {};
   Span span = {};
+  std::optional<Sightings> sightings = {};  // While a light cone may need the last step's rows.
 
   // The catalogue into which the next one's links point.
   WrittenCatalogue last_written() const {

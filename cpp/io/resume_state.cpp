@@ -1,5 +1,6 @@
 #include "io/resume_state.hpp"
 
+#include "io/cone_state.hpp"
 #include "io/followed_state.hpp"
 #include "io/record_tables.hpp"
 
@@ -143,6 +144,7 @@ void store_history(Communicator &ranks, const History &history, Catalogue &catal
     store_track_set(ranks, history.track_sets[kSubhaloes], kSubhaloes, catalogue);
   }
   if (history.following) store_following(ranks, *history.following, catalogue);
+  if (history.sightings) store_sightings(ranks, *history.sightings, catalogue);
 }
 
 void note_missing_history(const History &history, Catalogue &catalogue) {
@@ -186,6 +188,7 @@ History load_history(Communicator &ranks, const Path &path) {
       }
     }
     history.following = load_following(stored, history.track_sets[kSubhaloes].next_track);
+    history.sightings = load_sightings(stored);
   });
   Round round(ranks);
   if (!history.is_from_columns) history.identity = identity_of(round, history);

@@ -7,6 +7,7 @@
 #include "io/history_file.hpp"
 #include "measure/membership.hpp"
 #include "methods/whole_objects.hpp"
+#include "run/subsample.hpp"
 
 namespace halofly {
 namespace {
@@ -46,7 +47,14 @@ void add_subhaloes(const Step &step, Objects &subhaloes, Tracked &tracked, Catal
   }
   add_objects(step, kSubhaloes, subhaloes, std::move(table), std::move(tracked.links[kSubhaloes]),
               catalogue);
-  if (following) catalogue.tables.push_back(orphan_table(tracked.orphans, step.universe));
+  if (!following) return;
+  catalogue.tables.push_back(orphan_table(tracked.orphans, step.universe));
+  // A light cone notes each object's row before the tables are counted.
+  if (!step.settings.lightcone_redshifts.empty()) {
+    Round round(step.team.ranks);
+    catalogue.tables.back().count_rows(round);
+    round.run();
+  }
 }
 
 }  // namespace
@@ -57,17 +65,25 @@ std::string precision_of(const Method &method) {
 
 std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method &method,
                                                  Found &found, Tracked tracked, AddedColumns added,
-                                                 const History &past) {
+                                                 const History &past, const Lightcone *cone) {
   Catalogue catalogue;
   Table groups = group_table(found.haloes.list, step.universe);
   if (found.haloes.is_measured) {
     add_measured_columns(groups, found.haloes.list.haloes, *step.particles, step.epoch());
   }
   method.add_columns(step, found.haloes.list.haloes, groups);
+  std::optional<Table> subsample;
+  if (step.settings.subsample > 0 && has_ids(step, found.haloes)) {
+    subsample = subsample_of(step, found.haloes.list, step.settings.subsample, groups);
+  } else if (step.settings.subsample > 0) {
+    step.log.warn("subsample", "Subsample is set, but without particles and their IDs there are ",
+                  "no members to choose from");
+  }
   add_objects(step, kHaloes, found.haloes, std::move(groups), std::move(tracked.links[kHaloes]),
               catalogue);
   if (found.subhaloes) add_subhaloes(step, *found.subhaloes, tracked, catalogue);
 
+  if (subsample) catalogue.tables.push_back(std::move(*subsample));
   for (Table &table : catalogue.tables) {
     if (table.name != "Group" && table.name != "Subhalo") continue;
     std::ranges::move(added.of_tables[table.name == "Subhalo"], std::back_inserter(table.columns));
@@ -78,7 +94,18 @@ std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method 
   const WrittenCatalogue previous = past.last_written();
   Round round(step.team.ranks);
   for (Table &table : catalogue.tables) table.count_rows(round);
+  const ConeStep cone_step{step.team, step.universe, past, step.scale_factor, step.log};
+  Lightcone::Joined joined;
+  std::optional<Stage<>> joining;
+  if (cone) {
+    step.timings.lap("catalogue");
+    joining.emplace(started(cone->join(round, cone_step, catalogue, tracked.mergers, joined)));
+  }
   next.identity = identity_of(round, next);
+  if (cone) {
+    joining->finish(round);
+    step.timings.lap("light cone");
+  }
 
   std::ranges::move(found.fields, std::back_inserter(catalogue.tables));
 
@@ -104,6 +131,12 @@ std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method 
   attributes.push_back({"Halofly", "Precision", precision_of(method)});
   std::ranges::move(found.attributes, std::back_inserter(attributes));
   step.timings.lap("catalogue");
+  if (cone) {
+    joined.after.catalogue = step.is_written ? step.number : -1;
+    cone->write(cone_step, catalogue, joined, next.identity);
+    next.sightings = std::move(joined.after);
+    step.timings.lap("light cone");
+  }
   return {std::move(catalogue), std::move(next)};
 }
 

@@ -1,6 +1,7 @@
 // From what a method and the tracker found to the step's catalogue.
 #pragma once
 
+#include "lightcone/lightcone.hpp"
 #include "run/tracker.hpp"
 
 namespace halofly {
@@ -14,7 +15,7 @@ struct AddedColumns {
 // Collective. Takes the fields and attributes out of `found`.
 std::pair<Catalogue, History> assemble_catalogue(const Step &step, const Method &method,
                                                  Found &found, Tracked tracked, AddedColumns added,
-                                                 const History &past);
+                                                 const History &past, const Lightcone *cone);
 
 // The same for a method that gives fields alone.
 Catalogue assemble_fields(const Step &step, Found found);

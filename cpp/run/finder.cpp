@@ -116,6 +116,7 @@ Finder::Finder(Communicator &ranks, const halofly_simulation &simulation, const 
   settle_softening(settings_, universe_);
   columns_ = read_columns(ranks, settings_, Epoch(universe_, 1, settings_.overdensities));
   if (settings_.follow) follower_.emplace(ranks, settings_, *method_);
+  if (has_lightcone(settings_)) cone_.emplace(settings_, universe_, log_);
   if (const double cap = settings_.max_memory_mb; cap > 0) ranks.limit_received_bytes(cap * 1e6);
 }
 
@@ -128,9 +129,17 @@ bool Finder::wants_step(double scale_factor) {
   return timeline_.offer(scale_factor) == Timeline::kDue;
 }
 
+bool Finder::feeds_cone(double scale_factor) const {
+  return cone_ && cone_->needs(timeline_.before(scale_factor));
+}
+
+bool Finder::is_kept(double scale_factor) const {
+  return timeline_.is_written(scale_factor) || feeds_cone(scale_factor);
+}
+
 // A run's first step checks that all are there, so that a lack does not show only hours later.
 bool Finder::wants_field(double scale_factor, const std::string &name) const {
-  return reads_field(columns_, name, !has_stepped_ || timeline_.is_written(scale_factor));
+  return reads_field(columns_, name, !has_stepped_ || is_kept(scale_factor));
 }
 
 double Finder::memory(const StepSize &size) const {
@@ -167,7 +176,8 @@ void Finder::check_columns(const Step &step, const NamedFields &fields) const {
   }
   ColumnSet due = columns_;
   if (has_stepped_)
-    std::erase_if(due.columns, [&](const auto &one) { return !is_due(one, step.is_written); });
+    std::erase_if(due.columns,
+                  [&](const auto &one) { return !is_due(one, is_kept(step.scale_factor)); });
   check_fields(due, fields, *step.particles,
                follower_ || finding_method(settings_).finds_subhaloes);
 }
@@ -181,8 +191,9 @@ AddedColumns Finder::add_columns(const Step &step, const NamedFields &fields,
                 " measures no particles, so it has no use for ", "Properties ",
                 settings_.properties, "; leave that out");
   }
-  const ColumnInput input{step.team,    *step.particles, fields,         step.universe,
-                          step.epoch(), step.shift,      step.is_written};
+  const ColumnInput input{
+      step.team,  *step.particles,           fields, step.universe, step.epoch(),
+      step.shift, is_kept(step.scale_factor)};
   AddedColumns added{measure_columns(columns_, input,
                                      {haloes, found.subhaloes ? &found.subhaloes->list : nullptr}),
                      {{"Halofly", "Profiles", describe_profiles(columns_)},
@@ -238,6 +249,10 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
   timings_.lap("checks");
 
   Found found = method_->run(step);
+  if (cone_ && found.predicted_for) {
+    throw Error(HALOFLY_ERROR_SETTINGS, "the method ", settings_.method, " predicts the haloes of ",
+                "one time, which makes no light cone; leave out LightconeRedshifts");
+  }
   Tracked tracked = track(step, past, follower_ ? &*follower_ : nullptr, found);
   if (step.universe.zoom && found.haloes.is_measured) {
     std::vector lists = {&found.haloes.list};
@@ -245,8 +260,9 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
     measure_contamination(step.team, *step.particles, step.universe, step.shift, lists);
     timings_.lap("contamination");
   }
-  auto [catalogue, history] = assemble_catalogue(step, *method_, found, std::move(tracked),
-                                                 add_columns(step, fields, found), past);
+  auto [catalogue, history] = assemble_catalogue(
+      step, *method_, found, std::move(tracked), add_columns(step, fields, found), past,
+      feeds_cone(frame.scale_factor) ? &*cone_ : nullptr);
   if (step.is_written) timeline_.write(catalogue, history);
   if_memory_allows([&] {
     if (catalogue.path) timings_.lap("write");

@@ -43,6 +43,9 @@ class Finder {
 
  private:
   double memory(const StepSize &size) const;
+  bool feeds_cone(double scale_factor) const;
+  // Whether a step's rows go into some file, and so need all their columns.
+  bool is_kept(double scale_factor) const;
   Step step_at(const halofly_frame &frame, const MeshView *mesh, const ParticleView *particles,
                int64_t number);
   void check_columns(const Step &step, const NamedFields &fields) const;
@@ -58,6 +61,7 @@ class Finder {
   ThreadPool threads_;
   std::unique_ptr<Method> method_, field_method_;
   std::optional<Follower> follower_;
+  std::optional<Lightcone> cone_;
   ColumnSet columns_;
   bool has_stepped_ = false;
   Timeline timeline_;

@@ -110,6 +110,10 @@ Tracked track(const Step &step, const History &past, const Follower *follower, F
           .finish(round);
     }
   }
+  for (const Kind kind : {kHaloes, kSubhaloes}) {
+    for (const Ancestry &of_row : tracked.links[kind].ancestry)
+      tracked.mergers[kind].push_back(of_row.progenitor_count > 1);
+  }
   if (past.span.steps > 0 || !step.is_written)
     span_unwritten_steps(step, past, found.subhaloes ? 2 : 1, tracked);
   step.timings.lap("catalogue");

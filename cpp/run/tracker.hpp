@@ -14,6 +14,8 @@ namespace halofly {
 struct Tracked {
   History next;                // It has no identity yet.
   std::array<Links, 2> links;  // By Kind, from the written catalogues.
+  // By Kind, for this rank's rows: whether another track ended in it in this very step.
+  std::array<std::vector<bool>, 2> mergers = {};
   // With the setting Follow.
   std::vector<int64_t> parent_rows = {};
   std::vector<PlacedOrphan> orphans = {};

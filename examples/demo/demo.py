@@ -42,6 +42,7 @@ def main(folder: Path) -> None:
         axes.set_title(title)
     figure.savefig(folder / "haloes.png", dpi=110)
     print(f"The picture is {folder / 'haloes.png'}")
+    print(f"The PM run's light cone has {halofly.load_lightcone(run).total_rows} haloes")
 
 
 if __name__ == "__main__":

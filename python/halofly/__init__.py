@@ -20,10 +20,12 @@ from halofly.finder import Finder
 from halofly.fof import friends_of_friends
 from halofly.inputs import Mesh, NamedField, Particles, Simulation
 from halofly.io.catalogue_file import load
+from halofly.io.cone_reader import load_lightcone
 from halofly.io.exports import pynbody_haloes
 from halofly.io.fields_file import load_fields
 from halofly.io.merger_trees import Trees, load_trees
 from halofly.io.snapshot import Snapshot, read_snapshot
+from halofly.lightcone import Lightcone
 from halofly.offline import find, find_each, paint, paint_each
 from halofly.workflows.region import LagrangianRegion, lagrangian_region
 from halofly.workflows.twins import Twins, match_runs
@@ -45,6 +47,7 @@ __all__ = [
     "HaloflyError",
     "HaloflyWarning",
     "LagrangianRegion",
+    "Lightcone",
     "Mesh",
     "NamedField",
     "Particles",
@@ -61,6 +64,7 @@ __all__ = [
     "lagrangian_region",
     "load",
     "load_fields",
+    "load_lightcone",
     "load_trees",
     "match_runs",
     "paint",

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from halofly import _core
 from halofly.errors import HaloflyError
 from halofly.inputs import STARS
 from halofly.method_info import METHOD_INFO, SUBHALO_METHODS
 from halofly.settings import DEFAULT_METHOD
+from halofly.tables import as_astropy, as_pandas, flattened
 
 if TYPE_CHECKING:
     import pandas
@@ -30,6 +30,8 @@ _OF_PARTICLES = (
     "|Group_[MR]_((Crit200|Crit500|TopHat200)(_AllMatter)?|Mean200_AllMatter)"
 )
 _REMEDIES = {
+    "GroupVel": "pass particles with velocities, or a mesh of momentum",
+    "(Group)?Subsample.*": "pass particles with IDs, and set Subsample",
     _OF_MOTION: "pass particles with velocities, and leave MeshOnly off and Properties standard",
     _OF_PARTICLES: "pass particles, and leave MeshOnly off and Properties standard",
     "GroupMostBoundID|SubhaloIDMostbound": "pass particles with IDs, and leave MeshOnly off",
@@ -166,14 +168,7 @@ class Catalogue(Mapping[str, NDArray[Any]]):
         table
             "Group" for the host haloes, "Subhalo" or "Orphan".
         """
-        flat = {}
-        for name, values in self.columns_of(table).items():
-            split = {
-                f"{name}_{place}": one
-                for place, one in enumerate(values.T if values.ndim > 1 else ())
-            }
-            flat.update(split or {name: values})
-        return flat
+        return flattened(self.columns_of(table))
 
     def to_pandas(self, table: str = "Group") -> pandas.DataFrame:
         """One table's flat columns, with their units in ``attrs["units"]``. Needs pandas.
@@ -183,12 +178,8 @@ class Catalogue(Mapping[str, NDArray[Any]]):
         table
             "Group" for the host haloes, "Subhalo" or "Orphan".
         """
-        import pandas
-
-        frame = pandas.DataFrame(self.flat_columns(table))
+        frame = as_pandas(self.columns_of(table), self.units, self.header)
         frame.index += {"Group": self.first_row, "Subhalo": self.first_subhalo_row}.get(table, 0)
-        units = {name: self.units.get(name, self.units.get(name[:-2])) for name in frame.columns}
-        frame.attrs = {"units": units, **self.header}
         return frame
 
     def to_astropy(self, table: str = "Group") -> QTable:
@@ -199,25 +190,7 @@ class Catalogue(Mapping[str, NDArray[Any]]):
         table
             "Group" for the host haloes, "Subhalo" or "Orphan".
         """
-        from astropy import units
-        from astropy.cosmology.units import littleh
-        from astropy.table import QTable
-
-        length, mass = units.Mpc / littleh, units.Unit(1e10 * units.Msun) / littleh
-        speed = units.km / units.s
-        known = {"Mpc/h": length, "1e10 Msun/h": mass, _core.DENSITY_UNIT: mass / length**3}
-        known["1e10 Msun/h Mpc/h km/s"] = mass * length * speed
-        known["1e10 Msun/h km/s"] = mass * speed
-
-        def parsed(text: str) -> units.UnitBase:
-            """Any other with an h keeps its words, since astropy would read hours."""
-            if text in known or re.search(r"\bh\b", text):
-                return known[text] if text in known else units.UnrecognizedUnit(text)
-            return units.Unit(text, parse_strict="silent")
-
-        columns = self.columns_of(table)
-        with_units = {name: parsed(self.units[name]) for name in columns if self.units[name]}
-        return QTable(columns, units=with_units, meta=self.header)
+        return as_astropy(self.columns_of(table), self.units, self.header)
 
     def columns_of(self, table: str) -> dict[str, NDArray[Any]]:
         """The columns of the table "Group", "Subhalo" or "Orphan"."""

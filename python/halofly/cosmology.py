@@ -31,7 +31,7 @@ def three_masses(masses: Sequence[float]) -> tuple[float, float, float]:
 
 @dataclass(frozen=True)
 class Cosmology:
-    """The expansion of a universe, and the linear growth in it, as the finder computes them.
+    """A universe's expansion, distances, ages and linear growth, as the finder computes them.
 
     Densities are today's, over the critical density. Curvature is what they leave of 1.
 
@@ -131,3 +131,66 @@ class Cosmology:
             One time or an array of them, a = 1 / (1 + z).
         """
         return np.asarray(self._background.growth_rate(scale_factor))
+
+    def comoving_distance(self, scale_factor: ArrayLike) -> NDArray[np.float64]:
+        """Along the line of sight, in Mpc/h, to what is seen today as it was then.
+
+        Parameters
+        ----------
+        scale_factor
+            One time or an array of them, a = 1 / (1 + z).
+        """
+        return np.asarray(self._background.comoving_distance(scale_factor))
+
+    def transverse_distance(self, scale_factor: ArrayLike) -> NDArray[np.float64]:
+        """The comoving Mpc/h that one radian spans there. In flat space, the comoving distance.
+
+        Parameters
+        ----------
+        scale_factor
+            One time or an array of them, a = 1 / (1 + z).
+        """
+        distance = self.comoving_distance(scale_factor)
+        # sin(x) / x of an imaginary x is sinh|x| / |x|, so this serves an open universe too.
+        turns = np.emath.sqrt(-self.omega_curvature) * distance / (np.pi * _core.HUBBLE_DISTANCE)
+        return np.asarray(distance * np.sinc(turns).real)
+
+    def angular_diameter_distance(self, scale_factor: ArrayLike) -> NDArray[np.float64]:
+        """In Mpc/h.
+
+        Parameters
+        ----------
+        scale_factor
+            One time or an array of them, a = 1 / (1 + z).
+        """
+        return np.asarray(np.multiply(self.transverse_distance(scale_factor), scale_factor))
+
+    def luminosity_distance(self, scale_factor: ArrayLike) -> NDArray[np.float64]:
+        """In Mpc/h.
+
+        Parameters
+        ----------
+        scale_factor
+            One time or an array of them, a = 1 / (1 + z).
+        """
+        return np.asarray(np.divide(self.transverse_distance(scale_factor), scale_factor))
+
+    def age(self, scale_factor: ArrayLike) -> NDArray[np.float64]:
+        """The time since the big bang, in Gyr.
+
+        Parameters
+        ----------
+        scale_factor
+            One time or an array of them, a = 1 / (1 + z).
+        """
+        return np.asarray(self._background.age(scale_factor))
+
+    def lookback_time(self, scale_factor: ArrayLike) -> NDArray[np.float64]:
+        """The time from then until today, in Gyr.
+
+        Parameters
+        ----------
+        scale_factor
+            One time or an array of them, a = 1 / (1 + z).
+        """
+        return np.asarray(self.age(1.0) - self.age(scale_factor))

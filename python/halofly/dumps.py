@@ -19,7 +19,7 @@ from halofly.io.unlocked import open_to_read
 from halofly.keywords import PathLike, ReplayKeywords, Unpack
 from halofly.offline import EVERY_INPUT
 from halofly.ranks import Comm, rank_and_size, together
-from halofly.settings import arguments_from
+from halofly.settings import all_settings, arguments_from
 
 # The halofly_type values that a dump's 64-bit columns do not keep.
 _SIGNED = {3, 5, 7}
@@ -181,7 +181,9 @@ def run_dump(dump: Dump, comm: Comm, settings: Mapping[str, Any]) -> Catalogue:
             raise HaloflyError(f"the run used the model {saved[name]}; {fix}", Status.MODEL)
     saved.pop("paint_model", None)  # A step does not paint, and the fit may not be at hand.
     arguments: dict[str, Any] = {} if settings.get("settings_file") else saved
-    arguments |= EVERY_INPUT | {"output_dir": "", "dump_at": 0} | dict(settings)
+    # One step makes no light cone.
+    no_cone = {name: one.default for name, one in all_settings().items() if "lightcone" in name}
+    arguments |= EVERY_INPUT | no_cone | {"output_dir": "", "dump_at": 0} | dict(settings)
     with Finder(dump.simulation, comm, **arguments) as finder:
         if dump.has_history:
             finder._core.continue_from_dump(dump.path)

@@ -46,6 +46,12 @@ class SettingKeywords(TypedDict, total=False):
     list_incomplete: bool | None
     mesh_only: bool | None
     member_ids: bool | None
+    subsample: float | None
+    lightcone_redshifts: float | Sequence[float] | str | None
+    lightcone_observer: float | Sequence[float] | str | None
+    lightcone_direction: float | Sequence[float] | str | None
+    lightcone_angle: float | None
+    lightcone_max_rows: float | None
     centres: Literal["network", "peaks"] | None
     gravity: Literal["nbody", "pm"] | None
     neighbours: Literal[6, 18, 26, "6", "18", "26"] | None

@@ -71,7 +71,7 @@ DEFAULT_METHOD = all_settings()["method"].default
 
 def _line(setting: Setting, value: Any) -> str:
     if setting.kind == "reals" and not isinstance(value, str):
-        value = " ".join(repr(float(item)) for item in np.atleast_1d(value))
+        value = " ".join(repr(float(item)) for item in np.ravel(value))
     if setting.is_list and isinstance(value, list | tuple):
         value = ",".join(map(str, value))
     text = str(value)

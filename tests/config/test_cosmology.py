@@ -43,7 +43,9 @@ def ours_for(theirs):
     temperature=st.sampled_from([0, 2.7255]),
     masses=st.lists(st.sampled_from([0, 0.009, 0.06, 0.5]), min_size=3, max_size=3),
 )
-def test_the_expansion_is_astropys(omega_matter, omega_lambda, w0, wa, temperature, masses):
+def test_expansion_distances_and_ages_are_astropys(
+    omega_matter, omega_lambda, w0, wa, temperature, masses
+):
     theirs = astropy.w0waCDM(
         68, omega_matter, omega_lambda, w0=w0, wa=wa, Tcmb0=temperature, m_nu=masses * units.eV
     )
@@ -52,6 +54,18 @@ def test_the_expansion_is_astropys(omega_matter, omega_lambda, w0, wa, temperatu
     # astropy's neutrinos follow a fit that is good to a third of a per cent of their density.
     tolerance = 5e-4 if temperature and any(masses) else 1e-10
     assert ours.expansion_rate(TIMES) == approx(theirs.efunc(1 / TIMES - 1), rel=tolerance)
+    times, tolerance = TIMES[3:-1], max(tolerance, 1e-7)
+    redshifts, length = 1 / times - 1, units.Mpc / theirs.h
+    for name, wanted, unit in (
+        ("comoving_distance", theirs.comoving_distance, length),
+        ("transverse_distance", theirs.comoving_transverse_distance, length),
+        ("angular_diameter_distance", theirs.angular_diameter_distance, length),
+        ("luminosity_distance", theirs.luminosity_distance, length),
+        ("lookback_time", theirs.lookback_time, units.Gyr),
+        ("age", theirs.age, units.Gyr),
+    ):
+        expected = (wanted(redshifts) / unit).decompose().value
+        assert getattr(ours, name)(times) == approx(expected, rel=4 * tolerance, abs=1e-7), name
 
 
 def test_photons_and_neutrinos_have_their_known_densities():

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import warnings
 import zipfile
 import zlib
 
@@ -16,6 +17,7 @@ from halofly.methods.registry import finding_method
 from halofly.nn.model_file import read_metadata, read_weights
 from support.boxes import HYDRO, ICS, ROCKSTAR, ROOT, SNAPSHOT
 from support.compile import compile_host, library_prefix
+from support.cones import Scene, keys_of
 from support.interface import interface
 from support.launch import TESTS, run
 from support.orbits import moon, run_story, scene, victim
@@ -293,6 +295,19 @@ def test_a_run_of_format_3_opens_resumes_and_replays(tmp_path, caplog):
         [0],
         [0.99],
     )
+
+
+def test_a_light_cone_of_format_1_opens_and_its_run_resumes(tmp_path):
+    shutil.copytree(FROZEN / "lightcone_format_1", folder := tmp_path / "out")
+    stored = halofly.load_lightcone(folder)
+    assert (stored.total_rows, stored.units["Mass"]) == (144, "1e10 Msun/h")
+    assert stored["Redshift"].min() > 1 / 0.99 - 1
+    beam = {"lightcone_redshifts": (0, 0.02), "lightcone_angle": 20}
+    Scene().run(folder, [1], lightcone_direction=(1, 2, 3), properties="basic", **beam)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        keys = keys_of(halofly.load_lightcone(folder))
+    assert set(keys_of(stored)) < set(keys) and len(set(keys)) == len(keys)
 
 
 def test_a_model_of_format_1_warns_of_a_mesh_that_it_never_saw(box, mesh128):

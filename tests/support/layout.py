@@ -7,7 +7,7 @@ import re
 CPP_ORDER = [
     "support", "parallel", "config", "spatial", "input", "nn", "spectral", "grouping", "gather",
     "profile", "properties", "measure", "catalogue", "columns", "history", "io",
-    "methods", "run", "api", "bindings",
+    "lightcone", "methods", "run", "api", "bindings",
 ]  # fmt: skip
 PYTHON_ORDER = [
     "base", "io", "finder", "scoring", "reports", "nn", "training", "methods", "workflows",

@@ -90,10 +90,15 @@ int halo_hook_step(Simulation *sim, Mesh *density) {
   mesh.stride[2] = 1;
   int seeding = sim->options.seeding_mass > 0,
       substructure = method_is("galaxies") || method_is("subhaloes");
-  /* For haloes with the standard columns, the mesh is enough. */
-  int arrays = seeding || !method_is("haloes") ||
+  /* For haloes with the standard columns, the mesh is enough. A light cone wants velocities. */
+  int has_cone = *halofly_get_setting(finder, "LightconeRedshifts") != 0;
+  int arrays = seeding || has_cone || !method_is("haloes") ||
                strcmp(halofly_get_setting(finder, "Properties"), "standard");
   halofly_particles particles = describe_particles(sim);
+  if (has_cone) { /* the velocities lag by half a step, which linear growth makes up for */
+    particles.velocity_scale *=
+        momentum_growth(&sim->cosmology, sim->a) / momentum_growth(&sim->cosmology, sim->a_kicked);
+  }
   halofly_named_field field = HALOFLY_NAMED_FIELD_INIT;
   double *gas_density = NULL;
   halofly_wants_field(finder, sim->a, "density", &wanted);

@@ -47,6 +47,7 @@ static void kick(Simulation *sim, const Solver *solver, double from, double to) 
   double factor = (momentum_growth(c, to) - momentum_growth(c, from)) / growth(c, sim->a);
   for (int64_t i = 0; i < sim->count; i++)
     for (int d = 0; d < 3; d++) sim->particles[i].vel[d] += factor * solver->forces[i][d];
+  sim->a_kicked = to;
 }
 
 static void drift(Simulation *sim, double velocity_time, double to) {
@@ -61,6 +62,7 @@ static void drift(Simulation *sim, double velocity_time, double to) {
  * one. */
 static void evolve(Simulation *sim, Solver *solver) {
   int steps_left = sim->options.steps, snapshots = sim->options.snapshot_count;
+  sim->a_kicked = sim->a;
   evaluate_forces(sim, solver);
   for (int number = 0; number < snapshots; number++) {
     double target = sim->options.snapshot_times[number];

@@ -49,6 +49,7 @@ typedef struct {
   Cosmology cosmology;
   int rank, ranks;
   double box, a, total_mass;
+  double a_kicked; /* the time of the velocities */
   Particle *particles;
   int64_t count;
   int64_t dark_count; /* on all ranks, at the start */

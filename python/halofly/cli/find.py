@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output-dir", required=True, metavar="DIR", help="folder for the catalogues"
     )
-    add_format_flag(parser, required=False)
+    add_format_flag(parser, for_export=False)
     add_output_flags(parser)
     add_snapshot_flags(parser)
     add_setting_flags(parser, "find")

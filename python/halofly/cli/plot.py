@@ -1,4 +1,4 @@
-"""Draw haloes on a projection, mass functions, histories, trees, relations or profiles."""
+"""Draw haloes on a projection, mass functions, histories, trees, relations, profiles or a cone."""
 
 import argparse
 import dataclasses
@@ -7,6 +7,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from halofly.cli.cone_flags import add_selection_flags, given_selection
 from halofly.cli.evaluate import add_particle_mass_flag
 from halofly.cli.find import add_snapshot_flags, given_values
 from halofly.cli.output import add_output_flags, say
@@ -14,6 +15,7 @@ from halofly.cosmology import Cosmology
 from halofly.errors import HaloflyError
 from halofly.io.atomic import refuse_existing, written_whole
 from halofly.io.catalogue_file import load
+from halofly.io.cone_shells import stored_shells
 from halofly.io.merger_trees import load_trees
 from halofly.io.snapshot import read_snapshot
 from halofly.io.trees import linked_catalogues
@@ -32,12 +34,18 @@ EXAMPLES = """\
   halofly plot tree haloes -o tree.png
   halofly plot gas-fraction haloes -o gas.png
   halofly plot profiles haloes --min-mass 1000 -o profiles.png
+  halofly plot wedge haloes --redshifts 0 0.2 -o wedge.png
 """
 IMAGE_FORMATS = ("png", "pdf", "svg")
 _RELATIONS = {
     "stellar-mass": ("stellar_against_halo_mass", "stellar mass against M200c"),
     "gas-fraction": ("gas_fraction", "the gas fraction against M500c"),
     "star-formation": ("star_forming_sequence", "star-formation rate against stellar mass"),
+}
+_OF_CONE = {
+    "sky": ("sky", "a light cone's haloes on the sky"),
+    "wedge": ("wedge", "a slab of a light cone, in redshift space"),
+    "redshifts": ("redshift_distribution", "a light cone's n(z), beside that of its boxes"),
 }
 
 
@@ -134,6 +142,15 @@ def _profiles(arguments: argparse.Namespace) -> "Figure":
     return stacked_profiles(load(arguments.catalogue), arguments.min_mass, arguments.max_mass)
 
 
+def _cone(function: str, arguments: argparse.Namespace) -> "Figure":
+    from halofly.reports import cone_plots
+
+    slab = [arguments.thickness] if "thickness" in arguments else []
+    draw = getattr(cone_plots, function)
+    figure: Figure = draw(stored_shells(arguments.folder), given_selection(arguments), *slab)
+    return figure
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     kinds = parser.add_subparsers(title="plots", required=True, metavar="PLOT")
 
@@ -208,6 +225,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         kind.add_argument(
             flag, type=float, default=default, metavar="M", help="of M200m, in 1e10 Msun/h"
         )
+
+    for name, (function, text) in _OF_CONE.items():
+        kind = add_kind(name, functools.partial(_cone, function), text)
+        kind.add_argument("folder", type=Path, metavar="DIR", help="the run's output folder")
+        add_selection_flags(kind, observer=0)
+        if name == "wedge":
+            kind.add_argument(
+                "--thickness", type=float, default=20, metavar="X", help="in Mpc/h; by default 20"
+            )
 
 
 def run(arguments: argparse.Namespace) -> None:
