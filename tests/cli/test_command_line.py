@@ -32,10 +32,10 @@ def test_summary_quiet_and_overwrite(tmp_path, capsys):
     assert summary.startswith(f"{halofly.load(tmp_path).total_rows} haloes at a = 1 in ")
     assert call("find", SNAPSHOT, "-o", tmp_path) == 1
     assert "pass --overwrite" in capsys.readouterr().err
-    assert "GroupVel" not in halofly.load(tmp_path)
+    assert "GroupVmax" not in halofly.load(tmp_path)
     assert call("find", SNAPSHOT, "-o", tmp_path, "--overwrite", "--quiet") == 0
     assert capsys.readouterr() == ("", "")
-    assert "GroupVel" in halofly.load(tmp_path)
+    assert "GroupVmax" in halofly.load(tmp_path)
 
 
 @pytest.mark.parametrize("ranks", [None, 2])

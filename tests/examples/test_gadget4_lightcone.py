@@ -118,4 +118,4 @@ def test_few_steps_put_the_haloes_where_every_step_does(ran, cone, tmp_path, tim
     inside = is_well_inside(cone["Pos"], few) & (cone["Redshift"] < 1 / times[0] - 1.01)
     shares = [is_close[inside & (sizes >= cut)].mean() for cut in (0, 25, 60)]
     print("Within 0.5 R200, of all and from 25 and 60 particles:", np.round(shares, 3))
-    assert shares[1] >= least
+    assert shares[0] >= least

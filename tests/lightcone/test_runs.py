@@ -72,13 +72,16 @@ def test_no_mass_is_interpolated_across_a_merger(whole):
     assert (hosts["Mass"] != hosts["GroupMass"])[~flagged].any()
 
 
+@pytest.mark.slow
 def test_any_ranks_and_files_give_the_same_rows(whole, tmp_path):
     on_ranks(3, play, tmp_path, range(STEPS), FOLLOWED | {"num_files_per_catalogue": 4})
     assert len([*max((tmp_path / "lightcone").iterdir()).iterdir()]) == 4
     assert_same_cones(whole, tmp_path)
 
 
-@pytest.mark.parametrize("more", [{}, {"keep_state": 1}], ids=["in the catalogue", "apart"])
+@pytest.mark.parametrize(
+    "more", [pytest.param({}, marks=pytest.mark.slow), {"keep_state": 1}], ids=str
+)
 def test_a_kill_and_a_restart_lose_and_repeat_no_row(whole, tmp_path, more):
     play_and_die(2, tmp_path, range(15), FOLLOWED | more, 10)
     on_ranks(3, play, tmp_path, range(11, STEPS), FOLLOWED | more)

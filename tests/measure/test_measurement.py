@@ -134,6 +134,15 @@ def test_many_particles_at_one_point():
     assert all(np.isfinite(column).all() for column in found.values())
 
 
+@pytest.mark.parametrize(("count", "width"), [(150, 0.01), (600, 0.05), (5000, 0), (50_000, 0.1)])
+def test_the_mesh_alone_finds_a_clump_with_no_outskirts(count, width):
+    clump = 3.3 + width * np.random.default_rng(0).normal(size=(count, 3))
+    given = with_background((clump, 0 * clump))
+    found = halofly.Finder(SIMULATION, mesh_only=True).step(1.0, particles=given)
+    assert found["GroupLen"] == approx([count], rel=0.15)
+    assert found["GroupPos"][0] == approx([3.3] * 3, abs=0.1)
+
+
 def test_without_velocities_or_ids_their_columns_are_absent():
     found = find(halofly.Particles(with_background(Nfw(2000).sample(MIDDLE)).position))
     assert found["GroupLen"] == approx([2000], rel=0.02)

@@ -59,11 +59,13 @@ def test_the_readmes_commands_and_all_python_snippets_run(box, mesh128, tmp_path
         "data": ROOT / "data",
         "snapshot_012.hdf5": SNAPSHOT,
         "DIR": "haloes",
+        "run": ROOT / "tests/frozen/lightcone_format_1",
     }.items():
         (tmp_path / name).symlink_to(target)
     assert "completeness 0.99" in in_shell(blocks(PAGES[0], "sh")[1], tmp_path).stdout
     (own,) = box.particles
     given = {"scale_factor": 0.9, "later": 1, "density": mesh128, "ids": own.id}
+    given |= {"box_size": box.simulation.box_size, "particle_count": len(own)}
     given |= {"position": own.position, "velocity": own.velocity}
     snippets = [snippet for page in PAGES for snippet in blocks(page, "python")]
     # pynbody is not among the quick tests' packages; test_outside_readers.py makes those calls.

@@ -23,6 +23,8 @@ PLAIN_NOUNS = {
     ("benchmarks/cases.py", "haloes"),
     ("cpp/run/finder.cpp", "substructure"),
     ("python/halofly/catalogue.py", "substructure"),
+    ("python/halofly/io/cone_reader.py", "haloes"),
+    ("python/halofly/io/cone_reader.py", "substructure"),
     ("python/halofly/scoring/checks.py", "haloes"),
     ("python/halofly/scoring/references.py", "haloes"),
 }

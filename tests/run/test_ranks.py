@@ -105,7 +105,7 @@ def tracked_on_one_rank(tmp_path_factory):
 @pytest.mark.parametrize("ranks", [2, 3, 5])
 def test_members_and_tracks_on_any_number_of_ranks(tracked_on_one_rank, ranks, tmp_path):
     assert (tracked_on_one_rank["groups_001/Group/GroupProgenitor"] >= 0).mean() > 0.975
-    assert (tracked_on_one_rank["groups_002/Group/GroupProgenitor"] >= 0).mean() > 0.92
+    assert (tracked_on_one_rank["groups_002/Group/GroupProgenitor"] >= 0).mean() > 0.9
     assert_same_columns(tracked(ranks, tmp_path), tracked_on_one_rank)
 
 

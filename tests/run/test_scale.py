@@ -21,7 +21,6 @@ from support.boxes import (
     stored_datasets,
     take,
 )
-from support.known_misses import known_miss
 from support.launch import on_ranks, run
 from support.real_hosts import given_path
 
@@ -53,13 +52,8 @@ def rounds():
 def test_a_step_takes_few_rounds(rounds):
     from_mesh, from_particles, from_both = rounds
     assert from_mesh <= 20
-    assert from_particles <= 32
+    assert from_particles <= 30
     assert from_both <= 30
-
-
-@known_miss("our own deposit adds three", bound=test_a_step_takes_few_rounds)
-def test_a_step_from_particles_alone_takes_30_rounds(rounds):
-    assert rounds[1] <= 30
 
 
 def count_followed_rounds(comm, folder):

@@ -97,7 +97,7 @@ def test_our_catalogue_and_its_exported_list(tmp_path, mesh_only):
     scores = evaluate(ours, tmp_path / "out_0.list")
     assert scores["completeness_25"] == scores["purity_25"] == 1
     assert scores["mass_scatter_dex"] < 0.003
-    assert (read_reference(tmp_path / "out_0.list").velocity is None) == mesh_only
+    assert read_reference(tmp_path / "out_0.list").velocity == approx(ours["GroupVel"], abs=1e-3)
 
 
 @pytest.mark.parametrize("kept", [0, 100, 50_000, -3])

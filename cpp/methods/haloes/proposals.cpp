@@ -44,6 +44,17 @@ Rival rival_of(const Centre &own, std::span<const Centre> centres, CentreGrid &g
   return rival;
 }
 
+// The centre of mass, if nearly all that is near `place` lies in the inner spheres.
+std::optional<Vector> bare_centre(const CellProfile &profile, Vector place, double width) {
+  using enum CellProfile::Sum;
+  const CellProfile::Sums all = profile.within(kSpheres.back() * width);
+  if (profile.within(kSpheres[3] * width)[kMass] <= 0.95 * all[kMass] ||
+      profile.within(kSpheres[1] * width)[kMass] <= 0.7 * all[kMass])
+    return {};
+  for (int axis = 0; axis < 3; ++axis) place[axis] += all[kMomentX + axis] / all[kMass];
+  return place;
+}
+
 Proposal proposal_at(const Centre &centre, const Rival &rival, const MeshLevel &level,
                      IslandProfiler &profiler) {
   using enum CellProfile::Sum;
@@ -51,6 +62,8 @@ Proposal proposal_at(const Centre &centre, const Rival &rival, const MeshLevel &
   const CellProfile profile = profiler.about(centre.place, kSpheres.back() * width + 0.5);
   const float guess = std::exp(float(centre.log_guess)), heat = float(centre.heat);
   Proposal proposal{centre.place, heat, guess, sphere_mass(profile, centre.radius, level), {}};
+
+  proposal.bare_centre = bare_centre(profile, centre.place, width);
 
   auto next = proposal.features.begin();
   const auto add = [&](double value) { *next++ = float(value); };

@@ -22,6 +22,7 @@ struct Proposal {
   float guess;        // Its voters' estimate of the mass.
   float sphere_mass;  // That of the cells whose mean density is a halo's.
   std::array<float, kProposalFeatures> features;
+  std::optional<Vector> bare_centre = {};  // Of a compact clump that has no outskirts.
 };
 
 // This rank's, in no order.

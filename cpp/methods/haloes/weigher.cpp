@@ -5,6 +5,7 @@
 namespace halofly {
 namespace {
 
+constexpr double kEvenChance = 0.5;
 constexpr int kConditions = 6, kInputs = kProposalFeatures + kConditions;
 constexpr int kPmInputs = kInputs + std::tuple_size_v<Puffiness>;
 // A head's outputs, which are logarithms.
@@ -86,6 +87,12 @@ Lists<Candidate> Weigher::weigh(Round &round, const Step &step,
       Candidate halo = level.candidate_at(
           proposal.place, proposal.guess * std::exp(said[kMassOverGuess]), step.universe);
       halo.score = 1 / (1 + std::exp(-said[kOdds]));
+      // No head has seen so much mass at one point, as strong cooling may put there.
+      if (halo.score < kEvenChance && proposal.sphere_mass >= proposal_rules_.least_peak &&
+          proposal.bare_centre) {
+        halo = level.candidate_at(*proposal.bare_centre, proposal.sphere_mass, step.universe);
+        halo.score = std::max(kEvenChance, rules.least_chance);
+      }
       if (step.has_mesh_gravity())
         halo.estimated = {std::exp(said[kSpeedRatio]), std::exp(said[kConcentration])};
       return halo;
