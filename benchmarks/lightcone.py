@@ -3,6 +3,7 @@
 import math
 import tempfile
 import time
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -36,6 +37,8 @@ def cone_at(box: halofly.Simulation, redshift: float, boxes: float, steps: int) 
 def main() -> None:
     arguments = new_parser(__doc__).parse_args()
     print_machine()
+    # One snapshot stands for all times, so its speeds do not fit them.
+    warnings.simplefilter("ignore", halofly.HaloflyWarning)
     path = arguments.data / "large1/snapshot_z0.hdf5" if arguments.data else SNAPSHOT
     snapshot, steps = halofly.read_snapshot(path), arguments.steps or 5
     box = snapshot.simulation

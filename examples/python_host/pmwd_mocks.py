@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 OMEGA_MATTER, OMEGA_BARYON, HUBBLE, SIGMA8, SPECTRAL_INDEX = 0.31, 0.049, 0.68, 0.81, 0.965
 START = 0.05
-SEPARATIONS, COSINES = np.geomspace(1, 25, 10), np.linspace(0, 1, 21)
+SEPARATIONS, COSINES = np.geomspace(1, 40, 10), np.linspace(0, 1, 21)
 
 
 def simulate(side: int, box_size: float, steps: int, seeds: range) -> list[halofly.Catalogue]:
@@ -116,6 +116,7 @@ def draw(catalogues: list[halofly.Catalogue], path: Path) -> None:
     right.set(xlabel="s [Mpc/h]", ylabel="s² ξ of galaxies in redshift space")
     for axes in (left, right):
         axes.legend(frameon=False)
+        axes.tick_params(which="minor", labelbottom=False)
     figure.savefig(path, dpi=90)
 
 

@@ -37,7 +37,8 @@ def test_the_first_allocations_and_a_sample_of_the_rest(tmp_path, victim, mishap
 def test_each_of_the_first_and_last_allocations(tmp_path, victim, mishap):
     """Those between are mostly LibTorch's own, and too many to try each."""
     total = allocations(tmp_path, THREADED, victim)
-    for places in (range(300), range(total - 40, total)):
+    # The first finder in a process allocates more than `total`, so one is made with no refusal.
+    for places in (range(300), [10 * total, *range(total - 40, total)]):
         statuses = refuse_in_turn(tmp_path, THREADED, victim, mishap, places)
         assert Status.MEMORY in statuses
 
