@@ -89,6 +89,7 @@ def predict_haloes(comm):
     ]
 
 
+@pytest.mark.slow
 def test_protohaloes():
     large, _ = same_on_any_ranks((2, 3, 5), predict_haloes)
     assert len(large["GroupMass"]) > 500

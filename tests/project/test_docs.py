@@ -59,7 +59,7 @@ def test_the_readmes_commands_and_all_python_snippets_run(box, mesh128, tmp_path
         "data": ROOT / "data",
         "snapshot_012.hdf5": SNAPSHOT,
         "DIR": "haloes",
-        "run": ROOT / "tests/frozen/lightcone_format_1",
+        "mock": ROOT / "tests/frozen/lightcone_format_1",
     }.items():
         (tmp_path / name).symlink_to(target)
     assert "completeness 0.99" in in_shell(blocks(PAGES[0], "sh")[1], tmp_path).stdout

@@ -4,10 +4,12 @@ import json
 import re
 
 import halofly
+import pytest
 from support.boxes import ROOT
 from support.launch import run
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path):
     page = ROOT / "docs" / "training" / "tutorial.md"
     blocks = re.findall(r"```sh\n(.*?)```", page.read_text(), re.S)
