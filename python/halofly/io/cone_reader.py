@@ -11,7 +11,6 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from halofly.cosmology import Cosmology
 from halofly.errors import HaloflyError
 from halofly.io.catalogue_pieces import Columns
 from halofly.io.cone_shells import Shell, open_part, stored_shells, vectors_in
@@ -118,10 +117,6 @@ class ConeReader:
         last = shells[-1].header
         self.header = {name: value for name, value in last.items() if name not in _OF_ONE_FILE}
         self.header["ShellFar"] = shells[0].header["ShellFar"]
-
-    @property
-    def cosmology(self) -> Cosmology:
-        return Cosmology.of_header(self.header)
 
     def blank(self, name: str, rows: int = 0) -> NDArray[Any]:
         kind, width, _ = self.layout[name]

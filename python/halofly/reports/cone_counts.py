@@ -1,6 +1,5 @@
 """The number of haloes that a light cone should have, from the counts of its run's own boxes."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 
 from halofly.cosmology import Cosmology
 from halofly.io.cone_shells import Shell, open_part
-from halofly.periodic import unequal_sides
+from halofly.periodic import sides_of
 
 # The bins of the stored counts begin this share below their nominal edge, and so take in a mass
 # that is a whole number of particles.
@@ -40,8 +39,7 @@ def expected_counts(
     within = np.zeros(len(distances))
     for shell in shells:
         header, (masses, counts) = shell.header, _box_counts(shell)
-        volume = math.prod(unequal_sides(header) or [header["BoxSize"]] * 3)
-        before, after = counts[masses >= least_mass].sum(0) / volume
+        before, after = counts[masses >= least_mass].sum(0) / sides_of(header).prod()
         far, near = Cosmology.of_header(header).comoving_distance(
             [header["PreviousTime"], header["Time"]]
         )

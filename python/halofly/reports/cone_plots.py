@@ -6,6 +6,7 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
+from halofly.cosmology import Cosmology
 from halofly.errors import HaloflyError
 from halofly.io.cone_reader import ConeReader, Selection
 from halofly.io.cone_shells import Shell, vectors_in
@@ -72,7 +73,7 @@ def redshift_distribution(shells: list[Shell], selection: Selection) -> Figure:
     least = nearest_counted_mass(shells, max(selection.masses[0], 0))
     cone = _haloes(shells, dataclasses.replace(selection, masses=(least, math.inf)), "Redshift")
     edges = np.linspace(cone["Redshift"].min(), cone["Redshift"].max() + 1e-9, _REDSHIFT_BINS + 1)
-    distances = ConeReader(shells, "Group").cosmology.comoving_distance(1 / (1 + edges))
+    distances = Cosmology.of_header(cone.header).comoving_distance(1 / (1 + edges))
     counts, width = np.histogram(cone["Redshift"], edges)[0], edges[1] - edges[0]
     figure = Figure((6.5, 4.4), layout="constrained")
     axes = figure.add_subplot()
