@@ -23,6 +23,8 @@ from halofly.scoring.membership import rows_or_spheres
 class Patches:
     """The patches of `haloes`, from the snapshot that they were found in.
 
+    `members` is that snapshot's matter, or each site's halo if it is known already.
+
     Attributes
     ----------
     particle, halo
@@ -31,13 +33,15 @@ class Patches:
         Where the first site is, in Mpc/h.
     """
 
-    def __init__(self, snapshot: Snapshot, haloes: Haloes, matter: Matter) -> None:
+    def __init__(self, snapshot: Snapshot, haloes: Haloes, members: Matter | NDArray[Any]) -> None:
         self.particle, corner = _core.initial_sites(
             snapshot.simulation, snapshot.scale_factor, snapshot.particles
         )
         self.haloes, self.side = haloes, len(self.particle)
         self.corner = np.array(corner) * haloes.box_size
-        self.halo = rows_or_spheres(haloes, matter)[self.particle]
+        if isinstance(members, Matter):
+            members = rows_or_spheres(haloes, members)[self.particle]
+        self.halo: NDArray[Any] = members
 
     def mask(self, least: int = SIZE_CUTS[0]) -> NDArray[Any]:
         return np.asarray(np.append(self.haloes.at_least(least), False)[self.halo])

@@ -75,11 +75,15 @@ def spectra(first: NDArray[Any], second: NDArray[Any], box_size: float) -> Spect
     return Spectra(2 * np.pi / box_size * summed(number) / count, *powers)
 
 
+def top_hat_window(kr: NDArray[Any]) -> NDArray[Any]:
+    kr = np.maximum(kr, 1e-3)
+    return np.asarray(3 * (np.sin(kr) - kr * np.cos(kr)) / kr**3)
+
+
 def top_hat(field: NDArray[Any], radius: float) -> NDArray[Any]:
     """The mean in a sphere about each cell. The radius is in cells."""
     x, y, z = wave_vectors(len(field), len(field))
-    kr = np.maximum(radius * np.sqrt(x**2 + y**2 + z**2), 1e-3)
-    window = 3 * (np.sin(kr) - kr * np.cos(kr)) / kr**3
+    window = top_hat_window(radius * np.sqrt(x**2 + y**2 + z**2))
     return np.fft.irfftn(np.fft.rfftn(field) * window, field.shape, (0, 1, 2))
 
 

@@ -84,8 +84,12 @@ def matched_thresholds(export: Export, boxes: Sequence[SiteBox], guess: Guess) -
     for name, half in halves.items():
         chosen[f"{name}_contrast"] = round(float(np.mean(list(map(contrast_of, half)))), 4)
     for name, half in halves.items():
-        heights = _matched_heights(lambda more: export(chosen | more), half, guess)
-        chosen[f"{name}_heights"] = heights
+        is_repeated = name == "late" and len(boxes) == 1
+        chosen[f"{name}_heights"] = (
+            chosen["early_heights"]
+            if is_repeated
+            else _matched_heights(lambda more: export(chosen | more), half, guess)
+        )
     return chosen
 
 

@@ -10,15 +10,16 @@ Peak Patch integrates each ellipsoid's equations. Here the fit of Sheth, Mo & To
 their solutions stands in for them.
 """
 
+import itertools
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter
+from scipy import fft
 
 from halofly.periodic import nearest_image
-from halofly.scoring.spectra import top_hat, wave_vectors
+from halofly.scoring.spectra import top_hat_window, wave_vectors
 
 SPHERICAL_COLLAPSE = 1.686
 # In cells. Each radius is this share larger than the last, up to a third of the box.
@@ -33,29 +34,51 @@ def collapse_barrier(eigenvalues: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(SPHERICAL_COLLAPSE * (1 + 0.47 * (shear / SPHERICAL_COLLAPSE**2) ** 0.615))
 
 
-def _margins(smoothed: NDArray[Any], sites: NDArray[Any]) -> NDArray[Any]:
-    """By how much the density at each of these sites passes its barrier."""
-    k, modes = wave_vectors(len(smoothed), 2 * np.pi), np.fft.rfftn(smoothed)
-    potential = modes / np.maximum(k[0] ** 2 + k[1] ** 2 + k[2] ** 2, 1)
-    tensors = np.zeros((len(sites), 3, 3))
-    for i, j in zip(*np.tril_indices(3), strict=True):
-        entry = np.fft.irfftn(potential * k[i] * k[j], smoothed.shape, (0, 1, 2))
-        tensors[:, i, j] = entry[tuple(sites.T)]
-    return np.asarray(smoothed[tuple(sites.T)] - collapse_barrier(np.linalg.eigvalsh(tensors)))
+class _Field:
+    """The linear field's means in spheres, in single precision, which a large box needs."""
+
+    def __init__(self, delta: NDArray[Any]) -> None:
+        self.shape, self.modes = delta.shape, fft.rfftn(np.asarray(delta, "f4"))
+        self.k = [np.rint(k).astype("f4") for k in wave_vectors(len(delta), 2 * np.pi)]
+        self.squared = sum(k * k for k in self.k).astype("i4")
+
+    def in_spheres(self, radius: float) -> NDArray[Any]:
+        """As modes."""
+        k = 2 * np.pi / self.shape[0] * np.sqrt(np.arange(self.squared.max() + 1))
+        return np.asarray(self.modes * top_hat_window(k * radius).astype("f4")[self.squared])
+
+    def peaks(self, radius: float) -> NDArray[Any]:
+        """The sites that would collapse as spheres, and that no neighbour tops."""
+        field = fft.irfftn(self.in_spheres(radius), self.shape)
+        sites = np.argwhere(field > SPHERICAL_COLLAPSE)
+        for step in itertools.product((-1, 0, 1), repeat=3):
+            sites = sites[field[tuple(sites.T)] >= field[tuple((sites + step).T % len(field))]]
+        return sites
+
+    def margins(self, radius: float, sites: NDArray[Any]) -> NDArray[Any]:
+        """By how much the density about each of these sites passes its barrier."""
+        potential = self.in_spheres(radius) / np.maximum(self.squared, 1).astype("f4")
+        tensors = np.zeros((len(sites), 3, 3))
+        for i, j in zip(*np.tril_indices(3), strict=True):
+            entry = fft.irfftn(potential * (self.k[i] * self.k[j]), self.shape, overwrite_x=True)
+            tensors[:, i, j] = entry[tuple(sites.T)]
+        eigenvalues = np.linalg.eigvalsh(tensors)
+        return np.asarray(eigenvalues.sum(1) - collapse_barrier(eigenvalues))
 
 
 def _candidates(delta: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """Their sites, and their radii or 0."""
+    field, radii, peaks = _Field(delta), [], []
     count = math.log(max(len(delta) / 3 / LEAST_RADIUS, 1)) / math.log1p(RADIUS_STEP)
-    radii = LEAST_RADIUS * (1 + RADIUS_STEP) ** np.arange(int(count) + 1)
-    is_peak = np.zeros(delta.shape, bool)
-    for radius in radii:
-        field = top_hat(delta, radius)
-        is_peak |= (field > SPHERICAL_COLLAPSE) & (field == maximum_filter(field, 3, mode="wrap"))
-    sites = np.argwhere(is_peak)
+    for radius in LEAST_RADIUS * (1 + RADIUS_STEP) ** np.arange(int(count) + 1):
+        radii.append(radius)
+        peaks.append(field.peaks(radius))
+        if not len(peaks[-1]):
+            break
+    sites = np.unique(np.concatenate(peaks), axis=0)
     found, inner = np.zeros(len(sites)), np.full(len(sites), -1.0)
     for radius in radii:
-        outer = _margins(top_hat(delta, radius), sites)
+        outer = field.margins(radius, sites)
         ends = (inner > 0) & (outer <= 0)
         found[ends] *= (1 + RADIUS_STEP) ** (inner[ends] / (inner[ends] - outer[ends]))
         found[outer > 0], inner = radius, outer

@@ -1,6 +1,6 @@
 """What the network learns for each site, from a catalogue or from ellipsoidal collapse."""
 
-import copy
+import dataclasses
 import math
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halofly.errors import HaloflyError, Status
+from halofly.io.snapshot import Snapshot
 from halofly.methods.protohaloes.ellipsoids import ellipsoid_patches
 from halofly.scoring.haloes import Haloes, radius_of
 from halofly.scoring.patches import Patches
@@ -35,15 +36,15 @@ def site_labels(patches: Patches) -> NDArray[Any]:
     return np.concatenate([patches.mask()[..., None], spheres], -1)
 
 
-def by_ellipsoidal_collapse(lattice: Patches, delta: NDArray[Any]) -> Patches:
-    """Patches on the same lattice. Their haloes stay where they started."""
-    patches, box = copy.copy(lattice), lattice.haloes
-    patches.halo = ellipsoid_patches(delta)
-    sizes, spacing = np.bincount(patches.halo.ravel() + 1)[1:], box.box_size / lattice.side
-    position = (lattice.corner + spacing * patches.centres(patches.halo, len(sizes))) % box.box_size
-    described = (ELLIPSOIDS, box.box_size, box.scale_factor, box.particle_mass)
-    patches.haloes = Haloes(*described, position, sizes, radius_of(sizes, spacing))
+def by_ellipsoidal_collapse(start: Snapshot, delta: NDArray[Any], scale_factor: float) -> Patches:
+    """`delta` is the start's linear field at that time. The haloes stay where they started."""
+    box, halo = start.simulation, ellipsoid_patches(delta)
+    sizes = np.bincount(halo.ravel() + 1)[1:]
+    described = (ELLIPSOIDS, box.box_size, scale_factor, box.particle_mass)
+    haloes = Haloes(*described, np.zeros((len(sizes), 3)), sizes, radius_of(sizes, box.spacing))
+    patches = Patches(start, haloes, halo)
+    patches.haloes = dataclasses.replace(haloes, position=patches.as_spheres().position)
     if not patches.mask().any():
-        problem = f"nothing collapses by a = {box.scale_factor:.3g}"
+        problem = f"nothing collapses by a = {scale_factor:.3g}"
         raise HaloflyError(f"{problem}; give a later snapshot", Status.DATA)
     return patches

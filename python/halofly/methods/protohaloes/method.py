@@ -16,13 +16,10 @@ class ProtohaloesMethod(Method):
     def training_task(self, request: TrainingRequest) -> "TrainingTask":
         from halofly.methods.protohaloes.baseline import BaselineTraining
         from halofly.methods.protohaloes.shallow import ShallowTraining
-        from halofly.methods.protohaloes.training import ProtohaloTraining
+        from halofly.methods.protohaloes.training import NEEDS_ICS, ProtohaloTraining
 
-        if len(request.ics) not in (1, len(request.snapshots)):
-            raise HaloflyError(
-                "protohaloes learns from evolved snapshots and their initial conditions; give "
-                "--ics once for all snapshots, or once for each"
-            )
+        if len(request.ics) not in (0, 1, len(request.snapshots)):
+            raise HaloflyError(NEEDS_ICS)
         ics_of = dict(zip(request.snapshots, itertools.cycle(request.ics)))
         if request.recipe:
             return BaselineTraining(ics_of)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn import functional
 
@@ -30,10 +31,12 @@ from halofly.methods.protohaloes.labels import ELLIPSOIDS, by_ellipsoidal_collap
 from halofly.methods.protohaloes.network import ProtohaloNetwork
 from halofly.nn.dense_unet import trimmed
 from halofly.scoring.classical import CLASSICAL
+from halofly.scoring.patches import Patches
 from halofly.scoring.spectra import top_hat
 from halofly.settings import as_key_values
 from halofly.training.site_boxes import Crop, SiteBox, draw_crop, first_held_out_plane, read_patches
 from halofly.training.task import Export, Metadata
+from halofly.zooms import require_uniform_cube
 
 # In sites: the largest box that is learned from whole, and the crop of a larger one.
 LARGEST_WHOLE, CROP_SIDE = 80, 48
@@ -48,10 +51,14 @@ CONTRAST_MARGINS = (0.9, 1.1)
 SCORED_FROM = 60
 # In held-out haloes: how far calibration trusts the radii of a model that is only fine-tuned.
 LEARNED_RADII_WORTH = 150
-# Each round runs the finder on every box, so more give surer heights and take longer.
-MOST_HELD_OUT_BOXES = 20
+# Each round runs the finder on every box, so more sites give surer heights and take longer.
+MOST_CALIBRATION_SITES = 20 * 64**3
 # Of the mask with the field in spheres of this many cells. That of another box is about 0.
 LEAST_CORRELATION, CORRELATION_RADIUS = 0.1, 4
+NEEDS_ICS = (
+    "protohaloes learns from evolved snapshots and their initial conditions; give --ics once for "
+    f"all snapshots, or once for each, or give initial conditions alone with --reference {ELLIPSOIDS}"
+)
 
 
 def mask_and_depth_losses(member: Tensor, depth: Tensor, crop: Crop) -> list[Tensor]:
@@ -63,6 +70,13 @@ def mask_and_depth_losses(member: Tensor, depth: Tensor, crop: Crop) -> list[Ten
     )
     least = (true_depth + DEPTH_FLOOR) * (1 - (true_depth + DEPTH_FLOOR).log())
     return [entropy, DEPTH_WEIGHT * ((deviance - least) * weight).mean()]
+
+
+def _grew_from(patches: Patches, delta: NDArray[Any]) -> bool:
+    if delta.shape != patches.halo.shape:
+        return False
+    field = top_hat(delta, CORRELATION_RADIUS)
+    return bool(np.corrcoef(field.ravel(), patches.mask().ravel())[0, 1] >= LEAST_CORRELATION)
 
 
 class ProtohaloTraining:
@@ -82,34 +96,38 @@ class ProtohaloTraining:
     def load(
         self, snapshot: PathLike, reference: PathLike, given: Given, store: Path, held_out: float
     ) -> SiteBox:
-        is_collapse = reference == ELLIPSOIDS
-        end, _, patches = read_patches(snapshot, CLASSICAL if is_collapse else reference, given)
-        path = self._ics_of[snapshot]
-        stated: dict[str, Any] = vars(given) | {"scale_factor": None}
-        start = read_snapshot(path, **stated)
-        settings = as_key_values({"predict_at": end.scale_factor})
+        # With no evolved snapshot, the one that is given is the start, and the end is today.
+        path, is_collapse = self._ics_of.get(snapshot), reference == ELLIPSOIDS
+        if not path and not is_collapse:
+            raise HaloflyError(NEEDS_ICS)
+        stated: dict[str, Any] = vars(given) | ({"scale_factor": None} if path else {})
+        start = read_snapshot(path or snapshot, **stated)
+        scale_factor, patches = 1.0, None
+        if path:
+            end, _, patches = read_patches(snapshot, CLASSICAL if is_collapse else reference, given)
+            scale_factor = end.scale_factor
+        else:
+            require_uniform_cube(start.simulation, start.particles, snapshot, "training")
+        settings = as_key_values({"predict_at": scale_factor})
         cubes = _core.protohalo_input(
             start.simulation, start.scale_factor, start.particles, settings, self.is_shallow
         )
-        delta, mask = cubes[0 if self.is_shallow else 3], patches.mask()
-        if delta.shape != mask.shape or (
-            np.corrcoef(top_hat(delta, CORRELATION_RADIUS).ravel(), mask.ravel())[0, 1]
-            < LEAST_CORRELATION
-        ):
+        delta = cubes[0 if self.is_shallow else 3]
+        if patches and not _grew_from(patches, delta):
             raise HaloflyError(
                 f"{path} is of another box: the haloes of {snapshot} do not come from its peaks; "
                 "give that snapshot's own initial conditions",
                 Status.DATA,
             )
-        if is_collapse:
-            patches = by_ellipsoidal_collapse(patches, delta)
+        if is_collapse or not patches:
+            patches = by_ellipsoidal_collapse(start, delta, scale_factor)
         ranges = {
-            "spacing": [end.simulation.spacing],
+            "spacing": [start.simulation.spacing],
             "contrast": [factor * float(delta.std()) for factor in CONTRAST_MARGINS],
             "size": [float(patches.haloes.size.max())],
         }
         # Half precision lets a hundred boxes be held at once.
-        channels = np.stack(cubes, -1).astype("f4" if self.is_shallow else "f2")
+        channels = np.stack(cubes, -1, dtype="f4" if self.is_shallow else "f2")
         first = first_held_out_plane(patches, held_out)
         return SiteBox(start, patches, channels, site_labels(patches), first, ranges)
 
@@ -157,7 +175,9 @@ class ProtohaloTraining:
         return matched_thresholds(export, boxes, self.guess())
 
     def calibrate(self, export: Export, boxes: Sequence[SiteBox], quiet: bool) -> Metadata:
-        boxes, described = boxes[:MOST_HELD_OUT_BOXES], self.described()
+        sites = np.cumsum([box.patches.side**3 for box in boxes])
+        boxes = boxes[: max(np.count_nonzero(sites <= MOST_CALIBRATION_SITES), 1)]
+        described = self.described()
         described |= self.thresholds(lambda more: export(described | more), boxes, quiet)
         *counts, (ours, true, shared) = tallies(export(described), boxes)
         found, wanted, recovered = counts[COUNTED_FROM.tolist().index(SCORED_FROM)]
