@@ -102,6 +102,10 @@ HALOFLY_ENUM_SETTING(Centres, centres, kFind,
   "What marks the centres. `peaks` is a control with no network, which takes density maxima and "
   "the cells above 80 times the mean density.",
   network, peaks)
+HALOFLY_ENUM_SETTING(Divide, divide, kFind,
+  "Which host haloes are divided among their components in phase space before they are measured: "
+  "those with much mass near their edge, all, or none. It needs velocities.",
+  disturbed, all, none)
 HALOFLY_ENUM_SETTING(Gravity, gravity, kFind | kPaint,
   "The simulation's gravity, which is `pm` if it has no short-range force. The haloes and their "
   "masses are then estimates of those that full gravity would give, and fields are painted with "

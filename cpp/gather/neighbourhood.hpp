@@ -14,6 +14,9 @@ struct Search {
   int32_t rank = -1;  // That is to measure it. With -1, it is one that holds much of it.
   int64_t tag = -1;   // For the caller.
   std::array<float, 2> notes = {};  // Likewise.
+  // Of a disturbed halo, once an earlier search has placed it.
+  bool is_disturbed = false;
+  Position centre = {};
 };
 
 // A particle that is being measured, and where the host code holds it.

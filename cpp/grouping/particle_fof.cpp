@@ -175,7 +175,7 @@ LinkedRegion link_region(std::vector<Point> &points, double link, const BoxShape
       // In its own row, a cell looks only ahead.
       rows |= uint32_t(wraps | filter.may_hold_any(firsts[row] + z + (row ? -2 : 1))) << row;
     }
-    for (; rows != 0; rows &= rows - 1) {
+    for (int64_t own = sets.root(a); rows != 0; rows &= rows - 1) {
       const int row = std::countr_zero(rows);
       const uint64_t first = firsts[row];
       const auto join_run = [&](int64_t from, int64_t to) {
@@ -186,7 +186,9 @@ LinkedRegion link_region(std::vector<Point> &points, double link, const BoxShape
         }
         while (b < cells.size() && cells[b] < first + from) ++b;
         for (size_t c = b; c < cells.size() && cells[c] <= first + to; ++c) {
-          if (sets.root(a) != sets.root(c) && touch(a, c)) sets.join(a, c);
+          if (sets.root(c) == own || !touch(a, c)) continue;
+          sets.join(a, c);
+          own = sets.root(a);
         }
       };
       join_run(std::max<int64_t>(z - 2, 0), std::min(z + 2, side - 1));

@@ -10,8 +10,9 @@
 namespace halofly {
 namespace {
 
-// A source holds all that binds a satellite, so its potential needs no allowance.
-constexpr double kSatelliteDepth = 1;
+// A source holds all that binds a satellite. One that has just been a central is still held by what
+// lies around it too, and this factor on its potential stands for that.
+constexpr double kNewcomerDepth = 1.2;
 // The centre is refined from a sphere of this many core radii.
 constexpr double kCentringRadii = 2.5;
 // The reserve holds at most this many particles for each member.
@@ -91,10 +92,8 @@ Satellites strip_satellites(const FollowedStep &step, const PastTracks &past,
     Satellite &one = satellites[i];
     one.track = past.tracks.subhaloes[s], one.past_index = s;
     if (centrals.roles[s].is_central) one.displaced_in = core.halo.row;
-    // One that has just been a central is still held by what lies around it.
     const bool is_settled = one.track.life.is_inside && one.displaced_in < 0;
-    strip(step, sources[s], core, inherited[s].dark_mass, is_settled ? kSatelliteDepth : kDepth,
-          one);
+    strip(step, sources[s], core, inherited[s].dark_mass, is_settled ? 1 : kNewcomerDepth, one);
   });
   std::erase_if(satellites, [](const Satellite &one) { return one.members.empty(); });
   return satellites;

@@ -19,6 +19,30 @@ constexpr double kFirstSphereRadii = 1.2;
 constexpr double kRoundOff = 1 - 1e-4;
 // The room for more particles is given back as soon as it is done with, to keep the peak low.
 constexpr size_t kMostKept = 1 << 17;
+// The sizes of the haloes that are divided, in particles. A larger one has a cusp that settles its
+// centre. These and the rest were chosen against Rockstar's masses on the training boxes.
+constexpr size_t kLeastDivided = 20, kMostDivided = 500;
+// A halo is disturbed if the share of its mass at 0.7 to 1.3 radii exceeds that within 0.3 by this.
+constexpr double kLeastDisturbance = 0.25;
+// In halo radii. A component farther from the first centre is another halo.
+constexpr double kFarthestMove = 0.8;
+
+double radius_of(const Profile &profile, const Edge &edge) {
+  return sphere_radius(edge.mass, profile.epoch().mean200);
+}
+
+// In ticks: how far the search's particles are complete about a centre.
+double reach_about(const Position &centre, const Search &search, const Epoch &epoch) {
+  return search.reach - std::sqrt(epoch.shape.squared_distance(centre, search.position));
+}
+
+Position centre_among(const Surroundings &around, double guessed_mass, const Epoch &epoch) {
+  const double first_radius =
+      std::min(kFirstSphereRadii * sphere_radius(guessed_mass, epoch.mean200),
+               kWidestFirstSphere * epoch.centring_scale);
+  return phase_space_centre(around, refine_centre(around, first_radius, epoch), guessed_mass,
+                            epoch);
+}
 
 }  // namespace
 
@@ -47,25 +71,52 @@ bool Workspace::centre_on(const Neighbourhood &neighbourhood, const Epoch &epoch
   if (!around.crew.has_ranks() &&
       std::none_of(&around.mass[0], &around.mass[around.size], could_do))
     return false;
-  const double first_radius =
-      std::min(kFirstSphereRadii * sphere_radius(search.guessed_mass, epoch.mean200),
-               kWidestFirstSphere * epoch.centring_scale);
-  const Position densest = refine_centre(around, first_radius, epoch);
-  const Position centre = phase_space_centre(around, densest, search.guessed_mass, epoch);
+  const Position centre =
+      search.is_disturbed ? search.centre : centre_among(around, search.guessed_mass, epoch);
   const bool is_huge = around.size > kMostKept;
   if (is_huge) around.scratch = Scratch<float>();
-  profile.assign(around, centre,
-                 search.reach - std::sqrt(epoch.shape.squared_distance(centre, search.position)),
-                 epoch);
+  profile.assign(around, centre, reach_about(centre, search, epoch), epoch);
   if (is_huge) around = {};
   return true;
+}
+
+bool is_disturbed(const Profile &profile, const Edge &all) {
+  const double radius = radius_of(profile, all);
+  if (!profile.epoch().divides_disturbed || !profile.is_sorted() || all.shells < kLeastDivided ||
+      all.shells > kMostDivided || radius > profile.complete_radius())
+    return false;
+  const auto share = [&](double radii) { return profile.within(radii * radius).mass / all.mass; };
+  return profile.epoch().divides_all || share(1.3) - share(0.7) - share(0.3) >= kLeastDisturbance;
+}
+
+std::optional<Search> division_search(const Profile &profile, const Edge &all, Search search) {
+  const double lacking = kDividedRadii * radius_of(profile, all) - profile.complete_radius();
+  if (lacking <= 0 || search.is_disturbed || search.reach >= kWidestSearch) return {};
+  search.reach = std::min(search.reach + lacking / profile.epoch().length_per_tick, kWidestSearch);
+  search.is_disturbed = true, search.centre = profile.centre();
+  return search;
+}
+
+void Workspace::move_to(const Position &centre, const Search &search) {
+  profile.assign(around, centre, reach_about(centre, search, profile.epoch()), profile.epoch());
+}
+
+std::optional<size_t> Workspace::divide(const Edge &all) {
+  const Epoch &epoch = profile.epoch();
+  const double radius = radius_of(profile, all);
+  components.divide(profile, kDividedRadii * radius);
+  for (size_t c = 0; c < components.size(); ++c) {
+    const double ticks =
+        std::sqrt(epoch.shape.squared_distance(components.centre(c), profile.centre()));
+    if (ticks * epoch.length_per_tick < kFarthestMove * radius) return c;
+  }
+  return {};
 }
 
 HaloEdge judge_edge(const Profile &profile, const Edge &edge, const Search &search,
                     double least_mass) {
   const Epoch &epoch = profile.epoch();
-  const Candidate sphere{profile.centre(), edge.mass, sphere_radius(edge.mass, epoch.mean200),
-                         search.score};
+  const Candidate sphere{profile.centre(), edge.mass, radius_of(profile, edge), search.score};
   // At high redshift the virial radius is the widest.
   const double widest = sphere.radius * std::sqrt(std::max(epoch.mean200 / epoch.virial, 1.0));
   if (widest > profile.complete_radius() && search.reach < kWidestSearch)

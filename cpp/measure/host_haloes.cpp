@@ -17,6 +17,8 @@ constexpr int64_t kFirstGiant = int64_t(1) << 60;
 // The haloes of so many particles tell the speeds' unit well enough. A larger box has a sample
 // checked.
 constexpr int64_t kCheckedParticles = 1 << 18, kMostCheckStride = 16;
+// In halo radii. A companion farther out has a candidate of its own.
+constexpr double kFarthestCompanion = 1.8;
 
 struct Measured {
   Search search;
@@ -159,7 +161,7 @@ class Measurer {
     if (!(inner.mass > 0)) return;
     check_speeds(search, all, own);
     measure_all_matter(profile, halo);
-    profile.set_potentials(inner.limit, kDepth);
+    profile.set_potentials(inner.limit);
     Members members = list_members(profile, inner, halo.radius);
     const Vector velocity = has_velocities_ ? mean_velocity(profile, inner) : Vector{};
 
@@ -171,28 +173,69 @@ class Measurer {
     keep(neighbourhood, halo, std::move(members), own);
   }
 
+  void search_again(const Search &search, const Candidate &sphere, const Search &next,
+                    OfThread &own) const {
+    if (search.rank == rank_)
+      own.sequels.push_back({{Extent(sphere, search.position, epoch_), rank_, -1}, next});
+  }
+
+  // About the profile's centre. Keeps the halo if it is found.
+  HaloEdge unbind_and_keep(const Neighbourhood &neighbourhood, Edge all,
+                           std::optional<size_t> component, OfThread &own) {
+    Profile &profile = own.room.profile;
+    Halo halo;
+    measure_all_matter(profile, halo);
+    if (component) {
+      own.room.components.remove_foreign(*component, profile);
+      all = profile.edge(epoch_.mean200);
+    }
+    const Edge edge =
+        unbind(profile, all, has_velocities_, component ? kDividedRadii : kPullingRadii);
+    const HaloEdge judged = judge_edge(profile, edge, neighbourhood.search, least_mass_);
+    if (judged.verdict != HaloEdge::kFound) return judged;
+    static_cast<Candidate &>(halo) = judged.sphere;
+    add_properties(profile, edge, halo);
+    keep(neighbourhood, halo, list_members(profile, edge, halo.radius), own);
+    return judged;
+  }
+
+  // The mesh may not have told a close companion from the halo. One that is found twice hides
+  // itself.
+  void measure_companions(const Neighbourhood &neighbourhood, size_t main, const Candidate &sphere,
+                          OfThread &own) {
+    const Components &components = own.room.components;
+    for (size_t c = 0; c < components.size(); ++c) {
+      const double radii =
+          std::sqrt(epoch_.shape.squared_distance(components.centre(c), sphere.position)) *
+          epoch_.length_per_tick / sphere.radius;
+      if (c == main || components.mass(c) < least_mass_ || radii < 1 || radii > kFarthestCompanion)
+        continue;
+      own.room.move_to(components.centre(c), neighbourhood.search);
+      unbind_and_keep(neighbourhood, {}, c, own);
+    }
+  }
+
   void measure(const Neighbourhood &neighbourhood, OfThread &own) {
     if (!own.room.centre_on(neighbourhood, epoch_, least_mass_)) return;
     const Search &search = neighbourhood.search;
-    const bool is_own = search.rank == rank_;
-    Profile &profile = own.room.profile;
+    const Profile &profile = own.room.profile;
     const Edge all = profile.edge(epoch_.mean200);
-    check_speeds(search, all, own);
+    if (!search.is_disturbed) check_speeds(search, all, own);
     if (all.mass < least_mass_ &&
         judge_edge(profile, all, search, least_mass_).verdict == HaloEdge::kTooLight)
       return;
-    Halo halo;
-    measure_all_matter(profile, halo);
-    const Edge edge = unbind(profile, all, has_velocities_);
-    const auto [verdict, sphere] = judge_edge(profile, edge, search, least_mass_);
-    if (verdict == HaloEdge::kNeedsWiderSearch && is_own) {
-      own.sequels.push_back(
-          {{Extent(sphere, search.position, epoch_), rank_, -1}, widened(search)});
+    std::optional<size_t> component;
+    if (has_velocities_ && profile.is_sorted() &&
+        (search.is_disturbed || is_disturbed(profile, all))) {
+      if (const auto wider = division_search(profile, all, search))
+        return search_again(search, judge_edge(profile, all, search, 0).sphere, *wider, own);
+      component = own.room.divide(all);
+      if (component) own.room.move_to(own.room.components.centre(*component), search);
     }
-    if (verdict != HaloEdge::kFound) return;
-    static_cast<Candidate &>(halo) = sphere;
-    add_properties(profile, edge, halo);
-    keep(neighbourhood, halo, list_members(profile, edge, halo.radius), own);
+    const auto [verdict, sphere] = unbind_and_keep(neighbourhood, all, component, own);
+    if (verdict == HaloEdge::kNeedsWiderSearch) search_again(search, sphere, widened(search), own);
+    if (verdict == HaloEdge::kFound && component)
+      measure_companions(neighbourhood, *component, sphere, own);
   }
 
   int rank_;

@@ -2,7 +2,8 @@
 //
 // 1. Each candidate is measured by a rank that holds most of it, or by all ranks if it is a giant.
 // 2. Its centre is refined, its particles are unbound, and its edge is put where the mean density
-//    falls to 200 times that of the box.
+//    falls to 200 times that of the box. A disturbed halo first gets a wider search, and is divided
+//    among its components.
 // 3. Haloes that are too light, or whose centre lies in a larger one, are dropped.
 // 4. A halo whose edge lies beyond the particles that were fetched starts again with more. One
 //    that only lacks a mass of all matter gets more for that alone.

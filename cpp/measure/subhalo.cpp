@@ -53,7 +53,7 @@ std::optional<MeasuredSubhalo> measure_subhalo(std::vector<Neighbour> particles,
     const double first_radius =
         rules.refines_centre ? kWidestFirstSphere * epoch.centring_scale : 0;
     Profile profile = sorted_profile(particles, guessed_centre, first_radius, epoch);
-    rules.unbinds ? keep_self_bound(profile) : profile.set_potentials(HUGE_VAL, kDepth);
+    rules.unbinds ? keep_self_bound(profile) : profile.set_potentials(HUGE_VAL);
     if (auto measured = describe_subhalo(profile, rules.least_members)) {
       for (size_t i = 0; i < profile.size(); ++i) {
         if (profile.mass(i) == 0) rest.push_back(profile.source(i));

@@ -22,6 +22,8 @@ Epoch Step::epoch() const {
     if (settings.overdensities.empty() && settings.column_sets().empty()) epoch.all_matter.clear();
   }
   if (settings.follow) epoch.property_sets |= kFollowingSet;
+  epoch.divides_disturbed = settings.divide != Settings::Divide::none;
+  epoch.divides_all = settings.divide == Settings::Divide::all;
   return epoch;
 }
 

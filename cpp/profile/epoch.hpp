@@ -39,6 +39,8 @@ struct Epoch {
   std::vector<NamedDensity> all_matter;
 
   unsigned property_sets = kDefaultSet;
+  // Which host haloes are divided in phase space.
+  bool divides_disturbed = true, divides_all = false;
 
   int64_t in_mass_steps(float mass) const {
     return int64_t(std::min(mass * (1 / mass_step), 0x1p60) + 0.5);

@@ -64,11 +64,16 @@ class Profile {
   size_t end_of(const Edge &edge) const { return is_sorted_ ? edge.shells : size_; }
   const Neighbour &source(size_t i) const { return *sources_[i]; }
   float radius(size_t i) const { return lanes_[i / kLanes].radius[i % kLanes]; }
+  std::array<float, 3> offset(size_t i) const {
+    const ParticleLanes &p = lanes_[i / kLanes];
+    return {p.x[i % kLanes], p.y[i % kLanes], p.z[i % kLanes]};
+  }
   float mass(size_t i) const { return lanes_[i / kLanes].mass[i % kLanes]; }
   float energy(size_t i) const { return lanes_[i / kLanes].energy[i % kLanes]; }
   bool is_within(size_t i, const Edge &edge) const {
     return (mass(i) > 0) & (radius(i) <= edge.limit);
   }
+  void add_energy(size_t i, float energy) { lanes_[i / kLanes].energy[i % kLanes] += energy; }
   // The shells must be weighed again afterwards.
   void remove(size_t i) { lanes_[i / kLanes].mass[i % kLanes] = 0; }
   void weigh_shells();
@@ -88,11 +93,15 @@ class Profile {
   Edge whole() const;
   // A sphere of at least this many particles, if there are so many.
   Edge innermost(int64_t count) const;
+  // That of the shells within a radius.
+  Edge within(double radius) const;
   // The smallest that holds this mass, or else the whole.
   Edge holding(double mass) const;
 
   // Sets each energy to `depth` times the potential of the shells within a radius.
-  void set_potentials(double radius, double depth);
+  void set_potentials(double radius, double depth = 1);
+  // The potential of a sorted profile's particles within the edge at one particle, pair by pair.
+  float direct_potential(size_t i, const Edge &edge) const;
   // The potential energy of the shells within the edge, over -G.
   double binding(const Edge &edge) const;
 

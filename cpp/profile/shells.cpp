@@ -226,6 +226,11 @@ Edge Profile::innermost(int64_t count) const {
   return shells == 0 ? Edge() : Edge{enclosed_[shells - 1], radii_[shells - 1], shells};
 }
 
+Edge Profile::within(double radius) const {
+  const size_t shells = std::ranges::upper_bound(shell_radii(), radius) - shell_radii().begin();
+  return shells == 0 ? Edge() : Edge{enclosed_[shells - 1], radii_[shells - 1], shells};
+}
+
 Edge Profile::holding(double mass) const {
   const size_t last = std::ranges::lower_bound(enclosed(), mass) - enclosed().begin();
   return last < shell_count_ ? Edge{enclosed_[last], radii_[last], last + 1} : whole();
@@ -251,6 +256,19 @@ void Profile::set_potentials(double radius, double depth) {
     for (size_t i = first; i < end; ++i)
       lanes_[i / kLanes].energy[i % kLanes] = potentials[shell_of(this->radius(i))];
   });
+}
+
+float Profile::direct_potential(size_t i, const Edge &edge) const {
+  const float softening = float(epoch_->softening);
+  const auto [sum] = this->sum<1>(
+      edge, {}, [at = offset(i), softening](const ParticleLanes &p, Floats mass) HALOFLY_LANEWISE {
+        const Floats x = p.x - at[0], y = p.y - at[1], z = p.z - at[2];
+        Floats distance = x * x + y * y + z * z;
+#pragma omp simd
+        for (size_t lane = 0; lane < kLanes; ++lane) distance[lane] = std::sqrt(distance[lane]);
+        return std::array{mass / (distance > softening ? distance : softening)};
+      });
+  return float(-epoch_->gravity * (sum - is_within(i, edge) * mass(i) / softening));
 }
 
 double Profile::binding(const Edge &edge) const {

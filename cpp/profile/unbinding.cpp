@@ -8,10 +8,11 @@ namespace {
 constexpr int kMostPasses = 12;
 // Passes end once one removes no more than this share of the particles. A smaller share strips a
 // little more, at the cost of more passes.
-constexpr double kSettled = 0.2;
-// Matter out to this many halo radii deepens the potential. It was chosen against Rockstar's masses
-// on a training box.
-constexpr double kPotentialRadii = 1.15;
+constexpr double kSettled = 0.02;
+// Direct sums are for haloes of up to so many particles, in which a clump matters, and for
+// particles whose energy is under this share of the shells' depth.
+constexpr size_t kMostSummed = 2000;
+constexpr float kNarrowMiss = 0.4f;
 // The core is this share of the halo, within limits that keep its median steady and cheap.
 constexpr double kCore = 0.1;
 constexpr double kLeastCore = 10, kLargestCore = 1000;
@@ -103,6 +104,27 @@ std::array<double, 2> add_kinetic_energies(Profile &profile, const Edge &edge, c
       });
 }
 
+// The same, but removes no narrow miss that the particles within `pulling` bind pair by pair.
+std::array<double, 2> remove_by_direct_sums(Profile &profile, const Edge &edge, const Edge &pulling,
+                                            const Vector &bulk) {
+  float potentials[kMostSummed];
+  for (size_t i = 0; i < edge.shells; ++i) potentials[i] = profile.energy(i);
+  auto [count, unbound] = add_kinetic_energies(profile, edge, bulk, false);
+  for (size_t i = 0; i < edge.shells && unbound > 0; ++i) {
+    const float energy = profile.energy(i);
+    if (energy < 0 || !(energy < -kNarrowMiss * potentials[i]) || profile.mass(i) == 0) continue;
+    profile.add_energy(i, profile.direct_potential(i, pulling) - potentials[i]);
+    unbound -= profile.energy(i) < 0;
+  }
+  // What passes by outside is no member, but pulls for as long as the passes go on.
+  const float limit = unbound <= kSettled * count ? HUGE_VALF : edge.limit;
+  profile.change<1>(edge, {1}, [limit](ParticleLanes &p, Floats) HALOFLY_LANEWISE {
+    p.mass = where((p.energy < 0) | (p.radius > limit), p.mass);
+    return std::array{Floats{}};
+  });
+  return {count, unbound};
+}
+
 }  // namespace
 
 Vector mean_velocity(const Profile &profile, const Edge &edge) {
@@ -111,14 +133,18 @@ Vector mean_velocity(const Profile &profile, const Edge &edge) {
       .mean;
 }
 
-Edge unbind(Profile &profile, Edge edge, bool has_velocities) {
+Edge unbind(Profile &profile, Edge edge, bool has_velocities, double pulling_radii) {
   for (int pass = 0; pass < kMostPasses && edge.mass > 0; ++pass) {
-    profile.set_potentials(kPotentialRadii * edge.limit, kDepth);
+    const double reach = pulling_radii * edge.limit;
+    profile.set_potentials(reach);
     if (!has_velocities) break;
     const Motion motion =
         pass == 0 ? motion_of_slow(profile, edge) : Motion{1, mean_velocity(profile, edge)};
     if (motion.count == 0) return {};
-    const auto [count, unbound] = add_kinetic_energies(profile, edge, motion.mean, true);
+    const auto [count, unbound] =
+        profile.is_sorted() && edge.shells <= kMostSummed
+            ? remove_by_direct_sums(profile, edge, profile.within(reach), motion.mean)
+            : add_kinetic_energies(profile, edge, motion.mean, true);
     profile.weigh_shells();
     edge = profile.edge(profile.epoch().mean200);
     if (unbound <= kSettled * count) break;
@@ -129,8 +155,6 @@ Edge unbind(Profile &profile, Edge edge, bool has_velocities) {
 void keep_self_bound(Profile &profile, double depth) {
   // The fastest leave first, since they may have dragged the mean velocity off.
   constexpr size_t kMostRemovedOneIn = 4;
-  // Stricter than kSettled, since no edge cuts off what a further pass would remove.
-  constexpr double kSelfSettled = 0.02;
   std::vector<float> energies;
   for (size_t pass = 0, left = profile.size(); left > 0; ++pass) {
     const Edge all = profile.whole();
@@ -151,7 +175,7 @@ void keep_self_bound(Profile &profile, double depth) {
       }
       limit = nth_smallest(energies, energies.size() - most);
     }
-    const bool is_settled = unbound <= kSelfSettled * left;
+    const bool is_settled = unbound <= kSettled * left;
     for (size_t i = 0; i < all.shells && unbound > 0; ++i) {
       if (profile.mass(i) == 0 || energy(i) < limit) continue;
       profile.remove(i);

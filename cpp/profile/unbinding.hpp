@@ -2,6 +2,7 @@
 //
 // A particle is bound if its kinetic energy, in the halo's frame and with the Hubble flow, is less
 // than the depth of the potential. The potential is that of spherical shells, so a pass costs O(n).
+// Shells miss the binding of clumps, so a particle that they only just lose gets a direct sum.
 // Removing particles makes the potential shallower and changes the halo's velocity and edge, so
 // passes repeat until one removes few.
 #pragma once
@@ -12,17 +13,16 @@
 
 namespace halofly {
 
-// Shells miss the binding of clumps and of matter farther out. This factor on the potential makes
-// up for it, and was set against Rockstar's bound masses.
-inline constexpr double kDepth = 1.2;
+// Matter out to this many halo radii deepens the potential. A first search reaches about so far.
+inline constexpr double kPullingRadii = 1.4;
 
 // Keeps the particles with negative energy, sets that energy, and returns the edge at 200 times the
 // mean density. `all` is that edge before. Without velocities, everything is bound.
-Edge unbind(Profile &profile, Edge all, bool has_velocities);
+Edge unbind(Profile &profile, Edge all, bool has_velocities, double pulling_radii = kPullingRadii);
 
 // The same for an object with no edge, which only its own bound particles hold together. Its
 // profile must be sorted.
-void keep_self_bound(Profile &profile, double depth = kDepth);
+void keep_self_bound(Profile &profile, double depth = 1);
 
 // That in which a halo is at rest.
 class Frame {

@@ -53,6 +53,7 @@ class SettingKeywords(TypedDict, total=False):
     lightcone_angle: float | None
     lightcone_max_rows: float | None
     centres: Literal["network", "peaks"] | None
+    divide: Literal["disturbed", "all", "none"] | None
     gravity: Literal["nbody", "pm"] | None
     neighbours: Literal[6, 18, 26, "6", "18", "26"] | None
     paint_model: PathLike | Sequence[PathLike] | None

@@ -71,7 +71,7 @@ HaloList groups_as_haloes(Team team, const ParticleView &particles, const Univer
     Halo &halo = list.haloes[h];
     halo.position = centres[h].position;
     Profile profile = sorted_profile(held[h], halo.position, 0, epoch);
-    profile.set_potentials(HUGE_VAL, kDepth);
+    profile.set_potentials(HUGE_VAL);
     const Edge edge = profile.whole();
     halo.mass = mass_of(held[h]);
     halo.radius = sphere_radius(halo.mass, epoch.mean200);

@@ -5,6 +5,7 @@
 #include "input/zoom.hpp"
 #include "measure/hierarchy.hpp"
 #include "measure/membership.hpp"
+#include "methods/substructure/lone_centrals.hpp"
 #include "methods/substructure/splitting.hpp"
 #include "methods/whole_objects.hpp"
 
@@ -108,7 +109,15 @@ SplittingRules SubstructureMethod::splitting_rules(const Step &step) const {
                        .least_heat = least_heat_,
                        .vote_reach = vote_reach_,
                        .least_separation = float(step.settings.min_separation * resolution_),
-                       .sharing = population_.sharing};
+                       .sharing = population_.sharing,
+                       .growth = {}};
+  if (step.particles->has_velocities()) {
+    // Stars count one each, and have no edge of a known density.
+    const double edge_density =
+        population_.is_stars ? 0 : kHaloOverdensity / std::pow(resolution_, 3);
+    rules.growth = {population_.is_stars, float(edge_density),
+                    kSoftenedReach * rules.least_separation};
+  }
   // Subhaloes are placed on finer details than host haloes, and softened in the same proportion.
   Epoch &epoch = rules.epoch;
   const double detail = kCentringCells * (step.universe.spacing() / resolution_);
@@ -165,6 +174,11 @@ Objects SubstructureMethod::find_inside(const Step &step, HaloList &host_haloes)
   Communicator &ranks = step.team.ranks;
   const Universe &universe = step.universe;
   model_.warn_outside(step, "resolution", "FineResolution", resolution_, "leave it at 0");
+  const SplittingRules rules = splitting_rules(step);
+  Round round(ranks);
+  std::optional<LoneCentrals> lone;
+  if (!population_.is_stars && step.measures())
+    lone.emplace(round, host_haloes, rules.least_members, step.particles->size());
   std::optional<FineRegion> region;
   if (universe.zoom) region.emplace(step.team, *step.particles, universe);
   auto tracers =
@@ -180,7 +194,9 @@ Objects SubstructureMethod::find_inside(const Step &step, HaloList &host_haloes)
     step.log.info("there are no stars, of type 4, and so no galaxies");
   }
 
-  const SplittingRules rules = splitting_rules(step);
+  if (lone)
+    std::erase_if(tracers,
+                  [&](const Neighbour &one) { return lone->is_set_aside(one.origin.index); });
   // Gas and stars add to the particles that can link, and shorten the link to match.
   const double count = std::max(total / universe.zoom.box_share, universe.effective_count());
   const double linking_length =
@@ -209,13 +225,16 @@ Objects SubstructureMethod::find_inside(const Step &step, HaloList &host_haloes)
   step.unshift(list.haloes);
   std::vector<Position> centres;
   for (const Halo &subhalo : list.haloes) centres.push_back(subhalo.position);
-  Round round(ranks);
   const auto host_rows =
       host_rows_at(round, step.team.threads, host_haloes, centres, universe).finish(round);
   for (size_t s = 0; s < host_rows.size(); ++s) list.haloes[s].host_row = host_rows[s];
+  if (lone) lone->add_to(round, list);
   Objects found{sort_and_settle(step.team, std::move(list), *step.particles, step.epoch(),
                                 step.settings.member_ids || step.settings.follow),
                 true};
+  // A lone central has its host's mass, and may have taken members from another subhalo.
+  for (Halo &subhalo : found.list.haloes)
+    subhalo.mass = std::reduce(subhalo.mass_by_type.begin(), subhalo.mass_by_type.end());
   if (found.list.rows.total > 0) model_.warn_outside_training(step);
   count_subhaloes(round, host_haloes, found.list).finish(round);
   step.timings.lap("hierarchy");

@@ -52,14 +52,25 @@ class Octree {
   // Calls `visit(tracer's index, squared distance)` in rising order.
   template <class Visit>
   void for_tracers_within(const Point &centre, float radius, Visit visit) const {
-    descend(levels() - 1, 1, {}, centre, radius * radius, visit);
+    constexpr int kFewTracers = 24;
+    for_runs_near(centre, radius, kFewTracers, [&](int32_t first, int32_t end) {
+      for (int32_t t = first; t < end; ++t) {
+        const float distance = squared_distance(tracers_[t].position, centre);
+        if (distance <= radius * radius) visit(t, distance);
+      }
+    });
+  }
+  // Calls `visit(first, end)` for runs that hold those and some more. A run that straddles the
+  // sphere has at most `few` tracers, or one cell's.
+  template <class Visit>
+  void for_runs_near(const Point &centre, float radius, int few, Visit visit) const {
+    descend(levels() - 1, 1, {}, centre, radius * radius, few, visit);
   }
 
  private:
   template <class Visit>
   void descend(int level, int32_t index, const Point &corner, const Point &centre, float reach,
-               Visit &visit) const {
-    constexpr int kFewTracers = 24;
+               int few, Visit &visit) const {
     const float side = float(1 << level);
     Point nearest;
     for (int axis = 0; axis < 3; ++axis) {
@@ -67,18 +78,12 @@ class Octree {
     }
     if (squared_distance(nearest, centre) > reach) return;
     const Site &site = levels_[level][index];
-    if (level == 0 || site.end - site.first <= kFewTracers) {
-      for (int32_t t = site.first; t < site.end; ++t) {
-        const float distance = squared_distance(tracers_[t].position, centre);
-        if (distance <= reach) visit(t, distance);
-      }
-      return;
-    }
+    if (level == 0 || site.end - site.first <= few) return visit(site.first, site.end);
     for (int slot = 0; slot < 8; ++slot) {
       if (site.children[slot] == 0) continue;
       Point inner = corner;
       for (int axis = 0; axis < 3; ++axis) inner[axis] += (slot >> (2 - axis) & 1) * side / 2;
-      descend(level - 1, site.children[slot], inner, centre, reach, visit);
+      descend(level - 1, site.children[slot], inner, centre, reach, few, visit);
     }
   }
 

@@ -1,10 +1,9 @@
 #include "methods/substructure/phase_space.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <cmath>
 
-#include "support/geometry.hpp"
+#include "methods/substructure/shell_model.hpp"
 #include "support/median.hpp"
 
 namespace halofly {
@@ -13,16 +12,7 @@ namespace {
 constexpr int kRounds = 3;
 constexpr float kHalfMassRadii = 1.305f;  // Of a Plummer sphere, in scale radii.
 constexpr float kLeastRadius = 0.3f;
-// Velocities have tails as Student's t with this many degrees of freedom.
-constexpr int kTails = 13;
-// Keeps a clump of a few particles from freezing, and lets all velocities be 0.
-constexpr float kLeastVariance = 1e-3f;
 constexpr size_t kLeastCore = 6;
-
-struct Motion {
-  Point velocity{};
-  float variance = kLeastVariance;  // Along one axis.
-};
 
 // Medians ignore the background that passes through, as long as it is the smaller part.
 Motion motion_of(const std::vector<Tracer> &tracers, std::span<const int32_t> chosen) {
@@ -38,14 +28,6 @@ Motion motion_of(const std::vector<Tracer> &tracers, std::span<const int32_t> ch
   }
   motion.variance += median(values) / kMedianChiSquared * (1 + 2.0f / chosen.size());
   return motion;
-}
-
-// Up to a constant that all share.
-float velocity_density(const Motion &motion, const Point &velocity) {
-  const float base = 1 + squared_distance(velocity, motion.velocity) / (kTails * motion.variance);
-  static_assert((kTails + 3) / 2 == 8);
-  const float square = base * base, eighth_power = square * square * square * square;
-  return 1 / (eighth_power * motion.variance * std::sqrt(motion.variance));
 }
 
 using Distances = std::vector<std::pair<float, int32_t>>;  // Squared, each with its tracer.
@@ -82,7 +64,7 @@ struct Clump {
     const float scale = radius / kHalfMassRadii, base = 1 + squared_radius / (scale * scale);
     return mass /
            (float(kUnitSphereVolume) * scale * scale * scale * base * base * std::sqrt(base)) *
-           velocity_density(motion, velocity);
+           motion.density(velocity);
   }
 
   // The network's guesses keep half their weight, or a clump could grow into its host halo.
@@ -104,67 +86,10 @@ struct Clump {
   }
 };
 
-// The first seed's tracers, in shells whose squared radii are powers of two.
-class Background {
- public:
-  Background(const std::vector<Tracer> &tracers, const std::vector<int32_t> &owners,
-             const Point &centre)
-      : centre_(centre) {
-    struct Sums {
-      double mass = 0, squares = 0;
-      Vector momentum{};
-    };
-    std::array<Sums, kShells> sums;
-    for (size_t t = 0; t < tracers.size(); ++t) {
-      if (owners[t] != 0) continue;
-      const Tracer &tracer = tracers[t];
-      Sums &shell = sums[shell_of(tracer.position)];
-      shell.mass += tracer.mass;
-      for (int axis = 0; axis < 3; ++axis) {
-        shell.momentum[axis] += double(tracer.mass) * tracer.velocity[axis];
-        shell.squares += double(tracer.mass) * tracer.velocity[axis] * tracer.velocity[axis];
-      }
-    }
-    // A shell borrows the motion of all within it, where it holds too little to have its own.
-    constexpr double kBorrowed = 10;
-    Sums inner;
-    for (int s = 0; s < kShells; ++s) {
-      const double share = std::min(1.0, kBorrowed / (inner.mass + 1e-9));
-      inner.mass = inner.mass * share + sums[s].mass;
-      inner.squares = inner.squares * share + sums[s].squares;
-      for (int axis = 0; axis < 3; ++axis) {
-        inner.momentum[axis] = inner.momentum[axis] * share + sums[s].momentum[axis];
-        motions_[s].velocity[axis] = float(inner.momentum[axis] / (inner.mass + 1e-9));
-      }
-      const double mean_square = squared_distance(motions_[s].velocity, {});
-      motions_[s].variance +=
-          float(std::max(inner.squares / (inner.mass + 1e-9) - mean_square, 0.0) / 3);
-      constexpr double kShellShare = 0.646;  // Of its outer sphere's volume: 1 - 2^-1.5.
-      const double volume = kUnitSphereVolume * std::pow(2, 1.5 * (s - 2)) * (s ? kShellShare : 1);
-      densities_[s] = float((sums[s].mass + 0.1) / volume);
-    }
-  }
-
-  float density(const Tracer &tracer) const {
-    const int shell = shell_of(tracer.position);
-    return densities_[shell] * velocity_density(motions_[shell], tracer.velocity);
-  }
-
- private:
-  static constexpr int kShells = 48;
-  int shell_of(const Point &at) const {
-    return std::bit_width(uint64_t(4 * squared_distance(at, centre_)));
-  }
-
-  Point centre_;
-  std::array<float, kShells> densities_;
-  std::array<Motion, kShells> motions_;
-};
-
 }  // namespace
 
-std::vector<std::vector<int32_t>> share_tracers(const Octree &tree, std::span<const Seed> seeds,
-                                                const SharingRules &rules) {
+std::vector<int32_t> share_tracers(const Octree &tree, std::span<const Seed> seeds,
+                                   const SharingRules &rules) {
   if (seeds.empty()) return {};
   const auto &tracers = tree.tracers();
   std::vector<int32_t> owners(tracers.size());
@@ -182,7 +107,11 @@ std::vector<std::vector<int32_t>> share_tracers(const Octree &tree, std::span<co
     });
   }
   for (int round = 0; round < kRounds && !clumps.empty(); ++round) {
-    const Background background(tracers, owners, seeds[0].centre);
+    ShellModel background(seeds[0].centre);
+    for (size_t t = 0; t < tracers.size(); ++t) {
+      if (owners[t] == 0) background.add(tracers[t]);
+    }
+    background.fit_background();
     std::vector<float> highest(tracers.size(), -1);
     std::ranges::fill(owners, 0);
     for (size_t c = 0; c < clumps.size(); ++c) {
@@ -204,9 +133,7 @@ std::vector<std::vector<int32_t>> share_tracers(const Octree &tree, std::span<co
     }
     for (size_t c = 0; c < clumps.size(); ++c) clumps[c].refit(tracers, std::move(owned[c]));
   }
-  std::vector<std::vector<int32_t>> members(seeds.size());
-  for (size_t t = 0; t < tracers.size(); ++t) members[owners[t]].push_back(int32_t(t));
-  return members;
+  return owners;
 }
 
 }  // namespace halofly

@@ -12,7 +12,7 @@ struct SharingRules {
   float contrast;
 };
 
-// The tracers of each seed. Every seed but the first is a clump: a Plummer sphere whose velocities
+// The seed of each tracer. Every seed but the first is a clump: a Plummer sphere whose velocities
 // follow Student's t. The first is the background, as measured in shells.
 //
 // 1. Each clump takes its mass and size from its seed, and its motion from its innermost tracers.
@@ -21,7 +21,7 @@ struct SharingRules {
 // 3. Clumps and background are fitted again to their tracers, and step 2 is repeated.
 //
 // Without velocities, all must be 0.
-std::vector<std::vector<int32_t>> share_tracers(const Octree &tree, std::span<const Seed> seeds,
-                                                const SharingRules &rules);
+std::vector<int32_t> share_tracers(const Octree &tree, std::span<const Seed> seeds,
+                                   const SharingRules &rules);
 
 }  // namespace halofly

@@ -13,9 +13,7 @@ namespace {
 // Cells down to this share of the least heat found no seed, but refine one.
 constexpr float kVoteShare = 0.5f;
 constexpr float kFarthestVote = 3;  // In cells along an axis; guards against a wild output.
-// Gravity is softened out to 1.7 times the least separation, and there only a sure centre stands.
-// Both were set on the training data.
-constexpr float kSoftenedReach = 1.7f;
+// Within the softened reach only a centre so sure stands. It was set on the training data.
 constexpr float kSureScore = 0.85f;
 
 }  // namespace

@@ -13,6 +13,9 @@
 
 namespace halofly {
 
+// Gravity is softened out to so many times the least separation of two centres.
+inline constexpr float kSoftenedReach = 1.7f;
+
 // In the units of Tracer.
 struct Seed {
   Point centre;

@@ -33,7 +33,10 @@ void split_by_seeds(const MarkedGroup &group, const SplittingRules &rules, HaloL
   if (seeds.empty()) seeds = seed_whole_group(mesh.tree, mesh.cells, float(widest));
   merge_close_seeds(seeds, rules.least_separation);
   put_main_seed_first(mesh.tree, seeds);
-  const auto shares = share_tracers(mesh.tree, seeds, rules.sharing);
+  std::vector<int32_t> owners = share_tracers(mesh.tree, seeds, rules.sharing);
+  if (rules.growth) fit_large_satellites(mesh.tree, *rules.growth, seeds, owners);
+  std::vector<std::vector<int32_t>> shares(seeds.size());
+  for (int32_t t = 0; t < std::ssize(owners); ++t) shares[owners[t]].push_back(t);
 
   // What a satellite does not keep goes to the group's main object, which is measured last.
   std::vector<Neighbour> rest;

@@ -4,6 +4,7 @@
 #include "measure/subhalo.hpp"
 #include "methods/substructure/fine_marks.hpp"
 #include "methods/substructure/fine_mesh.hpp"
+#include "methods/substructure/large_satellites.hpp"
 #include "methods/substructure/phase_space.hpp"
 
 namespace halofly {
@@ -25,6 +26,7 @@ struct SplittingRules {
   double cells_per_spacing;
   float least_heat, vote_reach, least_separation;
   SharingRules sharing;
+  std::optional<GrowthRules> growth;  // None without velocities.
 };
 
 // Adds the group's objects to the list. A model's metadata says which way it was made for.

@@ -33,7 +33,8 @@ TEST_CASE("sharing takes memory for the tracers, and not for each seed's reach")
   std::ofstream("/proc/self/clear_refs") << 5;  // Resets the peak.
   const int64_t before = peak_resident_bytes();
   size_t shared = 0;
-  for (const auto &share : share_tracers(tree, seeds, {5, 20, 2})) shared += share.size();
+  for (const int32_t owner : share_tracers(tree, seeds, {5, 20, 2}))
+    shared += owner < int32_t(kSeeds);
   CHECK(shared == kTracers);
   // A list for each seed would take 8 bytes for each tracer.
   CHECK(peak_resident_bytes() - before < 2 * kSeeds * kTracers);

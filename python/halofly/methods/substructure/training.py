@@ -42,7 +42,7 @@ SPEED_SCATTER = {"galaxies": 0.5, "subhaloes": 0.03}
 LEAST_SCORED = {"galaxies": 20, "subhaloes": 32}
 # What calibration tries, starting from the first of each.
 CHOICES: dict[str, tuple[float, ...]] = {
-    "least_heat": (0.4, 0.2, 0.3, 0.5, 0.6),
+    "least_heat": (0.3, 0.15, 0.5),
     "vote_reach": (1.5, 1.0, 2.2),
 }
 # Each trial runs the finder on every box, so more give surer thresholds and take longer.
