@@ -58,13 +58,21 @@ def main() -> None:
     field = random.uniform(0, BOX.box_size, (BOX.particle_count - sum(map(len, groups)), 6))
     rows = np.concatenate([*groups, field * [1, 1, 1, 0, 0, 0]])
     lengths, rank = np.array(list(map(len, members))), np.arange(len(members)) % 2
-    radii = [np.linalg.norm(one[len(one) // 2, :3] - at) for one, at in zip(members, centres, strict=True)]
+    radii = [
+        np.linalg.norm(one[len(one) // 2, :3] - at)
+        for one, at in zip(members, centres, strict=True)
+    ]
 
     arguments.folder.mkdir(parents=True, exist_ok=True)
     counts = of_dark_type(len(rows))
     write(
         arguments.folder / f"snapshot_{arguments.seed}.hdf5",
-        {"NumPart_ThisFile": counts, "NumPart_Total": counts, "NumFilesPerSnapshot": 1, "MassTable": of_dark_type(BOX.particle_mass)},
+        {
+            "NumPart_ThisFile": counts,
+            "NumPart_Total": counts,
+            "NumFilesPerSnapshot": 1,
+            "MassTable": of_dark_type(BOX.particle_mass),
+        },
         {
             "PartType1/Coordinates": (rows[:, :3] % BOX.box_size).astype("f4"),
             "PartType1/Velocities": rows[:, 3:].astype("f4"),

@@ -19,6 +19,8 @@ MEASURES = {
     "purity": lambda value: value,
     "bias": lambda value: -abs(value),
     "scatter": lambda value: -value,
+    "tail": lambda value: -value,
+    "count_ratio": lambda value: -abs(value - 1),
 }
 LARGE = "large1, 0.86 Mpc/h, z = 0"
 

@@ -54,6 +54,7 @@ BY_SIZE = {
 ERRORS = {
     "mass_bias_dex": ("Mass bias", "{:+.3f} dex"),
     "mass_scatter_dex": ("Mass scatter", "{:.3f} dex"),
+    "off_by_a_tenth": ("Masses off by a tenth", "{:.3f}"),
     "vmax_bias_dex": ("Vmax bias", "{:+.3f} dex"),
     "vmax_scatter_dex": ("Vmax scatter", "{:.3f} dex"),
     "velocity_scatter_km_s": ("Velocity scatter", "{:.1f} km/s"),
@@ -98,7 +99,8 @@ def report_page(both: Comparison, scores: dict[str, float]) -> str:
     rule = (
         "Matches are one to one. From the largest down, each reference halo takes the nearest free "
         f"halo inside its radius whose mass is within a factor of {SIZE_FACTOR} of its own. Masses "
-        "and radii are at 200 times the mean density."
+        "and radii are at 200 times the mean density. Rockstar against itself, on a shifted box, "
+        "has under 0.01 of its masses off by a tenth, so expect no less."
     )
     sections = [section(title, draw(both), text) for title, draw, text in _SECTIONS]
     heading = "Halo catalogue against a reference"

@@ -62,6 +62,11 @@ def bias_and_scatter(values: NDArray[Any]) -> tuple[float, float]:
     return float(middle), float(high - low) / 2
 
 
+def is_off_by_a_tenth(errors: NDArray[Any]) -> NDArray[Any]:
+    """For errors in dex. A scatter between percentiles hides this tail."""
+    return np.asarray(np.abs(errors) > np.log10(1.1))
+
+
 def _share(flags: NDArray[Any]) -> float:
     return float(flags.mean()) if len(flags) else 0.0
 
@@ -99,4 +104,5 @@ def scores_by_size(
     if pairs.any():
         errors = np.log10(found.size[partner[pairs]] / reference.size[pairs])
         result["mass_bias_dex"], result["mass_scatter_dex"] = bias_and_scatter(errors)
+        result["off_by_a_tenth"] = _share(is_off_by_a_tenth(errors))
     return result

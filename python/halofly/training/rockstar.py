@@ -22,7 +22,11 @@ SOFTENING = 1 / 25  # In particle spacings.
 
 
 def write_input(
-    folder: Path, snapshot: Snapshot, settings: dict[str, object], padding: float = 0
+    folder: Path,
+    snapshot: Snapshot,
+    settings: dict[str, object],
+    padding: float = 0,
+    shift: float = 0,
 ) -> NDArray[Any]:
     """Writes Rockstar's `config` and `particles`, and returns each particle's snapshot row.
 
@@ -31,10 +35,10 @@ def write_input(
     """
     (particles,) = snapshot.particles
     box, time = snapshot.simulation, snapshot.scale_factor
-    position, rows = wrap(particles.position, box.box_size), np.arange(len(particles))
-    for axis, shift in enumerate(box.box_size * np.eye(3)):
+    position, rows = wrap(particles.position + shift, box.box_size), np.arange(len(particles))
+    for axis, period in enumerate(box.box_size * np.eye(3)):
         low, high = position[:, axis] < padding, position[:, axis] > box.box_size - padding
-        position = np.concatenate([position, position[low] + shift, position[high] - shift])
+        position = np.concatenate([position, position[low] + period, position[high] - period])
         rows = np.concatenate([rows, rows[low], rows[high]])
     counts = (0, len(rows), 0, 0, 0, 0)
     header = struct.pack(
@@ -106,8 +110,11 @@ def _host_haloes(
     return host
 
 
-def label_snapshot(binary: Path, snapshot_path: Path, path: Path) -> None:
-    """Writes the haloes of 10 bound particles or more, largest first, for `read_reference`."""
+def label_snapshot(binary: Path, snapshot_path: Path, path: Path, shift: float = 0) -> None:
+    """Writes the haloes of 10 bound particles or more, largest first, for `read_reference`.
+
+    Rockstar sees the box moved by `shift` of its side, which shows how well it repeats itself.
+    """
     snapshot = read_snapshot(snapshot_path)
     if len(snapshot.particles) != 1 or np.ndim(snapshot.particles[0].mass):
         raise HaloflyError(f"{snapshot_path} must hold only particles of one mass", Status.DATA)
@@ -120,7 +127,7 @@ def label_snapshot(binary: Path, snapshot_path: Path, path: Path) -> None:
         "OUTPUT_FORMAT": "BOTH",
     }
     with tempfile.TemporaryDirectory() as name:
-        rows = write_input(Path(name), snapshot, settings, padding)
+        rows = write_input(Path(name), snapshot, settings, padding, shift * box_size)
         run_rockstar(binary, Path(name))
         column, members = _read_output(Path(name))
 
@@ -128,6 +135,7 @@ def label_snapshot(binary: Path, snapshot_path: Path, path: Path) -> None:
     size = np.rint(column["m200b"] / mass).astype(int)
     kept = np.flatnonzero(((centre >= 0) & (centre < box_size)).all(1) & (size >= LEAST_SIZE))
     kept = kept[np.argsort(-size[kept], kind="stable")]
+    centre = wrap(centre - shift * box_size, box_size)
     radius = spacing * np.cbrt(size[kept] / (4 / 3 * np.pi * OVERDENSITY))
     haloes = {
         "Position": centre[kept],
