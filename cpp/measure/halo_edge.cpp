@@ -21,14 +21,21 @@ constexpr double kRoundOff = 1 - 1e-4;
 constexpr size_t kMostKept = 1 << 17;
 // The sizes of the haloes that are divided, in particles. A larger one has a cusp that settles its
 // centre. These and the rest were chosen against Rockstar's masses on the training boxes.
-constexpr size_t kLeastDivided = 20, kMostDivided = 500;
+constexpr size_t kLeastDivided = 20, kMostDivided = 300;
 // A halo is disturbed if the share of its mass at 0.7 to 1.3 radii exceeds that within 0.3 by this.
-constexpr double kLeastDisturbance = 0.25;
+constexpr double kLeastDisturbance = 0.27;
+// It is stirred if the bound share of its mass lies between these. With less, it is a subhalo.
+constexpr double kLeastStirred = 0.4, kMostStirred = 0.92;
 // In halo radii. A component farther from the first centre is another halo.
 constexpr double kFarthestMove = 0.8;
 
 double radius_of(const Profile &profile, const Edge &edge) {
   return sphere_radius(edge.mass, profile.epoch().mean200);
+}
+
+bool can_be_divided(const Profile &profile, const Edge &all) {
+  return profile.epoch().divides_disturbed && profile.is_sorted() && all.shells >= kLeastDivided &&
+         all.shells <= kMostDivided && radius_of(profile, all) <= profile.complete_radius();
 }
 
 // In ticks: how far the search's particles are complete about a centre.
@@ -81,18 +88,21 @@ bool Workspace::centre_on(const Neighbourhood &neighbourhood, const Epoch &epoch
 }
 
 bool is_disturbed(const Profile &profile, const Edge &all) {
+  if (!can_be_divided(profile, all)) return false;
   const double radius = radius_of(profile, all);
-  if (!profile.epoch().divides_disturbed || !profile.is_sorted() || all.shells < kLeastDivided ||
-      all.shells > kMostDivided || radius > profile.complete_radius())
-    return false;
   const auto share = [&](double radii) { return profile.within(radii * radius).mass / all.mass; };
   return profile.epoch().divides_all || share(1.3) - share(0.7) - share(0.3) >= kLeastDisturbance;
 }
 
-std::optional<Search> division_search(const Profile &profile, const Edge &all, Search search) {
+bool is_stirred(const Profile &profile, const Edge &all, const Edge &bound) {
+  return can_be_divided(profile, all) && bound.mass < kMostStirred * all.mass &&
+         bound.mass > kLeastStirred * all.mass;
+}
+
+Search division_search(const Profile &profile, const Edge &all, Search search) {
   const double lacking = kDividedRadii * radius_of(profile, all) - profile.complete_radius();
-  if (lacking <= 0 || search.is_disturbed || search.reach >= kWidestSearch) return {};
-  search.reach = std::min(search.reach + lacking / profile.epoch().length_per_tick, kWidestSearch);
+  search.reach += std::max(lacking, 0.0) / profile.epoch().length_per_tick;
+  search.reach = std::min(search.reach, kWidestSearch);
   search.is_disturbed = true, search.centre = profile.centre();
   return search;
 }

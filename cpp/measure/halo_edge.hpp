@@ -33,8 +33,10 @@ struct alignas(64) Workspace {
 // Whether the halo has so much mass near its edge, and so little in its core, that a second
 // component could move its mass.
 bool is_disturbed(const Profile &profile, const Edge &all);
-// The search that such a halo's division needs, unless its profile reaches far enough.
-std::optional<Search> division_search(const Profile &profile, const Edge &all, Search search);
+// Whether unbinding has taken so much that a second component may be passing through.
+bool is_stirred(const Profile &profile, const Edge &all, const Edge &bound);
+// The search that either's division needs. It may reach no farther than the last.
+Search division_search(const Profile &profile, const Edge &all, Search search);
 
 // The sphere in which the mean density falls to 200 times that of the box.
 struct HaloEdge {

@@ -19,6 +19,8 @@ constexpr int64_t kFirstGiant = int64_t(1) << 60;
 constexpr int64_t kCheckedParticles = 1 << 18, kMostCheckStride = 16;
 // In halo radii. A companion farther out has a candidate of its own.
 constexpr double kFarthestCompanion = 1.8;
+// In halo radii. Foreign particles farther out could not be members, and go on pulling.
+constexpr double kForeignRadii = 1.5;
 
 struct Measured {
   Search search;
@@ -182,16 +184,24 @@ class Measurer {
   // About the profile's centre. Keeps the halo if it is found.
   HaloEdge unbind_and_keep(const Neighbourhood &neighbourhood, Edge all,
                            std::optional<size_t> component, OfThread &own) {
+    const Search &search = neighbourhood.search;
     Profile &profile = own.room.profile;
     Halo halo;
     measure_all_matter(profile, halo);
     if (component) {
-      own.room.components.remove_foreign(*component, profile);
+      own.room.components.remove_foreign(
+          *component, profile,
+          kForeignRadii * sphere_radius(profile.edge(epoch_.mean200).mass, epoch_.mean200));
       all = profile.edge(epoch_.mean200);
     }
     const Edge edge =
         unbind(profile, all, has_velocities_, component ? kDividedRadii : kPullingRadii);
-    const HaloEdge judged = judge_edge(profile, edge, neighbourhood.search, least_mass_);
+    const HaloEdge judged = judge_edge(profile, edge, search, least_mass_);
+    if (!search.is_disturbed && is_stirred(profile, all, edge)) {
+      search_again(search, judge_edge(profile, all, search, 0).sphere,
+                   division_search(profile, all, search), own);
+      return {};
+    }
     if (judged.verdict != HaloEdge::kFound) return judged;
     static_cast<Candidate &>(halo) = judged.sphere;
     add_properties(profile, edge, halo);
@@ -225,10 +235,10 @@ class Measurer {
         judge_edge(profile, all, search, least_mass_).verdict == HaloEdge::kTooLight)
       return;
     std::optional<size_t> component;
-    if (has_velocities_ && profile.is_sorted() &&
-        (search.is_disturbed || is_disturbed(profile, all))) {
-      if (const auto wider = division_search(profile, all, search))
-        return search_again(search, judge_edge(profile, all, search, 0).sphere, *wider, own);
+    if (!search.is_disturbed && has_velocities_ && is_disturbed(profile, all))
+      return search_again(search, judge_edge(profile, all, search, 0).sphere,
+                          division_search(profile, all, search), own);
+    if (search.is_disturbed && profile.is_sorted()) {
       component = own.room.divide(all);
       if (component) own.room.move_to(own.room.components.centre(*component), search);
     }

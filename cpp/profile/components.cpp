@@ -219,7 +219,7 @@ Position Components::centre(size_t c) const {
   return centre;
 }
 
-void Components::remove_foreign(size_t own, Profile &profile) {
+void Components::remove_foreign(size_t own, Profile &profile, double reach) {
   if (own == 0) return;
   for (size_t c = 0; c < found_.size(); ++c) {
     const auto distance = [&](const Component &one) { return one.distance(found_[c].core); };
@@ -228,7 +228,7 @@ void Components::remove_foreign(size_t own, Profile &profile) {
         (c > own && std::ranges::min_element(std::span(found_).first(c), {}, distance)->is_foreign);
   }
   const Vector shift = epoch_->shape.separation(profile.centre(), origin_);
-  for (size_t i = 0; i < profile.size(); ++i) {
+  for (size_t i = 0, end = profile.within(reach).shells; i < end; ++i) {
     PhasePoint point = point_at(profile, i);
     for (int axis = 0; axis < 3; ++axis)
       point[axis] += float(shift[axis] * epoch_->length_per_tick);

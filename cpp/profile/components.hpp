@@ -23,8 +23,8 @@ class Components {
   double mass(size_t c) const { return found_[c].mass; }
   // The mean over its levels, of which the surest count most.
   Position centre(size_t c) const;
-  // Removes the particles that are not of this component or of its satellites.
-  void remove_foreign(size_t c, Profile &profile);
+  // Removes the particles within `reach` that are not of this component or of its satellites.
+  void remove_foreign(size_t c, Profile &profile, double reach);
 
  private:
   struct Spread;

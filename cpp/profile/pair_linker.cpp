@@ -59,10 +59,12 @@ HALOFLY_VECTORISED void join_close_pairs(const float *distances, const float *ne
   for (size_t i = 0; i < count; ++i) parents[i] = parents[parents[i]];
 }
 
-// Among the places from `first` to `end`, after which come some that are near nothing.
+// Among the places from `first` to `end`, after which come some that are near nothing. The last
+// are tried first, since they lie farthest out.
 HALOFLY_LANEWISE inline bool has_friend(const float *columns, size_t stride, size_t first,
                                         size_t end, const PhasePoint &point, float limit) {
-  for (size_t j = first; j < end; j += kLanes) {
+  for (size_t block = blocks_for(end - first); block-- > 0;) {
+    const size_t j = first + block * kLanes;
     const Floats x = load_lanes(columns + j) - point[0],
                  y = load_lanes(columns + stride + j) - point[1],
                  z = load_lanes(columns + 2 * stride + j) - point[2];
