@@ -1,6 +1,7 @@
 """Prints the tables of docs/methods/painting.md."""
 
 import argparse
+import contextlib
 import functools
 import math
 import re
@@ -9,36 +10,55 @@ import tempfile
 import time
 import timeit
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Literal
 
 import halofly
 from cases import SNAPSHOT
 from halofly.io.snapshots.units import Given
+from halofly.methods.painting.fit_file import OBSERVABLES
 from halofly.methods.painting.scores import FieldComparison
 from halofly.methods.painting.targets import Truth
+from halofly.scoring.spectra import Spectra, spectra
 
 HYDRO = SNAPSHOT.with_name("hydro2_z1.hdf5")
 EXAMPLE = SNAPSHOT.parents[1] / "build" / "example" / "pm_simulation"
 PAINTED = ("stellar", "ksz", "tsz", "xray")
 RECIPES = Path(__file__).with_name("recipes")
-# The paper's run: ten steps to z = 0, of which this many reach each redshift.
-STEPS_TO = {"1": 5, "0.5": 7, "0": 10}
+COARSE = (HYDRO.with_name("hydro2_coarse_ics.hdf5"), HYDRO.with_name("hydro2_coarse_z1.hdf5"))
+REDSHIFTS, STEPS = ("1", "0.5", "0"), (5, 10, 40)
 Gravity = Literal["nbody", "pm"]
 
 
 def compared(
-    snapshot: Path, hydro: Path, fits: Sequence[Path | str], gravity: Gravity
+    snapshot: Path, hydro: Path, fits: Sequence[Path | str], gravity: Gravity, step: float = 1
 ) -> FieldComparison:
-    painted = halofly.paint(snapshot, paint_model=fits, gravity=gravity)
+    painted = halofly.paint(snapshot, paint_model=fits, gravity=gravity, pm_step=step)
     return FieldComparison(painted, hydro, Given())
 
 
-def print_rows(label: str, snapshot: Path, hydro: Path, redshift: str) -> None:
+@contextlib.contextmanager
+def pm_run(ics: Path, end: float, steps: int) -> Iterator[tuple[Path, float]]:
+    """Its last snapshot, and its step."""
+    with tempfile.TemporaryDirectory() as folder:
+        (settings := Path(folder, "settings")).write_text("ScaleFactors 9")
+        options = ["--ics", ics, "--steps", steps, "--end", end, "--output", folder]
+        command = [EXAMPLE, *options, "--settings", settings]
+        subprocess.run(list(map(str, command)), capture_output=True, check=True)
+        start = halofly.read_snapshot(ics).scale_factor
+        yield Path(folder, "snapshot_000.hdf5"), (end - start) / steps
+
+
+def transfer_of(field: Spectra) -> str:
+    resolved = field.transfer[field.is_resolved]
+    return f"{resolved.min():.2f} to {resolved.max():.2f}"
+
+
+def print_rows(label: str, snapshot: Path, hydro: Path, redshift: str, step: float = 1) -> None:
     """Cross-correlations of ours, the output layer and the dark matter, and our transfer."""
     kind = "" if snapshot == hydro else "_pm"
-    ours = compared(snapshot, hydro, PAINTED, "pm" if kind else "nbody")
+    ours = compared(snapshot, hydro, PAINTED, "pm" if kind else "nbody", step)
     outputs = [RECIPES / f"{name}{kind}_output_z{redshift}.ldl" for name in PAINTED]
     alone, given = compared(snapshot, hydro, outputs, "nbody"), Truth(snapshot, Given())
     for name, (field, painted) in zip(PAINTED, ours.of_painted.items(), strict=True):
@@ -48,7 +68,7 @@ def print_rows(label: str, snapshot: Path, hydro: Path, redshift: str) -> None:
         means = (
             one.correlation[shells].mean() for one in (painted, alone.of_painted[field], control)
         )
-        transfer = f"{painted.transfer[shells].min():.2f} to {painted.transfer[shells].max():.2f}"
+        transfer = transfer_of(painted)
         print(
             f"| `{name}` | {label} | {' | '.join(f'{mean:.3f}' for mean in means)} | {transfer} |"
         )
@@ -57,14 +77,42 @@ def print_rows(label: str, snapshot: Path, hydro: Path, redshift: str) -> None:
 def accuracy(ics: Path, snapshots: Sequence[Path]) -> None:
     for hydro in snapshots:
         time = halofly.read_snapshot(hydro).scale_factor
-        redshift = min(STEPS_TO, key=lambda one: abs(1 / (1 + float(one)) - time))
+        redshift = min(REDSHIFTS, key=lambda one: abs(1 / (1 + float(one)) - time))
         print_rows(f"z = {redshift}, its own dark matter", hydro, hydro, redshift)
-        for steps in sorted({STEPS_TO[redshift], 10, 40}):
-            with tempfile.TemporaryDirectory() as folder:
-                options = ["--ics", ics, "--steps", steps, "--end", time, "--output", folder]
-                subprocess.run([EXAMPLE, *map(str, options)], capture_output=True, check=True)
-                label = f"z = {redshift}, {steps} PM steps"
-                print_rows(label, Path(folder, "snapshot_000.hdf5"), hydro, redshift)
+        for steps in STEPS:
+            with pm_run(ics, time, steps) as (snapshot, step):
+                print_rows(f"z = {redshift}, {steps} PM steps", snapshot, hydro, redshift, step)
+
+
+def against_coarse_run(ics: Path, coarse: Path, fine: Path, fits: Path) -> dict[str, list[Spectra]]:
+    """For each field against the fine run's: the coarse run's, and those painted after each STEPS."""
+    low = Truth(coarse, Given())
+    high, paths = (
+        Truth(fine, Given(), low.grid.side),
+        [fits / f"{name}_coarse_z1.ldl" for name in PAINTED],
+    )
+    found = {
+        name: [
+            spectra(
+                *(one.field(OBSERVABLES[name]).numpy() for one in (low, high)), low.grid.box_size
+            )
+        ]
+        for name in PAINTED
+    }
+    for steps in STEPS:
+        with pm_run(ics, low.snapshot.scale_factor, steps) as (snapshot, step):
+            painted = compared(snapshot, fine, paths, "pm", step).of_painted
+        for name in PAINTED:
+            found[name].append(painted[OBSERVABLES[name].field])
+    return found
+
+
+def print_coarse_rows(found: dict[str, list[Spectra]]) -> None:
+    for name, row in found.items():
+        cells = (
+            f"{one.correlation[one.is_resolved].mean():.3f}, {transfer_of(one)}" for one in row
+        )
+        print(f"| `{name}` | {' | '.join(cells)} |")
 
 
 def speed(side: int) -> None:
@@ -103,8 +151,17 @@ def main() -> None:
     parser.add_argument("--speed", action="store_true", help="time instead")
     parser.add_argument("--ics", type=Path, default=HYDRO.with_name("hydro2_ics.hdf5"))
     parser.add_argument("--hydro", type=Path, nargs="+", default=[HYDRO], help="its snapshots")
+    parser.add_argument(
+        "--coarse", type=Path, nargs=2, default=COARSE, metavar=("ICS", "SNAPSHOT"),
+        help="of the same box at half the resolution, at the time of the first snapshot, z = 1",
+    )  # fmt: skip
+    parser.add_argument("--coarse-fits", type=Path, default=RECIPES, help="their folder")
     warnings.simplefilter("ignore", halofly.HaloflyWarning)
     if not (arguments := parser.parse_args()).speed:
+        ics, coarse = arguments.coarse
+        print_coarse_rows(
+            against_coarse_run(ics, coarse, arguments.hydro[0], arguments.coarse_fits)
+        )
         return accuracy(arguments.ics, arguments.hydro)
     print("Force, stars, their ratio, that with mesh gravity, ns per N log2 N")
     for side in (64, 128, 192):

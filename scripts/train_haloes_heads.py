@@ -17,7 +17,8 @@ from halofly.io.snapshots.units import Given
 from halofly.methods.haloes import calibration
 from halofly.methods.haloes.head_examples import Examples, examples_of, mesh_of, planted_examples
 from halofly.methods.haloes.head_training import fit_head
-from halofly.methods.haloes.heads import Head
+from halofly.methods.haloes.head_training import OUTPUTS
+from halofly.nn.head import Head
 from halofly.methods.haloes.held_out import HeldOut
 from halofly.methods.haloes.network import SparseUNet
 from halofly.methods.haloes.pairs import Pair, held_out_matches, pair_examples, scores_for_card
@@ -107,7 +108,7 @@ def examples_of_box(
 
 def fitted(examples: Sequence[Examples], widths: tuple[int, ...], matches_counts: bool) -> str:
     torch.manual_seed(0)
-    head = Head.for_inputs(widths, np.concatenate([one.inputs for one in examples]))
+    head = Head.for_inputs((*widths, OUTPUTS), np.concatenate([one.inputs for one in examples]))
     fit_head(head, examples, *FIT, matches_counts=matches_counts)
     return head.as_text()
 

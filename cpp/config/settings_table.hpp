@@ -118,6 +118,9 @@ HALOFLY_SETTING(PaintModel, paint_model, std::string, "stellar", list_of_paths()
 HALOFLY_SETTING(PaintMesh, paint_mesh, int64_t, "0", between(0, 32768), kPaint,
   "The cells a side of the painted fields. 0 means as many per particle spacing as the first fit "
   "had.")
+HALOFLY_SETTING(PmStep, pm_step, double, "0.05", between(0.0001, 1), kPaint,
+  "Under `Gravity pm`, the run's mean time step in the scale factor. Longer steps leave haloes "
+  "puffier, and the built-in fits allow for that. Ten steps to z = 0 are 0.1 each.")
 HALOFLY_SETTING(ProjectionsOnly, projections_only, bool, "no", anything(), kPaint,
   "Write the projections of the painted fields, and not the fields.")
 HALOFLY_SETTING(Every, every, int64_t, "1", at_least(1), kHostCode,

@@ -213,6 +213,14 @@ def lattice_input(
 
 # From cpp/methods/protohaloes/.
 
+def patch_motions(
+    simulation: Simulation,
+    scale_factor: float,
+    arrays: Sequence[Particles],
+    key_values: _Text,
+    spheres: Sequence[Sequence[float]],
+    /,
+) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]: ...
 def protohalo_input(
     simulation: Simulation,
     scale_factor: float,

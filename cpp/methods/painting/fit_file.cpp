@@ -1,6 +1,7 @@
 #include "methods/painting/fit_file.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "nn/built_in.hpp"
 #include "support/encoding.hpp"
@@ -35,6 +36,20 @@ Factor factor_of(const std::vector<double> &numbers, const std::string &name) {
   return factor;
 }
 
+std::vector<StepResponse> responses_of(const std::vector<double> &numbers,
+                                       const std::string &name) {
+  std::vector<StepResponse> responses;
+  for (size_t first = 0; first < numbers.size(); first += 4) {
+    const double *row = &numbers[first], last = responses.empty() ? 0 : responses.back().step;
+    if (first + 4 > numbers.size() || !(row[0] > last && row[2] > 0 && row[3] >= 0))
+      throw unusable(
+          name,
+          "has step_responses that are not rows of a rising step, a strength, a gain and a blur");
+    responses.push_back({row[0], row[1], row[2], row[3]});
+  }
+  return responses;
+}
+
 Fit parse_fit(const std::string &name, std::string_view bytes) {
   const std::string lines = plain_text(std::string(bytes));
   if (lines.find('\0') != lines.npos) throw unusable(name, "is not text, so it is no fit");
@@ -53,11 +68,25 @@ Fit parse_fit(const std::string &name, std::string_view bytes) {
   for (size_t f = 1; f <= fit.observable->powers.size(); ++f) {
     fit.factors.push_back(factor_of(metadata.numbers(text("factor_", f)), name));
   }
+  if (metadata.has("step_responses"))
+    fit.responses = responses_of(metadata.numbers("step_responses"), name);
   metadata.word("training_data");  // It follows the numbers, so a file cut short lacks it.
   return fit;
 }
 
 }  // namespace
+
+StepResponse Fit::response_to(double step) const {
+  if (responses.empty()) return {};
+  const auto above = std::ranges::upper_bound(responses, step, {}, &StepResponse::step);
+  if (above == responses.begin()) return responses.front();
+  if (above == responses.end()) return responses.back();
+  const StepResponse &below = above[-1];
+  const double share = (step - below.step) / (above->step - below.step);
+  return {step, std::lerp(below.strength, above->strength, share),
+          below.gain * std::pow(above->gain / below.gain, share),
+          std::lerp(below.blur, above->blur, share)};
+}
 
 const std::vector<Observable> &observables() {
   static const std::vector<Observable> all = {

@@ -30,12 +30,22 @@ struct Observable {
 // The last corrects the positions of a run that has mesh gravity alone.
 const std::vector<Observable> &observables();
 
+// How a fit for mesh gravity changes with the run's time step: its layers are so many times as
+// strong, and its field is multiplied by the gain and blurred by a Gaussian of so many Mpc/h.
+struct StepResponse {
+  double step = 0, strength = 1, gain = 1, blur = 0;
+};
+
 struct Fit {
   std::string name;
   const Observable *observable;
   std::vector<Factor> factors;
   double cell, spacing, redshift;
   bool is_for_mesh_gravity;  // Its first layers gather puffy haloes, so it needs no correction.
+  std::vector<StepResponse> responses = {};  // By rising step.
+
+  // Between the two nearest, and beyond them as at the nearest.
+  StepResponse response_to(double step) const;
 
   bool is_correction() const { return observable == &observables().back(); }
 };

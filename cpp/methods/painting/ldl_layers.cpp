@@ -43,6 +43,15 @@ Matter displaced(const Fourier &fourier, const Matter &matter, const Displacemen
   return Matter(matter.clouds.moved(field));
 }
 
+void blur(const Fourier &fourier, double width, std::vector<double> &field) {
+  const Field blurred =
+      fourier.filtered(fourier.forward(Field(field.begin(), field.end())), [&](const Wave &wave) {
+        const auto [x, y, z] = wave.k;
+        return float(std::exp(width * width * (std::cos(x) + std::cos(y) + std::cos(z) - 3)));
+      });
+  std::ranges::copy(blurred, field.begin());
+}
+
 void multiply_by(const Fourier &fourier, const Matter &matter, const Factor &factor, double power,
                  double cell, std::vector<double> &product) {
   std::optional<Matter> moved;

@@ -68,15 +68,22 @@ Clouds dark_matter(const Step &step, const Slabs &slabs, bool with_velocities) {
 }
 
 std::vector<double> painted(const Fourier &fourier, const Matter &matter, const Fit &fit,
-                            const Field &velocity, double cell) {
+                            const Field &velocity, double cell, double pm_step) {
   const Observable &observable = *fit.observable;
+  const StepResponse response = fit.response_to(pm_step);
   std::vector<double> field(matter.density.size(),
                             observable.is_per_cell ? std::pow(cell / fit.cell, 3) : 1);
   if (fit.is_correction()) std::ranges::copy(matter.density, field.begin());
   if (observable.has_velocity) std::ranges::copy(velocity, field.begin());
   for (size_t f = 0; f < fit.factors.size() && !fit.is_correction(); ++f) {
-    multiply_by(fourier, matter, fit.factors[f], observable.powers[f], cell, field);
+    Factor factor = fit.factors[f];
+    if (response.strength == 0) factor.layers.clear();
+    for (Displacement &layer : factor.layers) layer.alpha *= response.strength;
+    multiply_by(fourier, matter, factor, observable.powers[f], cell, field);
   }
+  if (response.blur > 0) blur(fourier, response.blur / cell, field);
+  const double least = observable.has_velocity ? -HUGE_VAL : 0;
+  for (double &value : field) value = std::max(value * response.gain, least);
   if (!std::ranges::all_of(field, [](double value) { return std::isfinite(value); })) {
     throw Error(HALOFLY_ERROR_MODEL, "the fit \"", fit.name, "\" gave values that are not ",
                 "finite; fit it again at this resolution");
@@ -187,8 +194,8 @@ Found Painter::run(const Step &step) const {
   for (const Fit *fit : fits) {
     const Observable &observable = *fit->observable;
     warn_of_mismatch(step, *fit, cell);
-    const auto field =
-        painted(fourier, is_corrected(fit) ? *corrected : *given, *fit, velocity, cell);
+    const auto field = painted(fourier, is_corrected(fit) ? *corrected : *given, *fit, velocity,
+                               cell, step.settings.pm_step);
     step.timings.lap(observable.name);
     add_field(fields, observable.field, observable.units, slabs, field);
     const std::string units = observable.units;

@@ -1,22 +1,22 @@
 // The method protohaloes (after Berger & Stein 2019): a network marks what will collapse in the
-// linear field, a peak and shell search cuts that into patches, and perturbation theory moves them.
+// linear field, a peak and shell search cuts that into patches, and those are moved.
 #include "methods/method.hpp"
 
+#include <optional>
 #include <utility>
 
 #include "catalogue/field_table.hpp"
 #include "catalogue/gadget_layout.hpp"
 #include "methods/protohaloes/channels.hpp"
 #include "methods/protohaloes/linear_field.hpp"
-#include "methods/protohaloes/shells.hpp"
+#include "methods/protohaloes/motion.hpp"
 #include "nn/dense_tiles.hpp"
 
 namespace halofly {
 namespace {
 
 constexpr const char *kName = "protohaloes";
-// In cells. The second order overshoots where shells have crossed, so its source is smoothed.
-constexpr double kSecondOrderSmoothing = 1;
+constexpr const char *kHeadKey = "motion_head";
 // Measured, with a margin: what the wide ghosts of the deep network's tile add.
 constexpr double kDeepBytesPerThread = 200e6;
 
@@ -60,30 +60,22 @@ std::vector<Halo> haloes_at_rest(const Step &step, const LinearField &field,
   return haloes;
 }
 
-// Collective. By each patch's mean displacement, to second order (Bouchet et al. 1995).
+// Collective.
 void move(const Step &step, const LinearField &field, const std::vector<Sphere> &patches,
-          double scale_factor, std::vector<Halo> &haloes) {
-  const Universe &universe = step.universe;
-  const Slabs &slabs = field.fourier.slabs();
-  const double omega = universe.matter_share(scale_factor);
-  const double speed = universe.hubble_flow(scale_factor) * universe.box_size;
-  const auto move_by = [&](const Modes &source, double amplitude, double growth_rate) {
+          const std::optional<Perceptron> &head, std::vector<Halo> &haloes) {
+  const double side = double(field.fourier.slabs().side());
+  const double speed = step.universe.hubble_flow(step.settings.predict_at) * step.universe.box_size;
+  auto motions = motions_of(step, field, patches, head.has_value());
+  for (size_t h = 0; h < haloes.size(); ++h) {
+    if (head) motions[h].correct(*head);
     for (int axis = 0; axis < 3; ++axis) {
-      const auto means =
-          means_in(step.team, slabs, patches, displacement_by(field.fourier, source, axis));
-      for (size_t h = 0; h < haloes.size(); ++h) {
-        const double box_fraction = amplitude * means[h] / slabs.side();
-        haloes[h].position[axis] += to_ticks(box_fraction);
-        haloes[h].velocity[axis] += speed * growth_rate * box_fraction;
-      }
+      haloes[h].position[axis] += to_ticks(motions[h].displacement[axis] / side);
+      haloes[h].velocity[axis] = speed * motions[h].rate[axis] / side;
     }
-  };
-  move_by(field.delta, 1, universe.growth_rate(scale_factor));
-  move_by(second_order_source(field.fourier, field.delta, kSecondOrderSmoothing),
-          3.0 / 7 * std::pow(omega, -1.0 / 143), 2 * std::pow(omega, 6.0 / 11));
+  }
 }
 
-Found predict_haloes(const Step &step, const Model &model) {
+Found predict_haloes(const Step &step, const Model &model, const std::optional<Perceptron> &head) {
   const LinearField field = linear_field_of(step);
   const Slabs &slabs = field.fourier.slabs();
   Found found;
@@ -112,7 +104,7 @@ Found predict_haloes(const Step &step, const Model &model) {
   step.timings.lap("shells");
   std::vector<Halo> haloes = haloes_at_rest(step, field, patches);
   for (size_t h = 0; h < haloes.size(); ++h) haloes[h].score = scores[h];
-  move(step, field, patches, *found.predicted_for, haloes);
+  move(step, field, patches, head, haloes);
   std::erase_if(haloes, [&](const Halo &halo) { return halo.mass < step.least_mass(); });
   step.timings.lap("displacement");
   found.haloes = settled_haloes(step, {std::move(haloes), {}}, false);
@@ -122,9 +114,13 @@ Found predict_haloes(const Step &step, const Model &model) {
 class ProtohaloesMethod final : public Method {
  public:
   ProtohaloesMethod(Communicator &ranks, const Settings &settings)
-      : model_(ranks, requested_dense_model(settings, kName)) {}
+      : model_(ranks, requested_dense_model(settings, kName)) {
+    // An older model has none, and moves its patches by perturbation theory alone.
+    if (model_.metadata().has(kHeadKey))
+      head_.emplace(model_.metadata(), kHeadKey, PatchMotion::kInputs, PatchMotion::kOutputs);
+  }
 
-  Found run(const Step &step) const override { return predict_haloes(step, model_); }
+  Found run(const Step &step) const override { return predict_haloes(step, model_, head_); }
   double memory(const StepSize &size) const override {
     return dense_network_memory(size) +
            size.with_overheads(0, is_deep(model_) * kDeepBytesPerThread);
@@ -140,6 +136,7 @@ class ProtohaloesMethod final : public Method {
 
  private:
   Model model_;
+  std::optional<Perceptron> head_;
 };
 
 }  // namespace

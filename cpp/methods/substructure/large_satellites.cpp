@@ -8,8 +8,8 @@
 namespace halofly {
 namespace {
 
-// In tracers. A smaller group, and a smaller satellite, are within the network's reach.
-constexpr size_t kLeastGroup = 300, kLeastRegrown = 60;
+// In tracers. A smaller satellite is within the network's reach.
+constexpr size_t kLeastRegrown = 60;
 // A satellite differs from the main object by so many dispersions, or so many of its own radii.
 constexpr float kLeastSpeed = 1.1f, kLeastOffset = 3;
 // A settled halo that is cut off at its edge has a virial ratio of 1.1 to 1.6. A seed's share is a
@@ -113,7 +113,7 @@ bool is_distinct_and_bound(const SatelliteFit &fit, double most_ratio) {
 
 void fit_large_satellites(const Octree &tree, const GrowthRules &rules, std::vector<Seed> &seeds,
                           std::vector<int32_t> &owners) {
-  if (owners.size() < kLeastGroup) return;
+  if (owners.size() < kLeastFittedGroup) return;
   MainObject main(tree, owners);
   // A major satellite is fitted again while the main object's centre moves for its loss.
   const auto split_off = [&](std::vector<Claim> claims, Point centre, size_t owner,
@@ -164,11 +164,29 @@ void fit_large_satellites(const Octree &tree, const GrowthRules &rules, std::vec
     }
     // A surer clump has explained it.
     if (near.size() - claims.size() >= clump.share * claims.size()) continue;
-    if (const auto seed = split_off(claims, clump.centre, seeds.size(), is_new)) {
-      seeds.push_back(*seed);
-    } else {
-      for (const Claim &claim : claims) is_tried[claim.tracer] = true;
+    // A small seed in its midst has only its core, without which the rest would not hold together.
+    const auto is_core = [&](const std::vector<Claim> &share) {
+      const auto is_inside = [&](const Claim &claim) {
+        const Tracer &tracer = tree.tracers()[claim.tracer];
+        return squared_distance(tracer.position, clump.centre) < clump.radius * clump.radius &&
+               squared_distance(tracer.velocity, clump.velocity) < clump.speed * clump.speed;
+      };
+      return share.size() < kLeastRegrown &&
+             2 * std::ranges::count_if(share, is_inside) > std::ssize(share);
+    };
+    const size_t owner = std::ranges::find_if(shares, is_core) - shares.begin();
+    const bool has_seed = owner < shares.size();
+    if (has_seed) {
+      main.hand_over(shares[owner], 0);
+      claims.insert(claims.end(), shares[owner].begin(), shares[owner].end());
     }
+    if (const auto seed =
+            split_off(claims, clump.centre, has_seed ? owner : seeds.size(), is_new)) {
+      has_seed ? shares[owner].clear() : seeds.push_back(*seed);
+      continue;
+    }
+    if (has_seed) main.hand_over(shares[owner], int32_t(owner));
+    for (const Claim &claim : claims) is_tried[claim.tracer] = true;
   }
   if (!main.core().holds(seeds[0].centre, 1.4f)) seeds[0].centre = main.core().centre;
 }

@@ -10,6 +10,9 @@
 
 namespace halofly {
 
+// In tracers. A smaller group is within the network's reach.
+inline constexpr size_t kLeastFittedGroup = 300;
+
 struct GrowthRules {
   // Stars keep the shares of their seeds, and may form a disc, each side of which stands out.
   bool is_stars;

@@ -6,7 +6,7 @@ namespace halofly {
 namespace {
 
 // A group in which the network sees no centre is one object up to this half-mass radius, in
-// spacings.
+// spacings. A large one may have a core that is wider than the network can see.
 constexpr double kWidestLoneObject = 0.08;
 
 }  // namespace
@@ -29,7 +29,8 @@ void split_by_seeds(const MarkedGroup &group, const SplittingRules &rules, HaloL
   const FineMesh &mesh = group.mesh;
   std::vector<Seed> seeds = find_seeds(mesh.cells, group.marks, rules.least_heat, rules.vote_reach);
   // Unbinding is the better judge of a group, where there is any.
-  const double widest = rules.can_unbind ? HUGE_VAL : kWidestLoneObject * rules.cells_per_spacing;
+  const bool has_any_size = rules.can_unbind || mesh.tree.tracers().size() >= kLeastFittedGroup;
+  const double widest = has_any_size ? HUGE_VAL : kWidestLoneObject * rules.cells_per_spacing;
   if (seeds.empty()) seeds = seed_whole_group(mesh.tree, mesh.cells, float(widest));
   merge_close_seeds(seeds, rules.least_separation);
   put_main_seed_first(mesh.tree, seeds);

@@ -36,8 +36,10 @@ static int has_stars(const Simulation *sim) {
 
 void halo_hook_create(Simulation *sim) {
   char settings[8192];
-  snprintf(settings, sizeof settings, "Gravity pm\nOutputDir \"%s\"\nPaintModel \"%s\"",
-           sim->options.output, sim->options.paint ? sim->options.paint : "stellar");
+  const double step = (sim->options.end - sim->a) / sim->options.steps;
+  snprintf(settings, sizeof settings, "Gravity pm\nOutputDir \"%s\"\nPaintModel \"%s\"\nPmStep %g",
+           sim->options.output, sim->options.paint ? sim->options.paint : "stellar",
+           step > 1e-4 ? step : 1e-4);
   halofly_simulation host = HALOFLY_SIMULATION_INIT; /* the default units are ours */
   host.box_size = sim->box;
   host.particle_count = sim->dark_count;

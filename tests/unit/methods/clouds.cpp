@@ -1,5 +1,5 @@
 // Painting's deposit against a direct sum, and how often it reads each particle.
-#include "methods/painting/clouds.hpp"
+#include "spectral/clouds.hpp"
 
 #include "unit/harness.hpp"
 

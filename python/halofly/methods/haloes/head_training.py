@@ -17,8 +17,11 @@ from torch.nn import functional
 from tqdm import tqdm
 
 from halofly.methods.haloes.head_examples import Examples
-from halofly.methods.haloes.heads import Head
+from halofly.nn.head import Head
 
+# The logarithms of the odds of being a host halo, of the mass over the guess, of Vmax over the
+# circular speed, and of the concentration.
+OUTPUTS = 4
 MESHES_PER_STEP = 12
 # In particles. Between these sizes, a mass counts for more the rarer such haloes are. Otherwise
 # every estimate would lean towards the many small ones.

@@ -13,7 +13,7 @@ from halofly.methods.haloes import calibration, crops
 from halofly.methods.haloes.boxes import LabelledBox
 from halofly.methods.haloes.head_examples import planted_examples
 from halofly.methods.haloes.head_training import fit_head
-from halofly.methods.haloes.heads import Head
+from halofly.nn.head import Head
 from halofly.methods.haloes.held_out import HeldOut
 from halofly.methods.haloes.loss import LOSS_TERMS, crop_loss
 from halofly.methods.haloes.network import LAYERS, SparseUNet

@@ -36,7 +36,7 @@ class Guess(NamedTuple):
     worth: float
 
 
-def _trial(model: Path, box: SiteBox) -> tuple[Catalogue, Haloes, Haloes]:
+def trial(model: Path, box: SiteBox) -> tuple[Catalogue, Haloes, Haloes]:
     """With our patches and the true ones."""
     true = box.patches.as_spheres()
     settings = {"model": model, "predict_at": true.scale_factor, "min_particles": COUNTED_FROM[0]}
@@ -53,7 +53,7 @@ def _matched_heights(export: Export, boxes: Sequence[SiteBox], guess: Guess) -> 
     heights = guess.heights
     for _ in range(MATCHING_ROUNDS):
         model = export(dict.fromkeys(("early_heights", "late_heights"), _words(heights)))
-        lists = [(box, _trial(model, box)[1:]) for box in boxes]
+        lists = [(box, trial(model, box)[1:]) for box in boxes]
         ours, true = (
             np.concatenate([pair[n].size[box.is_held_out(pair[n].position)] for box, pair in lists])
             for n in (0, 1)
@@ -99,7 +99,7 @@ def contrast_of(box: SiteBox) -> float:
 
 
 def _tallies(model: Path, box: SiteBox) -> NDArray[Any]:
-    catalogue, found, true = _trial(model, box)
+    catalogue, found, true = trial(model, box)
     is_recovered = match(found, true) >= 0
     offered, wanted = box.is_held_out(found.position), box.is_held_out(true.position)
     flags = [

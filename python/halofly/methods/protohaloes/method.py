@@ -24,7 +24,7 @@ class ProtohaloesMethod(Method):
         if request.recipe:
             return BaselineTraining(ics_of)
         is_shallow = request.parent and request.parent.get("network") != "deep"
-        return (ShallowTraining if is_shallow else ProtohaloTraining)(ics_of, bool(request.parent))
+        return (ShallowTraining if is_shallow else ProtohaloTraining)(ics_of, request.parent)
 
     def card_sections(self, recorded: Recorded) -> tuple[str, str]:
         return card.sections(recorded)

@@ -28,6 +28,7 @@ from halofly.methods.protohaloes.calibration import (
     tallies,
 )
 from halofly.methods.protohaloes.labels import ELLIPSOIDS, by_ellipsoidal_collapse, site_labels
+from halofly.methods.protohaloes.motion import MOTION_HEAD, motion_head
 from halofly.methods.protohaloes.network import ProtohaloNetwork
 from halofly.nn.dense_unet import trimmed
 from halofly.scoring.classical import CLASSICAL
@@ -87,8 +88,10 @@ class ProtohaloTraining:
     default_reference: str | None = CLASSICAL
     is_shallow = False
 
-    def __init__(self, ics_of: Mapping[PathLike, PathLike], is_fine_tuned: bool = False) -> None:
-        self._ics_of, self._is_fine_tuned = ics_of, is_fine_tuned
+    def __init__(
+        self, ics_of: Mapping[PathLike, PathLike], parent: Mapping[str, str] | None = None
+    ) -> None:
+        self._ics_of, self._parent = ics_of, parent or {}
 
     def network(self) -> Any:
         return ProtohaloNetwork()
@@ -169,7 +172,7 @@ class ProtohaloTraining:
 
     def guess(self) -> Guess:
         """The peaks are radii already. They are hardly biased once many boxes have been learned."""
-        return Guess(RADII, LEARNED_RADII_WORTH * self._is_fine_tuned)
+        return Guess(RADII, LEARNED_RADII_WORTH * bool(self._parent))
 
     def thresholds(self, export: Export, boxes: Sequence[SiteBox], quiet: bool) -> Metadata:
         return matched_thresholds(export, boxes, self.guess())
@@ -179,6 +182,10 @@ class ProtohaloTraining:
         boxes = boxes[: max(np.count_nonzero(sites <= MOST_CALIBRATION_SITES), 1)]
         described = self.described()
         described |= self.thresholds(lambda more: export(described | more), boxes, quiet)
+        # Patches that stay where they started have no motion to teach.
+        moved = [box for box in boxes if box.source != ELLIPSOIDS and not self.is_shallow]
+        if head := motion_head(export(described), moved, self._parent.get(MOTION_HEAD)):
+            described[MOTION_HEAD] = head
         *counts, (ours, true, shared) = tallies(export(described), boxes)
         found, wanted, recovered = counts[COUNTED_FROM.tolist().index(SCORED_FROM)]
         return described | {

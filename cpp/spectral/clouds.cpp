@@ -1,4 +1,4 @@
-#include "methods/painting/clouds.hpp"
+#include "spectral/clouds.hpp"
 
 namespace halofly {
 namespace {

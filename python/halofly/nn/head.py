@@ -1,4 +1,4 @@
-"""The small networks that weigh a proposal, and the text in which a model file holds each."""
+"""A small network that runs for one object at a time, and its text in a model's metadata."""
 
 from itertools import pairwise
 from typing import Any
@@ -7,10 +7,6 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
-
-# The logarithms of the odds of being a host halo, of the mass over the guess, of Vmax over the
-# circular speed, and of the concentration.
-OUTPUTS = 4
 
 
 class Head(nn.Module):
@@ -21,13 +17,14 @@ class Head(nn.Module):
 
     def __init__(self, widths: tuple[int, ...], least: Tensor, most: Tensor) -> None:
         super().__init__()
-        self.widths = (len(least), *widths, OUTPUTS)
+        self.widths = (len(least), *widths)
         self.layers = nn.ModuleList(nn.Linear(*ends) for ends in pairwise(self.widths))
         self.register_buffer("least", least)
         self.register_buffer("most", most)
 
     @classmethod
     def for_inputs(cls, widths: tuple[int, ...], inputs: NDArray[Any]) -> "Head":
+        """The last width is the number of outputs."""
         return cls(widths, torch.tensor(inputs.min(0)), torch.tensor(inputs.max(0)))
 
     def _scale_and_middle(self) -> tuple[Tensor, Tensor]:
@@ -69,7 +66,7 @@ class Head(nn.Module):
         parts = np.split(numbers[len(widths) + 1 :], np.cumsum(np.prod(shapes, 1))[:-1])
         ends, *layers = (part.reshape(shape) for part, shape in zip(parts, shapes, strict=True))
         head = cls.for_inputs(
-            tuple(widths[1:-1]), ends if inputs is None else np.vstack([ends, inputs])
+            tuple(widths[1:]), ends if inputs is None else np.vstack([ends, inputs])
         )
         scale, middle = (values.numpy() for values in head._scale_and_middle())
         layers[0][0] += middle @ layers[0][1:]
