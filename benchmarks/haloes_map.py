@@ -168,7 +168,8 @@ Map = dict[str, dict[Input, Scores]]
 def print_table(results: Map) -> None:
     rows = [row for row in results.values() if row[INPUTS[0]].count >= ENOUGH_HALOES]
     print(
-        "| Input | From | Completeness | Purity | Count ratio | Mass bias, dex | Mass scatter, dex | Off by a tenth |"
+        "| Input | From | Completeness | Purity | Count ratio | Mass bias, dex | "
+        "Mass scatter, dex | Off by a tenth |"
     )
     print("|---" * 8 + "|")
     for given in rows[0]:

@@ -16,7 +16,7 @@ from typing import Any
 import haloes_map
 import halofly
 import numpy as np
-from halofly.inputs import GRAVITY
+from direct_sum import bound_share
 from halofly.periodic import nearest_image, wrap
 from halofly.scoring.comparison import Comparison
 from halofly.scoring.haloes import OVERDENSITY, from_catalogue
@@ -99,22 +99,12 @@ def draw(found: list[Case], path: Path) -> None:
 
 def print_extra_haloes(snapshot: halofly.Snapshot, labels: Path) -> None:
     with halofly.Finder(box := snapshot.simulation) as finder:
-        catalogue = finder.step(time := snapshot.scale_factor, particles=snapshot.particles)
-    both, (particles,) = (
-        Comparison(from_catalogue(catalogue), read_reference(labels)),
-        snapshot.particles,
-    )
+        catalogue = finder.step(snapshot.scale_factor, particles=snapshot.particles)
+    both = Comparison(from_catalogue(catalogue), read_reference(labels))
     ours, true, binary = both.found, both.reference, os.environ.get("ROCKSTAR")
     again = match(ours, haloes_map.rockstar_again(Path(binary), labels)) if binary else []
     for row in np.flatnonzero(~both.is_confirmed & ours.at_least(haloes_map.LEAST_SIZE)):
-        own = catalogue.membership[0] == row
-        place = nearest_image(particles.position[own] - ours.position[row], box.box_size)
-        apart = np.linalg.norm(place[:, None] - place, axis=2).clip(min=box.spacing / 25)
-        depth = (
-            GRAVITY * box.particle_mass / time * (1 / apart - np.diag(1 / apart.diagonal())).sum(1)
-        )
-        velocity = np.asarray(particles.velocity)[own]
-        bound = np.mean(((velocity - velocity.mean(0)) ** 2).sum(1) / 2 < depth)
+        bound = bound_share(snapshot, catalogue.membership[0] == row)
         offsets = nearest_image(true.position - ours.position[row], box.box_size)
         radii = np.linalg.norm(offsets, axis=1) / ours.radius[row]
         print(

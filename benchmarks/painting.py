@@ -85,7 +85,7 @@ def accuracy(ics: Path, snapshots: Sequence[Path]) -> None:
 
 
 def against_coarse_run(ics: Path, coarse: Path, fine: Path, fits: Path) -> dict[str, list[Spectra]]:
-    """For each field against the fine run's: the coarse run's, and those painted after each STEPS."""
+    """Each field against the fine run's: the coarse run's, and then those that are painted."""
     low = Truth(coarse, Given())
     high, paths = (
         Truth(fine, Given(), low.grid.side),

@@ -7,9 +7,13 @@ from pathlib import Path
 
 import halofly
 import numpy as np
-from halofly.methods.protohaloes.scores import Prediction
+from halofly.methods.protohaloes.control import collapsed_sites
+from halofly.methods.protohaloes.labels import by_ellipsoidal_collapse
+from halofly.methods.protohaloes.scores import MANY, Prediction, count_ratios, dice, halo_spectra
+from halofly.scoring.comparison import Comparison
+from halofly.scoring.haloes import from_catalogue
 from halofly.scoring.matter import Matter
-from halofly.scoring.patches import Patches
+from halofly.scoring.patches import Patches, at_the_start
 from halofly.scoring.references import read_reference
 from labelled_boxes import ICS, labelled_outputs
 from step_cost import print_step_cost
@@ -17,9 +21,12 @@ from table_rows import row
 
 RECIPES = Path(__file__).with_name("recipes")
 KEYS = (
-    "dice", "control_dice", "ellipsoids_dice", "dice_with_ellipsoids", "least_count_ratio",
-    "most_count_ratio", "least_ratio_of_largest", "most_ratio_of_largest", "halo_power_ratio",
+    "dice", "control_dice", "ellipsoids_dice", "least_count_ratio_of_many",
+    "most_count_ratio_of_many", "halo_power_ratio", "completeness_60",
 )  # fmt: skip
+COLLAPSE_MODEL = RECIPES / "protohaloes_of_collapse.pt"
+# In cells: the least halo of the masks of Berger & Stein (2019), and that of their catalogues.
+LEAST_MASKED, LEAST_LISTED = 27, 100
 
 
 def print_costs() -> None:
@@ -37,14 +44,52 @@ def print_details(both: Prediction, scores: dict[str, float]) -> None:
     row("the largest over their true masses", *both.largest_ratios())
 
 
+def against_collapse(ics: Path, model: Path = COLLAPSE_MODEL) -> dict[str, float]:
+    """The paper's three results, with haloes where they started, and the controls' Dice scores."""
+    found = halofly.find(ics, method="protohaloes", model=model, site_mask=True)
+    patches = by_ellipsoidal_collapse(halofly.read_snapshot(ics), found["SiteDelta"], 1)
+    ours = at_the_start(from_catalogue(found), found["GroupInitialPos"])
+    both, true = Comparison(ours, patches.as_spheres()), patches.mask(LEAST_MASKED)
+    chance, power = found["SiteProbability"].astype("f8"), halo_spectra(both, LEAST_LISTED)
+    # The paper's sum runs over the mask and over its complement, with the chances unrounded.
+    overlap = np.where(true, chance, 1 - chance).mean()
+    ranges = {
+        "counts": count_ratios(both, MANY, LEAST_MASKED),
+        "listed counts": count_ratios(both, MANY, LEAST_LISTED),
+        "power": power.transfer[power.is_resolved] ** 2,
+    }
+    return {
+        "collapsed share": true.mean(),
+        "haloes": both.reference.at_least(LEAST_LISTED).sum(),
+        "paper's dice": 2 * overlap / (1 + (chance**2 + (1 - chance) ** 2).mean()),
+        "dice": dice(chance > 0.5, true),
+        "spherical dice": dice(collapsed_sites(found["SiteDelta"]), true),
+        **{f"least {name}": values.min() for name, values in ranges.items()},
+        **{f"most {name}": values.max() for name, values in ranges.items()},
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", help=f"such as {RECIPES / 'protohaloes.pt'}")
     parser.add_argument("--details", action="store_true", help="print every score")
+    parser.add_argument(
+        "--also", type=Path, nargs=3, metavar=("ICS", "SNAPSHOT", "ROCKSTAR"), help="a further box"
+    )
+    parser.add_argument(
+        "--collapse", type=Path, nargs="+", metavar="ICS",
+        help="instead score these boxes against ellipsoidal collapse",
+    )  # fmt: skip
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", halofly.HaloflyWarning)
+    for ics in arguments.collapse or ():
+        for key, value in against_collapse(ics, arguments.model or COLLAPSE_MODEL).items():
+            row(f"{ics.name}, {key}", value)
+    if arguments.collapse:
+        return
+    further = [("A further box", *arguments.also)] if arguments.also else []
     print(*KEYS, sep=", ")
-    for label, ics, snapshot, rockstar in labelled_outputs():
+    for label, ics, snapshot, rockstar in [*labelled_outputs(), *further]:
         box, true = halofly.read_snapshot(snapshot), read_reference(rockstar)
         found = halofly.find(
             ics,

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Write a box of mergers of cored haloes as a Gadget snapshot, and its truth in Subfind's layout."""
+"""Write a box of mergers of cored haloes and its truth, in the layouts of Gadget and Subfind."""
 
 import argparse
 from pathlib import Path

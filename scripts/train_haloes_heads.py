@@ -16,15 +16,14 @@ from halofly import _core
 from halofly.io.snapshots.units import Given
 from halofly.methods.haloes import calibration
 from halofly.methods.haloes.head_examples import Examples, examples_of, mesh_of, planted_examples
-from halofly.methods.haloes.head_training import fit_head
-from halofly.methods.haloes.head_training import OUTPUTS
-from halofly.nn.head import Head
+from halofly.methods.haloes.head_training import OUTPUTS, fit_head
 from halofly.methods.haloes.held_out import HeldOut
 from halofly.methods.haloes.network import SparseUNet
 from halofly.methods.haloes.pairs import Pair, held_out_matches, pair_examples, scores_for_card
 from halofly.methods.haloes.planting import SIZES
 from halofly.methods.haloes.sources import labelled_box
 from halofly.methods.haloes.training import MOST_HELD_OUT_BOXES, draw_mesh
+from halofly.nn.head import Head
 from halofly.nn.model_file import export_model, read_metadata, read_weights, shipped_model
 from halofly.training.task import Export, Metadata
 from halofly.workflows.card import model_card

@@ -8,7 +8,7 @@ from halofly.periodic import nearest_image
 from support.mergers import in_box, simulation
 from training_boxes.mergers import Merger
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*the model was trained on")
+pytestmark = pytest.mark.filterwarnings("ignore::halofly.HaloflyWarning")
 BOX = simulation(0.5)
 
 

@@ -20,7 +20,7 @@ def in_box(box, *haloes):
 
 
 def outcome(merger, spacing=0.25, **settings):
-    """How many subhaloes have 100 particles, and the second's mass over the smaller halo's alone."""
+    """How many subhaloes have 100 particles, and the second's mass over the smaller's alone."""
     box = simulation(spacing)
     (larger, smaller), _ = merger.haloes(box)
     with halofly.Finder(box, method="subhaloes", **settings) as finder:

@@ -6,9 +6,9 @@ import pytest
 import torch
 from halofly import _core
 from halofly.cli import main
-from halofly.nn.head import Head
 from halofly.methods.haloes.network import SparseUNet
 from halofly.methods.haloes.pairs import Pair, held_out_matches
+from halofly.nn.head import Head
 from halofly.nn.model_file import export_model, read_metadata, read_weights, shipped_model
 from pytest import approx
 from scipy.spatial import cKDTree

@@ -149,7 +149,7 @@ void fit_large_satellites(const Octree &tree, const GrowthRules &rules, std::vec
   const auto is_new = [&](const SatelliteFit &fit) {
     const Core softened{fit.centre(), rules.least_separation};
     const auto is_near = [&](const Seed &seed) { return softened.holds(seed.centre, 1); };
-    return is_distinct_and_bound(fit, kMostFoundRatio) &&
+    return is_distinct_and_bound(fit, rules.binding_mass * kMostFoundRatio) &&
            !(fit.shells.radius(0.5) < softened.radius && std::ranges::any_of(seeds, is_near)) &&
            !(rules.is_stars && is_side_of_disc(tree, owners, fit));
   };

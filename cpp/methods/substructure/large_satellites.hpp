@@ -21,6 +21,8 @@ struct GrowthRules {
   // In cells. Gravity is softened on this scale, so a clump that small and that near a seed is
   // none.
   float least_separation;
+  // The mass that binds a satellite, in particles, for each of its tracers' own.
+  double binding_mass = 1;
 };
 
 // Changes the tracers' owners, adds seeds, and moves the first if it is not the main object's.

@@ -8,6 +8,19 @@ namespace {
 // A group in which the network sees no centre is one object up to this half-mass radius, in
 // spacings. A large one may have a core that is wider than the network can see.
 constexpr double kWidestLoneObject = 0.08;
+// Dark matter binds a galaxy's stars too. With twice this factor, tidal tails would count as bound.
+constexpr double kMassOverStars = 2;
+
+GrowthRules growth_rules(const MarkedGroup &group, const SplittingRules &rules) {
+  GrowthRules growth = *rules.growth;
+  if (!growth.is_stars) return growth;
+  double mass = 0;
+  for (const Tracer &tracer : group.mesh.tree.tracers())
+    mass += group.linked.particles[tracer.source].mass;
+  growth.binding_mass =
+      kMassOverStars * mass / (group.linked.particles.size() * rules.epoch.particle_mass);
+  return growth;
+}
 
 }  // namespace
 
@@ -35,7 +48,7 @@ void split_by_seeds(const MarkedGroup &group, const SplittingRules &rules, HaloL
   merge_close_seeds(seeds, rules.least_separation);
   put_main_seed_first(mesh.tree, seeds);
   std::vector<int32_t> owners = share_tracers(mesh.tree, seeds, rules.sharing);
-  if (rules.growth) fit_large_satellites(mesh.tree, *rules.growth, seeds, owners);
+  if (rules.growth) fit_large_satellites(mesh.tree, growth_rules(group, rules), seeds, owners);
   std::vector<std::vector<int32_t>> shares(seeds.size());
   for (int32_t t = 0; t < std::ssize(owners); ++t) shares[owners[t]].push_back(t);
 

@@ -1,9 +1,12 @@
 """The catalogue of ellipsoidal collapse, against the equations that its barrier stands for."""
 
+import os
+
 import numpy as np
 import pytest
 from halofly.methods.protohaloes.ellipsoids import collapse_barrier, ellipsoid_patches
 from scipy.integrate import solve_ivp
+from scipy.interpolate import RegularGridInterpolator
 from scipy.optimize import brentq
 from scipy.special import elliprd, erf
 
@@ -43,6 +46,20 @@ def test_shear_delays_the_barrier_as_it_does_the_ellipsoid(e, p):
     fitted = brentq(lambda delta: collapse_barrier(delta * shares) - delta, 1, 4)
     # A sphere that stops at 0.177 does so at 1.6, a little before it would reach a point.
     assert fitted / 1.686 == pytest.approx(delta / collapse_density(0, 0)[0], rel=0.04)
+
+
+@pytest.mark.parametrize(("e", "p"), [(0.05, 0), (0.15, 0), (0.25, 0), (0.2, 0.1), (0.2, -0.1)])
+def test_the_barrier_is_that_of_peak_patchs_own_table(e, p):
+    """The file holds three sizes, three ranges, and 1 + z of collapse over log F, e and p / e."""
+    if not (path := os.environ.get("HALOFLY_PEAK_PATCH_TABLE")):
+        pytest.skip("set HALOFLY_PEAK_PATCH_TABLE to a HomelTab.dat that Peak Patch wrote")
+    sizes, numbers = np.fromfile(path, "i4", 3), np.fromfile(path, "f4", offset=12)
+    axes = [np.linspace(*ends, n) for ends, n in zip(numbers[:6].reshape(3, 2), sizes, strict=True)]
+    table = RegularGridInterpolator(axes, numbers[6:].reshape(sizes, order="F"))
+    theirs = brentq(lambda delta: table([np.log10(delta), e, p / e])[0] - 1.0001, 1.51, 7)
+    shares = np.array([1 - 3 * e + p, 1 - 2 * p, 1 + 3 * e + p]) / 3
+    ours = brentq(lambda delta: collapse_barrier(delta * shares) - delta, 1, 7)
+    assert ours == pytest.approx(theirs, rel=0.06)
 
 
 def test_a_round_peak_collapses_as_a_sphere_does():

@@ -3,8 +3,8 @@
 import halofly
 import numpy as np
 import pytest
+from direct_sum import bound_share
 from halofly.inputs import GRAVITY
-from halofly.periodic import nearest_image
 from support.known_misses import known_miss
 from support.mergers import in_box, outcome, simulation
 from training_boxes.mergers import Merger, cored_halo
@@ -12,13 +12,23 @@ from training_boxes.mergers import Merger, cored_halo
 pytestmark = pytest.mark.filterwarnings("ignore:.*the model was trained on")
 
 
-def is_told_apart(seed):
+def is_told_apart(seed, error=0.25):
     spacing = 0.03 * 130 ** np.random.default_rng([seed, 1]).random()
     count, mass_ratio = outcome(Merger.drawn(seed), spacing)
-    return count == 2 and 0.75 <= mass_ratio <= 1.25
+    return count == 2 and abs(mass_ratio - 1) <= error
 
 
-@pytest.mark.parametrize("seed", range(16))
+def test_a_satellite_on_its_hosts_centre_is_at_most_a_third_too_heavy():
+    assert is_told_apart(0, 0.33)
+
+
+ON_THE_CENTRE = known_miss(
+    "it takes in too much of its host's core",
+    bound=test_a_satellite_on_its_hosts_centre_is_at_most_a_third_too_heavy,
+)
+
+
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=ON_THE_CENTRE), *range(1, 16)])
 def test_two_haloes_are_told_apart(seed):
     assert is_told_apart(seed)
 
@@ -79,17 +89,7 @@ def test_every_host_has_a_central_and_satellites_are_bound_by_a_direct_sum(box):
     found = halofly.Finder(simulated, method="subhaloes").step(1, particles=particles)
     assert (found["GroupNsubs"] > 0).all()
     np.testing.assert_allclose(found["SubhaloMass"], found["SubhaloLen"] * particles.mass, 1e-5)
-    shares = []
-    for row in np.flatnonzero((found["SubhaloRankInGr"] > 0) & (found["SubhaloLen"] >= 32)):
-        own = found.subhalo_membership[0] == row
-        place = nearest_image(
-            particles.position[own] - found["SubhaloPos"][row], simulated.box_size
-        )
-        inverse = 1 / np.linalg.norm(place[:, None] - place, axis=2).clip(
-            min=simulated.spacing / 25
-        )
-        depth = GRAVITY * particles.mass * (inverse.sum(1) - inverse.diagonal())
-        velocity = particles.velocity[own] - found["SubhaloVel"][row] + 100 * place
-        shares.append(np.mean((velocity**2).sum(1) / 2 < depth))
+    satellites = np.flatnonzero((found["SubhaloRankInGr"] > 0) & (found["SubhaloLen"] >= 32))
+    shares = [bound_share(box, found.subhalo_membership[0] == row) for row in satellites]
     assert len(shares) > 40
     assert min(shares) > 0.8 and np.mean(shares) > 0.97

@@ -7,9 +7,9 @@ import numpy as np
 from halofly.methods.haloes import pairs
 from halofly.methods.haloes.calibration import with_heads
 from halofly.methods.haloes.head_training import fit_head
-from halofly.nn.head import Head
 from halofly.methods.haloes.network import SparseUNet
 from halofly.methods.method import PairRequest
+from halofly.nn.head import Head
 from halofly.nn.model_file import export_model, read_metadata, read_weights
 
 # Few and small steps keep what the parent knows of other runs.

@@ -13,12 +13,12 @@ from halofly.methods.haloes import calibration, crops
 from halofly.methods.haloes.boxes import LabelledBox
 from halofly.methods.haloes.head_examples import planted_examples
 from halofly.methods.haloes.head_training import fit_head
-from halofly.nn.head import Head
 from halofly.methods.haloes.held_out import HeldOut
 from halofly.methods.haloes.loss import LOSS_TERMS, crop_loss
 from halofly.methods.haloes.network import LAYERS, SparseUNet
 from halofly.methods.haloes.planting import SIZES, with_cluster
 from halofly.methods.haloes.sources import labelled_box
+from halofly.nn.head import Head
 from halofly.scoring.classical import CLASSICAL
 from halofly.settings import as_key_values
 from halofly.training.task import Export, Metadata

@@ -26,4 +26,6 @@ For haloes of 60 particles or more from the held-out sites, which also set the t
 |---|---|---|---|
 | {said("held_out_haloes")} | {" | ".join(said(f"held_out_{key}") for key in keys)} |"""
     network = f"A dense 3D U-Net of {levels} levels, with a reach of {said('reach')} sites."
+    if said("motion_head") != "not recorded":
+        sees += " A head corrects each patch's displacement and velocity."
     return f"{network}\n{sees}", scores

@@ -34,6 +34,8 @@ DENSITY_BINS = 50
 CORRELATION_MESH, SCORED_SHELLS = 64, 3
 # Counts are compared at each size that this many haloes reach, and so are this many of the largest.
 FEWEST_COUNTED, LARGEST_COMPARED = 20, 5
+# So many can be counted to a tenth.
+MANY = 100
 
 
 def dice(mask: NDArray[Any], other: NDArray[Any]) -> float:
@@ -44,6 +46,27 @@ def _ends(name: str, values: NDArray[Any]) -> dict[str, float]:
     if not len(values):
         return {}
     return {f"least_{name}": float(values.min()), f"most_{name}": float(values.max())}
+
+
+def halo_spectra(both: Comparison, least: int) -> Spectra:
+    """Of the two lists' counts in cells."""
+    box_size = both.reference.box_size
+    edges = [np.linspace(0, box_size, CORRELATION_MESH + 1)] * 3
+    ours, true = (
+        np.histogramdd(one.position[one.at_least(least)] % box_size, edges)[0]
+        for one in (both.found, both.reference)
+    )
+    return spectra(ours / (ours.mean() or 1), true / (true.mean() or 1), box_size)
+
+
+def count_ratios(
+    both: Comparison, fewest: int = FEWEST_COUNTED, least: int = SIZE_CUTS[0]
+) -> NDArray[Any]:
+    """Our count over the reference's, above each size that one of its haloes has."""
+    ours, true = (np.sort(one.size) for one in (both.found, both.reference))
+    sizes = np.unique(true[true >= least].round()) - 0.5
+    found, wanted = (len(one) - np.searchsorted(one, sizes) for one in (ours, true))
+    return np.asarray((found / wanted)[wanted >= fewest])
 
 
 class Prediction:
@@ -95,21 +118,7 @@ class Prediction:
         }
 
     def halo_spectra(self, least: int) -> Spectra:
-        """Of the two lists' counts in cells."""
-        box_size = self.now.reference.box_size
-        edges = [np.linspace(0, box_size, CORRELATION_MESH + 1)] * 3
-        ours, true = (
-            np.histogramdd(one.position[one.at_least(least)] % box_size, edges)[0]
-            for one in (self.now.found, self.now.reference)
-        )
-        return spectra(ours / (ours.mean() or 1), true / (true.mean() or 1), box_size)
-
-    def count_ratios(self) -> NDArray[Any]:
-        """Our count over the reference's, above each size that one of its haloes has."""
-        ours, true = (np.sort(one.size) for one in (self.now.found, self.now.reference))
-        sizes = np.unique(true[true >= SIZE_CUTS[0]].round()) - 0.5
-        found, wanted = (len(one) - np.searchsorted(one, sizes) for one in (ours, true))
-        return np.asarray((found / wanted)[wanted >= FEWEST_COUNTED])
+        return halo_spectra(self.now, least)
 
     def largest_ratios(self) -> NDArray[Any]:
         """For each of the largest true patches, the largest of ours whose centre it holds."""
@@ -137,7 +146,8 @@ class Prediction:
         clustering = self.halo_spectra(SCATTER_CUT)
         result["halo_correlation"] = float(clustering.correlation[:SCORED_SHELLS].mean())
         result["halo_power_ratio"] = float((clustering.transfer[:SCORED_SHELLS] ** 2).mean())
-        result |= _ends("count_ratio", self.count_ratios())
+        result |= _ends("count_ratio", count_ratios(self.now))
+        result |= _ends("count_ratio_of_many", count_ratios(self.now, MANY))
         if self.start:
             result |= _ends("ratio_of_largest", self.largest_ratios())
             paired = self.start.scores()

@@ -58,7 +58,7 @@ MOST_CALIBRATION_SITES = 20 * 64**3
 LEAST_CORRELATION, CORRELATION_RADIUS = 0.1, 4
 NEEDS_ICS = (
     "protohaloes learns from evolved snapshots and their initial conditions; give --ics once for "
-    f"all snapshots, or once for each, or give initial conditions alone with --reference {ELLIPSOIDS}"
+    f"all snapshots, or once for each, or give the latter alone with --reference {ELLIPSOIDS}"
 )
 
 
