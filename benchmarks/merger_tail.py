@@ -102,7 +102,7 @@ def print_extra_haloes(snapshot: halofly.Snapshot, labels: Path) -> None:
         catalogue = finder.step(snapshot.scale_factor, particles=snapshot.particles)
     both = Comparison(from_catalogue(catalogue), read_reference(labels))
     ours, true, binary = both.found, both.reference, os.environ.get("ROCKSTAR")
-    again = match(ours, haloes_map.rockstar_again(Path(binary), labels)) if binary else []
+    again = match(ours, haloes_map.rockstar_again(Path(binary), labels)) if binary else np.zeros(0)
     for row in np.flatnonzero(~both.is_confirmed & ours.at_least(haloes_map.LEAST_SIZE)):
         bound = bound_share(snapshot, catalogue.membership[0] == row)
         offsets = nearest_image(true.position - ours.position[row], box.box_size)

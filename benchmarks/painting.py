@@ -91,14 +91,10 @@ def against_coarse_run(ics: Path, coarse: Path, fine: Path, fits: Path) -> dict[
         Truth(fine, Given(), low.grid.side),
         [fits / f"{name}_coarse_z1.ldl" for name in PAINTED],
     )
-    found = {
-        name: [
-            spectra(
-                *(one.field(OBSERVABLES[name]).numpy() for one in (low, high)), low.grid.box_size
-            )
-        ]
-        for name in PAINTED
-    }
+    found = {}
+    for name in PAINTED:
+        ours, true = (one.field(OBSERVABLES[name]).numpy() for one in (low, high))
+        found[name] = [spectra(ours, true, low.grid.box_size)]
     for steps in STEPS:
         with pm_run(ics, low.snapshot.scale_factor, steps) as (snapshot, step):
             painted = compared(snapshot, fine, paths, "pm", step).of_painted

@@ -87,9 +87,11 @@ def main() -> None:
             row(f"{ics.name}, {key}", value)
     if arguments.collapse:
         return
-    further = [("A further box", *arguments.also)] if arguments.also else []
+    outputs = list(labelled_outputs())
+    if arguments.also:
+        outputs.append(("A further box", arguments.also[0], arguments.also[1], arguments.also[2]))
     print(*KEYS, sep=", ")
-    for label, ics, snapshot, rockstar in [*labelled_outputs(), *further]:
+    for label, ics, snapshot, rockstar in outputs:
         box, true = halofly.read_snapshot(snapshot), read_reference(rockstar)
         found = halofly.find(
             ics,

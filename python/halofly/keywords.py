@@ -58,6 +58,7 @@ class SettingKeywords(TypedDict, total=False):
     neighbours: Literal[6, 18, 26, "6", "18", "26"] | None
     paint_model: PathLike | Sequence[PathLike] | None
     paint_mesh: int | None
+    pm_step: float | None
     projections_only: bool | None
     every: int | None
     scale_factors: float | Sequence[float] | str | None

@@ -27,10 +27,20 @@ CASES = {
     "Test box, CIC 0.5": partial(hosts.of_test_mesh, size=32),
     "Test box, subhaloes": others.of_test_subhaloes,
     "Test box, protohaloes": lambda request: others.of_protohaloes(),
+    "Against collapse": others.of_collapse,
     "Synthetic clusters": others.of_clusters,
     "Painting": others.of_painting,
     "Painting after 5 PM steps": partial(others.of_painting, steps=5),
     "Painting after 10 PM steps": partial(others.of_painting, steps=10),
+    "Painting after 40 PM steps": partial(others.of_painting, steps=40),
+    "Painting beside a coarse run": others.of_coarse_painting,
 }
 # The first two differ from the case "Particles" only by a mesh that halofly leaves aside.
-SLOW_CASES = {"Particles, mesh 0.5", "Particles, mesh 4", "After 40 PM steps"}
+SLOW_CASES = {
+    "Particles, mesh 0.5",
+    "Particles, mesh 4",
+    "Particles, all divided",
+    "After 40 PM steps",
+    "Painting after 40 PM steps",
+    "Against collapse",
+}

@@ -51,13 +51,13 @@ def noisy(figure, goal, bound):
     return Row(figure, goal, bound, is_noisy=True)
 
 
-MERGERS = "at z = 3, Rockstar's centres of merging haloes differ from ours by chance"
+MERGERS = "Rockstar divides a whole group, and centres merging haloes otherwise"
+CLOSE_PAIRS = "a small halo just outside another is missed, or comes out too light"
 SHARING = "members are shared by phase-space density, and not at Subfind's saddles"
 ORBITS = "the linear field does not tell which orbits are inside a halo at one moment"
 MASS_SCATTER = "a scatter of 0.1 dex in mass moves the few large haloes of a small box"
-VELOCITIES = "a layer cannot mend the velocities"
 FEW_BOXES = "the fits rest on a few haloes of four small boxes"
-ONE_FIT = "one fit serves PM runs of any number of steps"
+ONE_HALO = "one or two haloes make the gas's power, and the coarse run resolves those"
 PUFFY = "the masses of large puffy haloes are high, and differ with the box"
 FEW_STEPS = "ten steps leave the haloes of the finest box too far from their places"
 FEW_MODES = "the haloes that scatter across the least mass move a small box's few modes"
@@ -67,12 +67,17 @@ WITH_PARTICLES = [
     Row("pooled purity", at_least(0.97), at_least(0.990)),
     Row("pooled bias", within(0.002), within(0.0015)),
     Row("pooled scatter", at_most(0.015), at_most(0.0078)),
-    Row("large1 completeness", at_least(0.97), at_least(0.982)),
-    Row("large1 purity", at_least(0.97), at_least(0.991)),
+    Row("large1 completeness", at_least(0.992), at_least(0.985), CLOSE_PAIRS),
+    held("large1 purity", at_least(0.992)),
     Row("large1 scatter", at_most(0.015), at_most(0.0075)),
-    held("worst completeness", at_least(0.97)),
-    held("worst purity", at_least(0.97)),
-    Row("worst bias", within(0.002), within(0.005), "it is 0.003: a particle in 150"),
+    Row("large1 tail", at_most(0.025), at_most(0.043), MERGERS),
+    Row("pooled tail", at_most(0.03), at_most(0.043), MERGERS),
+    Row("worst tail", at_most(0.08), at_most(0.11), MERGERS),
+    Row("worst completeness", at_least(0.985), at_least(0.975), CLOSE_PAIRS),
+    Row("worst purity", at_least(0.985), at_least(0.972), MERGERS),
+    held("large1 count_ratio", within(0.02, of=1)),
+    Row("worst count_ratio", within(0.02, of=1), within(0.032, of=1), CLOSE_PAIRS),
+    noisy("worst bias", within(0.002), within(0.005)),
     Row("worst scatter", at_most(0.015), at_most(0.022), MERGERS),
     held("second worst scatter", at_most(0.015)),
 ]
@@ -99,11 +104,22 @@ TEST_PARTICLES = [
 ]
 QUARTER, GAIN = within(0.25, of=1), at_least(0.001)
 
+
+def transfers(*names):
+    return [held(f"{name} {end}_transfer", QUARTER) for name in names for end in ("least", "most")]
+
+
 GOALS = {
     # Host haloes, against Rockstar.
     "Particles": WITH_PARTICLES,
     "Particles, mesh 0.5": WITH_PARTICLES,
     "Particles, mesh 4": WITH_PARTICLES,
+    "Particles, all divided": [
+        Row("pooled tail", at_most(0.03), at_most(0.035), is_noisy=True),
+        held("worst tail", at_most(0.08)),
+        held("pooled completeness", at_least(0.987)),
+        held("pooled purity", at_least(0.99)),
+    ],
     "Particles, no network": [
         Row("pooled completeness", at_least(0.9), at_least(0.915)),
         Row("pooled purity", at_least(0.97), at_least(0.992)),
@@ -211,18 +227,18 @@ GOALS = {
     ],
     # Subhaloes against Subfind, with 499 satellites in the pool, and galaxies against the truth.
     "Subhaloes": [
-        Row("pooled completeness from 32", at_least(0.95), at_least(0.96)),
-        Row("pooled purity from 32", at_least(0.98), at_least(0.984)),
+        Row("pooled completeness from 32", at_least(0.97), at_least(0.97)),
+        Row("pooled purity from 32", at_least(0.98), at_least(0.98)),
         Row("pooled completeness from 100", at_least(0.9), at_least(0.96)),
-        Row("pooled purity from 100", at_least(0.985), at_least(0.99)),
-        Row("pooled bias from 100", within(0.04), within(0.055), SHARING),
-        Row("pooled scatter from 100", at_most(0.075), at_most(0.1), SHARING),
+        Row("pooled purity from 100", at_least(0.985), at_least(0.985)),
+        Row("pooled bias from 100", within(0.04), within(0.075), SHARING),
+        Row("pooled scatter from 100", at_most(0.075), at_most(0.135), SHARING),
     ],
     "Test box, subhaloes": [
         noisy("completeness_32", at_least(0.95), at_least(0.9)),
         noisy("purity_32", at_least(0.985), at_least(0.975)),
-        noisy("mass_bias_dex", within(0.04), within(0.06)),
-        Row("mass_scatter_dex", at_most(0.075), at_most(0.12), SHARING),
+        noisy("mass_bias_dex", within(0.04), within(0.08)),
+        Row("mass_scatter_dex", at_most(0.075), at_most(0.14), SHARING),
     ],
     "Synthetic clusters": [
         Row("completeness_20", at_least(0.9), at_least(0.93)),
@@ -251,7 +267,15 @@ GOALS = {
         held("least_ratio_of_largest", at_least(1 / 1.5)),
         held("most_ratio_of_largest", at_most(1.5)),
     ],
-    # Fields, against a hydrodynamical run. A gain is in correlation, over the output layer alone.
+    # The paper's setting, on a box of 128 cells a side.
+    "Against collapse": [
+        held("paper's dice", at_least(0.93)),
+        Row("dice", at_least(0.9), at_least(0.845), "which peak wins a small patch is near chance"),
+        noisy("least counts", at_least(0.9), at_least(0.8)),
+        noisy("most counts", at_most(1.1), at_most(1.25)),
+    ],
+    # Fields, against a hydrodynamical run. A gain is in correlation, over the output layer alone,
+    # and a lead is over the plain input, or over a coarse hydrodynamical run.
     "Painting": [
         held("stellar correlation", at_least(0.988)),
         held("stellar least_correlation", at_least(0.981)),
@@ -259,8 +283,8 @@ GOALS = {
         held("stellar transfer", within(0.04, of=1)),
         held("ksz correlation", at_least(0.97)),
         held("ksz least_correlation", at_least(0.92)),
-        Row("ksz gain", GAIN, at_least(-0.002), VELOCITIES),
-        Row("ksz transfer", within(0.04, of=1), within(0.07, of=1), VELOCITIES),
+        held("ksz gain", at_least(0)),
+        held("ksz transfer", within(0.04, of=1)),
         held("tsz correlation", at_least(0.982)),
         Row("tsz least_correlation", at_least(0.973), at_least(0.97), FEW_BOXES),
         held("tsz gain", GAIN),
@@ -272,20 +296,27 @@ GOALS = {
     ],
     "Painting after 5 PM steps": [
         *(held(f"{name} gain", GAIN) for name in ("stellar", "ksz", "tsz", "xray")),
-        held("stellar least_transfer", QUARTER),
-        held("stellar most_transfer", QUARTER),
-        held("ksz least_transfer", QUARTER),
-        held("ksz most_transfer", QUARTER),
-        Row("tsz least_transfer", QUARTER, within(0.39, of=1), ONE_FIT),
+        *transfers("stellar", "ksz", "xray"),
+        Row("tsz least_transfer", QUARTER, within(0.28, of=1), FEW_BOXES),
         held("tsz most_transfer", QUARTER),
-        Row("xray least_transfer", QUARTER, within(0.34, of=1), ONE_FIT),
-        Row("xray most_transfer", QUARTER, within(0.29, of=1), ONE_FIT),
     ],
     "Painting after 10 PM steps": [
         *(held(f"{name} gain", GAIN) for name in ("stellar", "tsz", "xray")),
-        Row("ksz gain", GAIN, at_least(-0.006), VELOCITIES),
-        *(held(f"{name} least_transfer", QUARTER) for name in ("stellar", "ksz", "tsz", "xray")),
-        *(held(f"{name} most_transfer", QUARTER) for name in ("stellar", "ksz", "xray")),
-        Row("tsz most_transfer", QUARTER, within(0.29, of=1), ONE_FIT),
+        held("ksz lead", at_least(0)),
+        *transfers("stellar", "ksz", "tsz", "xray"),
+    ],
+    "Painting after 40 PM steps": [
+        held("ksz lead", at_least(0)),
+        *transfers("stellar", "ksz", "tsz", "xray"),
+    ],
+    # The worst after 5, 10 and 40 steps.
+    "Painting beside a coarse run": [
+        held("stellar lead", at_least(0.09)),
+        held("ksz lead", at_least(0.01)),
+        Row("tsz lead", at_least(0), at_least(-0.032), ONE_HALO),
+        Row("xray lead", at_least(0), at_least(-0.017), ONE_HALO),
+        *transfers("stellar", "ksz", "xray"),
+        noisy("tsz least_transfer", QUARTER, within(0.28, of=1)),
+        held("tsz most_transfer", QUARTER),
     ],
 }

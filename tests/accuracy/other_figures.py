@@ -3,11 +3,17 @@
 import haloes_map
 import halofly
 import numpy as np
+import painting
+import protohaloes
+from halofly.io.snapshots.units import Given
 from halofly.methods.painting.fit_file import OBSERVABLES
+from halofly.methods.painting.targets import Truth
 from halofly.methods.substructure.scores import SubstructureComparison
 from halofly.methods.substructure.subhaloes import read_subhaloes, subhaloes_of
+from halofly.scoring.spectra import spectra
 from support.boxes import HYDRO, ICS, ROCKSTAR, ROOT, SNAPSHOT, SUBFIND
 from support.fits import pm_snapshot
+from support.launch import run
 from support.substructure import find_and_score, find_shuffled
 
 PAINTED = ("stellar", "ksz", "tsz", "xray")
@@ -68,7 +74,13 @@ def of_painting(request, steps=0):
     source, suffix, settings = HYDRO, "", {}
     if steps:
         source = pm_snapshot(request.getfixturevalue("tmp_path"), steps)
-        suffix, settings = "_pm", {"gravity": "pm"}
+        suffix, settings = (
+            "_pm",
+            {
+                "gravity": "pm",
+                "pm_step": (halofly.read_snapshot(source).scale_factor - 0.04) / steps,
+            },
+        )
     scores = halofly.evaluate(halofly.paint(source, paint_model=PAINTED, **settings), HYDRO)
     output_layers = [ROOT / f"benchmarks/recipes/{name}{suffix}_output_z1.ldl" for name in PAINTED]
     alone = halofly.evaluate(halofly.paint(source, paint_model=output_layers), HYDRO)
@@ -77,4 +89,31 @@ def of_painting(request, steps=0):
         field = OBSERVABLES[name].field
         figures |= {key.replace(f"{field}_", f"{name} "): value for key, value in scores.items()}
         figures[f"{name} gain"] = scores[f"{field}_correlation"] - alone[f"{field}_correlation"]
+        if steps and name == "ksz":
+            given, true = Truth(source, Given()), Truth(HYDRO, Given()).field(OBSERVABLES[name])
+            plain = spectra((given.dark.density * given.dark_velocity).numpy(), true.numpy(), 1)
+            figures["ksz lead"] = figures["ksz correlation"] - mean_correlation(plain)
     return figures
+
+
+def mean_correlation(field):
+    return field.correlation[field.is_resolved].mean()
+
+
+def of_coarse_painting(request):
+    figures = {}
+    found = painting.against_coarse_run(*painting.COARSE, HYDRO, painting.RECIPES)
+    for name, (coarse, *painted) in found.items():
+        transfers = np.concatenate([one.transfer[one.is_resolved] for one in painted])
+        figures |= {
+            f"{name} lead": min(map(mean_correlation, painted)) - mean_correlation(coarse),
+            f"{name} least_transfer": transfers.min(),
+            f"{name} most_transfer": transfers.max(),
+        }
+    return figures
+
+
+def of_collapse(request):
+    ics = request.getfixturevalue("tmp_path") / "ics.hdf5"
+    run(ROOT / "scripts/protohaloes_box.sh", ics, 103, 128)
+    return protohaloes.against_collapse(ics)

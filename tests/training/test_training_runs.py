@@ -14,7 +14,7 @@ from halofly.methods.lattice import training as lattice_training
 from halofly.methods.protohaloes import training as protohalo_training
 from halofly.methods.substructure import training as substructure_training
 from halofly.methods.substructure.mock_clusters import write_mock_clusters
-from halofly.nn.model_file import read_metadata
+from halofly.nn.model_file import read_metadata, shipped_model
 from support.boxes import HYDRO_SUBFIND, ICS, ROCKSTAR, ROOT, SNAPSHOT, SUBFIND
 from support.known_misses import known_miss
 from support.launch import run
@@ -75,6 +75,15 @@ def test_protohaloes_learn_from_ellipsoidal_collapse(train):
     metadata = read_metadata(model)
     assert "labelled by ellipsoids" in metadata["training_data"]
     assert float(metadata["held_out_dice"]) > 0.6
+
+
+def test_ellipsoidal_collapse_needs_no_simulation(tmp_path):
+    options = {"method": "protohaloes", "fine_tune": "default", "steps": 1, "quiet": True}
+    with pytest.raises(halofly.HaloflyError, match="give --ics"):
+        halofly.train(ICS, tmp_path / "refused", **options)
+    metadata = read_metadata(halofly.train(ICS, tmp_path, "ellipsoids", **options))
+    assert float(metadata["held_out_dice"]) > 0.7
+    assert metadata["motion_head"] == read_metadata(shipped_model("protohaloes"))["motion_head"]
 
 
 @pytest.mark.slow

@@ -100,7 +100,7 @@ def report_page(both: Comparison, scores: dict[str, float]) -> str:
         "Matches are one to one. From the largest down, each reference halo takes the nearest free "
         f"halo inside its radius whose mass is within a factor of {SIZE_FACTOR} of its own. Masses "
         "and radii are at 200 times the mean density. Rockstar against itself, on a shifted box, "
-        "has under 0.01 of its masses off by a tenth, so expect no less."
+        "mostly has under 0.01 of its masses off by a tenth, so expect no less."
     )
     sections = [section(title, draw(both), text) for title, draw, text in _SECTIONS]
     heading = "Halo catalogue against a reference"

@@ -1,9 +1,13 @@
 """Painting from a PM run, against a hydrodynamical run of its initial conditions."""
 
+import dataclasses
+
 import halofly
 import numpy as np
 import pytest
-from halofly.methods.painting.fit_file import read_fit, shipped_fits
+from halofly.methods.painting.fit_file import read_fit, shipped_fits, write_fit
+from scipy.ndimage import convolve1d
+from scipy.special import ive
 from support.boxes import HYDRO, SNAPSHOT
 from support.fits import pm_snapshot
 from support.launch import HALOFLY, run
@@ -68,3 +72,30 @@ def test_several_runs_share_a_fit_that_holds_its_own_correction(pm_run, tmp_path
 def test_boxes_that_cannot_share_a_fit_are_refused(snapshots, options, words, tmp_path):
     with pytest.raises(halofly.HaloflyError, match=words):
         halofly.fit(snapshots, tmp_path, **options)
+
+
+def fit_with(responses, folder):
+    plain = read_fit(next(path for path in shipped_fits("tsz") if path.stem == "tsz_pm_z1"))
+    others = {key: value for key, value in plain.metadata.items() if key != "step_responses"}
+    given = {"step_responses": responses} if responses else {}
+    write_fit(dataclasses.replace(plain, metadata=given | others), folder / "fit.ldl")
+    return folder / "fit.ldl"
+
+
+@pytest.mark.parametrize(("step", "gain", "width"), [(0.01, 1, 0), (0.15, 2, 0.2), (0.9, 4, 0.4)])
+def test_a_fit_allows_for_the_step_by_a_gain_and_a_blur(pm_run, tmp_path, step, gain, width):
+    plain = halofly.paint(pm_run, paint_model=fit_with("", tmp_path))["ElectronPressure"]
+    fit = fit_with("0.1 1 1 0 0.2 1 4 0.4", tmp_path)
+    ours = halofly.paint(pm_run, paint_model=fit, pm_step=step)["ElectronPressure"]
+    # Diffusion on a lattice spreads a cell by modified Bessel functions.
+    wanted, kernel = gain * plain, ive(np.arange(-12, 13), (width / 0.375) ** 2)
+    for axis in range(3):
+        wanted = convolve1d(wanted, kernel, axis, mode="wrap")
+    np.testing.assert_allclose(ours, wanted, atol=1e-5 * wanted.max())
+    assert ours.min() >= 0
+
+
+@pytest.mark.parametrize("responses", ["0.1 1 1", "0.2 1 1 0 0.1 1 1 0", "0.1 1 0 0", "0.1 1 1 -1"])
+def test_responses_that_are_no_table_are_refused(pm_run, tmp_path, responses):
+    with pytest.raises(halofly.HaloflyError, match="rows of a rising step"):
+        halofly.paint(pm_run, paint_model=fit_with(responses, tmp_path))

@@ -8,7 +8,8 @@ import pytest
 import torch
 from halofly import _core
 from halofly.methods.protohaloes.network import ProtohaloNetwork
-from halofly.nn.model_file import read_weights, shipped_model
+from halofly.nn.head import Head
+from halofly.nn.model_file import export_model, read_metadata, read_weights, shipped_model
 from scipy.integrate import solve_ivp
 from scipy.ndimage import fourier_gaussian
 from support.boxes import ICS, ROCKSTAR, SNAPSHOT
@@ -97,7 +98,30 @@ def test_a_mesh_gives_what_the_particles_do(predicted, is_delta):
     np.testing.assert_allclose(found["GroupPos"], predicted["GroupPos"], atol=0.02)
 
 
-def test_haloes_move_with_their_patches_to_second_order(predicted):
+def test_the_heads_correction_turns_with_the_box():
+    """Flipped and with its axes changed round, the same field gives the same motions."""
+    delta, spheres = gaussian_field(32), np.array([[5.3, 20.1, 11.7, 2.2], [30.6, 1.2, 9.4, 4.1]])
+    head = Head.from_text(read_metadata(shipped_model("protohaloes"))["motion_head"])
+
+    def corrections(field, spheres):
+        given = (simulation(32), START, [lattice_particles(field)], "")
+        _, hints, inputs = map(torch.tensor, _core.patch_motions(*given, spheres.tolist()))
+        return (head(inputs).view(len(spheres), 2, -1) @ hints).detach().numpy()
+
+    turned = np.roll(delta[::-1], 1, 0).transpose(1, 2, 0)
+    ours = corrections(turned, (spheres * [-1, 1, 1, 1])[:, [1, 2, 0, 3]])
+    wanted = (corrections(delta, spheres) * [-1, 1, 1])[..., [1, 2, 0]]
+    assert np.abs(wanted).max() > 0.1
+    np.testing.assert_allclose(ours, wanted, atol=0.01)
+
+
+def test_with_no_head_haloes_move_with_their_patches_to_second_order(tmp_path):
+    network, shipped = ProtohaloNetwork(), shipped_model("protohaloes")
+    network.load_state_dict(read_weights(shipped))
+    metadata = {key: value for key, value in read_metadata(shipped).items() if key != "motion_head"}
+    export_model(network, metadata, model := tmp_path / "model.pt")
+    finder = halofly.Finder(simulation(SIDE), method="protohaloes", model=model)
+    predicted = finder.step(START, particles=lattice_particles(gaussian_field(SIDE)))
     delta, (k, squared) = gaussian_field(SIDE), waves(SIDE)
     modes = fourier_gaussian(np.fft.fftn(delta), 1)
     tide = np.fft.ifftn(k[:, None] * k / squared * modes, axes=(2, 3, 4)).real

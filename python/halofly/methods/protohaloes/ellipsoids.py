@@ -40,7 +40,7 @@ class _Field:
     def __init__(self, delta: NDArray[Any]) -> None:
         self.shape, self.modes = delta.shape, fft.rfftn(np.asarray(delta, "f4"))
         self.k = [np.rint(k).astype("f4") for k in wave_vectors(len(delta), 2 * np.pi)]
-        self.squared = sum(k * k for k in self.k).astype("i4")
+        self.squared = (self.k[0] ** 2 + self.k[1] ** 2 + self.k[2] ** 2).astype("i4")
 
     def in_spheres(self, radius: float) -> NDArray[Any]:
         """As modes."""

@@ -179,7 +179,7 @@ class ProtohaloTraining:
 
     def calibrate(self, export: Export, boxes: Sequence[SiteBox], quiet: bool) -> Metadata:
         sites = np.cumsum([box.patches.side**3 for box in boxes])
-        boxes = boxes[: max(np.count_nonzero(sites <= MOST_CALIBRATION_SITES), 1)]
+        boxes = boxes[: int(np.sum(sites <= MOST_CALIBRATION_SITES)) or 1]
         described = self.described()
         described |= self.thresholds(lambda more: export(described | more), boxes, quiet)
         # Patches that stay where they started have no motion to teach.
