@@ -32,6 +32,7 @@ winds, so their galaxies are too heavy."
 baryons have already shaped, so a run of dark matter alone will match less well. Refit for science"
   local effort=(--starts 1 --steps 40)
   [[ $method != stellar ]] || effort=(--steps 60)
+  [[ $method != ksz ]] || effort=(--layers 0 --steps 50)
   fit_set "_z$1" "${effort[@]}"
 
   snapshots=() references=()
@@ -46,6 +47,19 @@ baryons have already shaped, so a run of dark matter alone will match less well.
   credit="$about The input was two runs of the PM example for each box, of 5 to 15 steps on two \
 cells per particle spacing. Refit for science"
   fit_set "_pm_z$1" --correction own --layers 1 --steps 50
+
+  local responses=() box step
+  for box in "$boxes"/hydro{1,7,8}; do
+    for steps in 5 10 40; do
+      run=$work/$(basename "$box")_$2_$steps
+      [[ -e $run/snapshot_000.hdf5 ]] || build/example/pm_simulation --output "$run" \
+        --ics "$box/snapshot_ics.hdf5" --steps "$steps" --end "$3"
+      step=$(awk "BEGIN { printf \"%.4f\", ($3 - 0.04) / $steps }")
+      responses+=(--run "$step" "$run/snapshot_000.hdf5" "$box/snapshot_$2.hdf5")
+    done
+  done
+  .venv/bin/python scripts/painting_steps.py "python/halofly/models/${method}_pm_z$1.ldl" \
+    "${responses[@]}"
 }
 
 fit_baryons() {

@@ -2,11 +2,11 @@
 # How scripts/retrain.sh makes the shipped models of the methods galaxies and subhaloes. Each learns
 # from uniform boxes, and is then fine-tuned with zooms of clusters.
 
-# fine_tune STEPS: goes on from the model that ship_network made, with what was added since.
+# fine_tune STEPS: goes on from the model that was shipped last, with what was added since.
 fine_tune() {
-  train -o "$work/tuned" --fine-tune "$work/$method.pt" --steps "$1"
-  cp "$work/tuned/$method.pt" python/halofly/models/
-  cp "$work/tuned/$method.md" docs/training/cards/
+  train -o "$work/tuned$1" --fine-tune default --steps "$1"
+  cp "$work/tuned$1/$method.pt" python/halofly/models/
+  cp "$work/tuned$1/$method.md" docs/training/cards/
   make install
 }
 
@@ -41,4 +41,15 @@ by $subfind"
   add fof_subhalo_tab dark_cluster1/{0.5,0.6,0.7} hydro_cluster1/1 fine1/{0.5,1} hydro1/{0.5,1}
   credit="Two Gadget-4 zooms of clusters, labelled by Subfind, with two of the earlier boxes"
   fine_tune 2000
+
+  snapshots=() references=()
+  add fof_subhalo_tab pair7/{1,0.5} pair31/1 fine1/{1,0.5} hydro1/1 pair{64,128,304}/1
+  for seed in 1 2; do
+    .venv/bin/python scripts/cored_mergers.py "$work/cored" "$seed"
+    snapshots+=("$work/cored/snapshot_$seed.hdf5")
+    references+=("$work/cored/fof_subhalo_tab_$seed.hdf5")
+  done
+  credit="Seven Gadget-4 boxes with spacings of 0.11 to 3.8 Mpc/h, labelled by Subfind, and 54 \
+synthetic mergers of cored haloes"
+  fine_tune 700
 }
