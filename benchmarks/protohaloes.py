@@ -60,7 +60,7 @@ def against_collapse(ics: Path, model: Path = COLLAPSE_MODEL) -> dict[str, float
     }
     return {
         "collapsed share": true.mean(),
-        "haloes": both.reference.at_least(LEAST_LISTED).sum(),
+        "listed haloes": both.reference.at_least(LEAST_LISTED).sum(),
         "paper's dice": 2 * overlap / (1 + (chance**2 + (1 - chance) ** 2).mean()),
         "dice": dice(chance > 0.5, true),
         "spherical dice": dice(collapsed_sites(found["SiteDelta"]), true),

@@ -144,9 +144,11 @@ class Measurer {
   }
 
   void keep(const Neighbourhood &neighbourhood, const Halo &halo, Members members, OfThread &own) {
+    // A division's search is as wide as the first for all matter would be.
+    const int searches = neighbourhood.search.is_disturbed;
     (neighbourhood.crew.has_ranks() ? giants_ : own.fresh)
-        .push_back(
-            std::make_unique<Measured>(Measured{neighbourhood.search, halo, std::move(members)}));
+        .push_back(std::make_unique<Measured>(
+            Measured{neighbourhood.search, halo, std::move(members), searches}));
   }
 
   void describe(const Neighbourhood &neighbourhood, OfThread &own) {

@@ -74,13 +74,8 @@ def of_painting(request, steps=0):
     source, suffix, settings = HYDRO, "", {}
     if steps:
         source = pm_snapshot(request.getfixturevalue("tmp_path"), steps)
-        suffix, settings = (
-            "_pm",
-            {
-                "gravity": "pm",
-                "pm_step": (halofly.read_snapshot(source).scale_factor - 0.04) / steps,
-            },
-        )
+        step = (halofly.read_snapshot(source).scale_factor - 0.04) / steps
+        suffix, settings = "_pm", {"gravity": "pm", "pm_step": step}
     scores = halofly.evaluate(halofly.paint(source, paint_model=PAINTED, **settings), HYDRO)
     output_layers = [ROOT / f"benchmarks/recipes/{name}{suffix}_output_z1.ldl" for name in PAINTED]
     alone = halofly.evaluate(halofly.paint(source, paint_model=output_layers), HYDRO)

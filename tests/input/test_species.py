@@ -98,7 +98,9 @@ def test_only_the_type_that_lacks_a_field_goes_without(method):
     assert "type 0 have no velocities" in notes and "type 0 have no IDs" in notes
     assert "repeated" not in notes
     dark, gas = found.subhalo_membership or found.membership
-    assert (dark[1:400:2] == -1).all() and (gas == 0).all()
+    # The fast particles are no part of the halo, but they hold together as a subhalo of their own.
+    assert (dark[1:400:2] == (1 if found.has_subhaloes else -1)).mean() > 0.95
+    assert (dark[1:400:2] != 0).all() and (gas == 0).all()
     assert found["GroupVel"][0] == approx([900, 0, 0], abs=12)
     assert found["GroupVelDisp"][0] < 0.35 * Nfw(2000).vmax
     assert found["GroupMostBoundID"][0] < 100

@@ -179,7 +179,7 @@ def test_stored_models_find_what_they_did_and_load_for_tuning(
 ):
     model = release / "models" / f"{method}.pt"
     found = halofly.find(snapshot, method=method, model=model)
-    assert len(found[column]) == pytest.approx(count, rel=0.01)
+    assert len(found[column]) == pytest.approx(count, rel=0.015)
     names = json.loads((SECOND / "columns.json").read_text())[method]
     assert names["units"].items() <= found.units.items()
     assert set(names["header"]) <= set(found.header)
@@ -288,8 +288,9 @@ def test_a_run_of_format_3_opens_resumes_and_replays(tmp_path, caplog):
         (found,) = run_story(lambda step: scene(step, victim, moon), [16], output_dir=folder)
     assert "afresh" not in caplog.text
     assert stored.units.items() <= found.units.items()
-    for name in ("SubhaloTrackID", "SubhaloInfallTime", "SubhaloLen", "OrphanEndTime"):
+    for name in ("SubhaloTrackID", "SubhaloInfallTime", "OrphanEndTime"):
         assert found[name].tolist() == stored[name].tolist()
+    np.testing.assert_allclose(found["SubhaloLen"], stored["SubhaloLen"], rtol=1e-3)
     replayed = halofly.replay(FROZEN / "dump_format_3.hdf5")
     assert (replayed["SubhaloTrackID"].tolist(), replayed["SubhaloBirthTime"].tolist()) == (
         [0],

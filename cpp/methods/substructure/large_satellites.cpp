@@ -18,6 +18,9 @@ constexpr double kMostRegrownRatio = 1.6, kMostFoundRatio = 1.9;
 // With more than this share of the main object's mass, a satellite may have misplaced its centre.
 constexpr double kMajor = 0.1;
 constexpr int kMostPasses = 3;
+// A side of a disc, or of a shell of orbits, has its like opposite. A dark satellite near the
+// centre stands out less than a galaxy does.
+constexpr double kMostMirroredStars = 0.2, kMostMirrored = 0.6;
 // How sure a seed counts as that no network gave.
 constexpr float kScore = 0.5f;
 
@@ -88,9 +91,10 @@ class MainObject {
   ShellModel shells_{{}};
 };
 
-// Whether the opposite side of the main object holds the like, moving the opposite way.
-bool is_side_of_disc(const Octree &tree, std::span<const int32_t> owners, const SatelliteFit &fit) {
-  constexpr float kSpeeds = 2.5f, kMirroredShare = 0.2f;
+// What the opposite side of the main object holds, moving the opposite way, over what it holds.
+double mirrored_share(const Octree &tree, std::span<const int32_t> owners,
+                      const SatelliteFit &fit) {
+  constexpr float kSpeeds = 2.5f;
   const auto count_at = [&](const Point &place, const Point &velocity) {
     const float speed = kSpeeds * std::sqrt(fit.motion().variance);
     return free_tracers_near(tree, owners, place, fit.shells.radius(0.5), velocity, speed).size();
@@ -100,7 +104,7 @@ bool is_side_of_disc(const Octree &tree, std::span<const int32_t> owners, const 
     place[axis] += place[axis] - fit.centre()[axis];
     velocity[axis] += velocity[axis] - fit.motion().velocity[axis];
   }
-  return count_at(place, velocity) > kMirroredShare * count_at(fit.centre(), fit.motion().velocity);
+  return count_at(place, velocity) / (count_at(fit.centre(), fit.motion().velocity) + 1.0);
 }
 
 bool is_distinct_and_bound(const SatelliteFit &fit, double most_ratio) {
@@ -151,7 +155,8 @@ void fit_large_satellites(const Octree &tree, const GrowthRules &rules, std::vec
     const auto is_near = [&](const Seed &seed) { return softened.holds(seed.centre, 1); };
     return is_distinct_and_bound(fit, rules.binding_mass * kMostFoundRatio) &&
            !(fit.shells.radius(0.5) < softened.radius && std::ranges::any_of(seeds, is_near)) &&
-           !(rules.is_stars && is_side_of_disc(tree, owners, fit));
+           mirrored_share(tree, owners, fit) <
+               (rules.is_stars ? kMostMirroredStars : kMostMirrored);
   };
   const std::vector<int32_t> first_owners = owners;
   std::vector<bool> is_tried(owners.size());

@@ -14,7 +14,7 @@ namespace halofly {
 inline constexpr size_t kLeastFittedGroup = 300;
 
 struct GrowthRules {
-  // Stars keep the shares of their seeds, and may form a disc, each side of which stands out.
+  // Stars keep the shares of their seeds.
   bool is_stars;
   // In a cubic cell, or 0. A satellite ends where its mean density falls to this.
   float edge_density;

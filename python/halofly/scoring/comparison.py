@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from halofly.periodic import nearest_image
 from halofly.scoring.haloes import Haloes
-from halofly.scoring.matching import SCATTER_CUT, bias_and_scatter, match, scores
+from halofly.scoring.matching import SCATTER_CUT, bias_and_scatter, is_off_by_a_tenth, match, scores
 from halofly.scoring.matter import Matter
 from halofly.scoring.membership import UnknownMembers, membership_scores, rows_of_particles
 
@@ -80,6 +80,9 @@ class Comparison:
         """A score that the data do not allow is left out."""
         result = scores(self.found, self.reference)
         resolved = self.reference.at_least(SCATTER_CUT)[self.reference_rows]
+        if resolved.any():
+            ratios = self.found.size[self.found_rows] / self.reference.size[self.reference_rows]
+            result["off_by_a_tenth"] = float(is_off_by_a_tenth(np.log10(ratios[resolved])).mean())
         errors = {
             ("centre_offset_r200", None): self.centre_offsets(),
             (None, "velocity_scatter_km_s"): self.velocity_offsets(),

@@ -104,5 +104,4 @@ def scores_by_size(
     if pairs.any():
         errors = np.log10(found.size[partner[pairs]] / reference.size[pairs])
         result["mass_bias_dex"], result["mass_scatter_dex"] = bias_and_scatter(errors)
-        result["off_by_a_tenth"] = _share(is_off_by_a_tenth(errors))
     return result

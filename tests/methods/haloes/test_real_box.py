@@ -28,6 +28,9 @@ def test_our_matching_agrees_with_the_independent_scorer(reference_data, tmp_pat
     theirs = json.loads(run(sys.executable, scorer, "haloes", catalogue.path, ROCKSTAR).stdout)
     ours = scores(from_catalogue(catalogue), read_reference(ROCKSTAR))
     assert ours == pytest.approx(theirs, abs=1e-4)
+    tails = run(sys.executable, scorer.with_name("tails.py"), "masses", catalogue.path, ROCKSTAR)
+    ours = halofly.evaluate(catalogue, ROCKSTAR)["off_by_a_tenth"]
+    assert ours == pytest.approx(json.loads(tails.stdout)["off_by_a_tenth"], abs=1e-4)
 
 
 @pytest.fixture(scope="module")

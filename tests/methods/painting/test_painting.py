@@ -137,7 +137,7 @@ def test_the_example_paints_and_its_correction_sharpens_the_haloes(tmp_path):
     options = ("--particles", 32, "--steps", 20, "--snapshots", 0.5, "--paint", "stellar,pm")
     assert "failed" not in run(EXAMPLE, *options, "--output", tmp_path, ranks=2).stderr
     in_run, snapshot = halofly.load_fields(tmp_path), tmp_path / "snapshot_001.hdf5"
-    offline = halofly.paint(snapshot, gravity="pm")["StellarMass"]
+    offline = halofly.paint(snapshot, gravity="pm", pm_step=0.96 / 20)["StellarMass"]
     np.testing.assert_allclose(in_run["StellarMass"], offline, atol=1e-3 * offline.max())
     plain = Truth(snapshot, Given()).dark.density
     assert spectra(in_run["MatterDensity"], plain, 1).transfer[-1] > 1.28

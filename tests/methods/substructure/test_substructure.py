@@ -7,9 +7,8 @@ import halofly
 import numpy as np
 import pytest
 from halofly.periodic import nearest_image
-from support.analytic import PARTICLE_MASS, SIMULATION, G, Nfw, enclosed, with_background
+from support.analytic import PARTICLE_MASS, SIMULATION, G, Nfw, with_background
 from support.boxes import SNAPSHOT, cloud_in_cell
-from support.known_misses import known_miss
 from support.launch import HALOFLY, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the model was trained on")
@@ -84,14 +83,9 @@ def centre_error(resolution):
     return np.abs(nearest_image(centre - [31.55, 31.9, 0], 32)).max()
 
 
-@pytest.mark.parametrize(("resolution", "most"), [(11, 0.003), (0, 0.0035)])
-def test_a_satellites_centre_across_the_boundary(resolution, most):
-    assert centre_error(resolution) < most
-
-
-@known_miss("it is off by 0.00303", bound=test_a_satellites_centre_across_the_boundary)
-def test_the_centre_is_as_good_on_the_models_grid():
-    assert centre_error(0) < 0.003
+@pytest.mark.parametrize("resolution", [11, 0])
+def test_a_satellites_centre_across_the_boundary(resolution):
+    assert centre_error(resolution) < 0.003
 
 
 def test_a_satellite_is_told_from_its_host_across_the_boundary():
@@ -99,8 +93,7 @@ def test_a_satellite_is_told_from_its_host_across_the_boundary():
     assert found["GroupNsubs"].tolist() == [2]
     np.testing.assert_allclose(found["SubhaloVel"][1], [-600, 100, 0], atol=4)
     members = np.flatnonzero(found.subhalo_membership[0] == 1)
-    # As in Subfind, it ends about where its density falls to the host's: at 6.3 scale radii.
-    assert len(members) == pytest.approx(300 * enclosed(6.3) / enclosed(14), rel=0.11)
+    assert len(members) == pytest.approx(300, rel=0.05)
     assert np.mean(members < 350) > 0.99
     assert found["SubhaloMassType"][1, 1] == pytest.approx(len(members) * PARTICLE_MASS, 1e-5)
 
