@@ -33,9 +33,13 @@ double radius_of(const Profile &profile, const Edge &edge) {
   return sphere_radius(edge.mass, profile.epoch().mean200);
 }
 
-bool can_be_divided(const Profile &profile, const Edge &all) {
+bool is_of_divided_size(const Profile &profile, const Edge &all) {
   return profile.epoch().divides_disturbed && profile.is_sorted() && all.shells >= kLeastDivided &&
-         all.shells <= kMostDivided && radius_of(profile, all) <= profile.complete_radius();
+         all.shells <= kMostDivided;
+}
+
+bool can_be_divided(const Profile &profile, const Edge &all) {
+  return is_of_divided_size(profile, all) && radius_of(profile, all) <= profile.complete_radius();
 }
 
 // In ticks: how far the search's particles are complete about a centre.
@@ -97,6 +101,10 @@ bool is_disturbed(const Profile &profile, const Edge &all) {
 bool is_stirred(const Profile &profile, const Edge &all, const Edge &bound) {
   return can_be_divided(profile, all) && bound.mass < kMostStirred * all.mass &&
          bound.mass > kLeastStirred * all.mass;
+}
+
+bool has_outgrown(const Profile &profile, const Edge &all) {
+  return is_of_divided_size(profile, all) && !can_be_divided(profile, all);
 }
 
 Search division_search(const Profile &profile, const Edge &all, Search search) {

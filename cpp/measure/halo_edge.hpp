@@ -35,7 +35,9 @@ struct alignas(64) Workspace {
 bool is_disturbed(const Profile &profile, const Edge &all);
 // Whether unbinding has taken so much that a second component may be passing through.
 bool is_stirred(const Profile &profile, const Edge &all, const Edge &bound);
-// The search that either's division needs. It may reach no farther than the last.
+// Whether a small halo reaches past its search, as one with a companion does.
+bool has_outgrown(const Profile &profile, const Edge &all);
+// The search that such a halo's division needs. It may reach no farther than the last.
 Search division_search(const Profile &profile, const Edge &all, Search search);
 
 // The sphere in which the mean density falls to 200 times that of the box.

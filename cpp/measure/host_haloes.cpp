@@ -245,7 +245,12 @@ class Measurer {
       if (component) own.room.move_to(own.room.components.centre(*component), search);
     }
     const auto [verdict, sphere] = unbind_and_keep(neighbourhood, all, component, own);
-    if (verdict == HaloEdge::kNeedsWiderSearch) search_again(search, sphere, widened(search), own);
+    if (verdict == HaloEdge::kNeedsWiderSearch) {
+      // Dividing at once saves the pass that would first find it disturbed.
+      const bool divides = !search.is_disturbed && has_velocities_ && has_outgrown(profile, all);
+      search_again(search, sphere,
+                   divides ? division_search(profile, all, widened(search)) : widened(search), own);
+    }
     if (verdict == HaloEdge::kFound && component)
       measure_companions(neighbourhood, *component, sphere, own);
   }

@@ -82,7 +82,8 @@ def reference(bodies, deposits):
             position, bodies["velocity"], PARTICLE_MASS, bodies["id"], bodies["type"]
         )
         arrays = [particles] if given == "particles" else []
-        with halofly.Finder(SIMULATION, precision="float32") as finder:
+        # The layouts round positions differently, which can tip the division of a merging halo.
+        with halofly.Finder(SIMULATION, precision="float32", divide="none") as finder:
             return finder.step(SCALE_FACTOR, mesh, arrays, shift=tuple(shift / 2**32 * SIDE))
 
     return find
@@ -98,7 +99,8 @@ def found(bodies, deposits, tmp_path_factory):
     )
     (folder / "box").write_bytes(b"".join([header, bodies, *deposits.values()]))
     sources = [TESTS / "hosts" / name for name in ("layout_imitations.c", "layouts.c")]
-    run(compile_host(sources, folder), "box", "Precision float32", ranks=RANKS + 1, cwd=folder)
+    settings = "Precision float32\nDivide none"
+    run(compile_host(sources, folder), "box", settings, ranks=RANKS + 1, cwd=folder)
 
     def read(layout, given):
         parts = defaultdict(list)
