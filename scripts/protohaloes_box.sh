@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Writes initial conditions in the setting of Berger & Stein (2019): their cosmology, and cells of 1 Mpc.
 set -euo pipefail
-usage="usage: scripts/halonet_box.sh FILE SEED [CELLS_A_SIDE]"
+usage="usage: scripts/protohaloes_box.sh FILE SEED [CELLS_A_SIDE]"
 file=${1:?$usage} seed=${2:?$usage} side=${3:-256}
 work=$(mktemp -d "$file.XXXXXX")
 trap 'rm -r "$work"' EXIT

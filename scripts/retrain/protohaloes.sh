@@ -13,4 +13,23 @@ model-labelled by the method $labeller"
   credit="Six Gadget-4 boxes $gadget at 17 times in all, labelled by $rockstar"
   options=(--held-out 0.3 --ics "${ics[@]}")
   ship_network --fine-tune "$work/stream/$method.pt" --steps 600
+
+  # One step leaves the network as it is, and trains the head on more haloes.
+  snapshots=() references=() ics=()
+  add rockstar fine1/{1,0.5,0.33} pair{31,7}/{1,0.67,0.5} pair64/{1,0.83,0.66} \
+    pair128/{1,0.85,0.66} pair304/{1,0.8} pair24/1
+  credit="Seven Gadget-4 boxes $gadget at 18 times in all, labelled by $rockstar"
+  train -o "$work/head" --held-out 0.3 --ics "${ics[@]}" --fine-tune default --steps 1
+  cp "$work/head/$method.pt" python/halofly/models/
+  cp "$work/head/$method.md" docs/training/cards/
+  make install
+
+  # The paper's experiment.
+  for seed in {1..5}; do
+    scripts/protohaloes_box.sh "$work/linear$seed.hdf5" "$seed"
+  done
+  .venv/bin/halofly train "$work"/linear?.hdf5 --reference ellipsoids --method "$method" \
+    --fine-tune default --steps 1800 --held-out 0.25 -o "$work/collapse" --credit "Five linear \
+fields of 256³ cells in the setting of Berger & Stein (2019), model-labelled by ellipsoidal collapse"
+  cp "$work/collapse/$method.pt" benchmarks/recipes/protohaloes_of_collapse.pt
 }

@@ -1,4 +1,4 @@
-"""The one table of accuracy goals. cases.py says what each case runs.
+"""The one table of accuracy goals. goal_cases.py says what each case runs.
 
 A goal is what we want, and is never lowered to meet a result. A bound is what is reached today,
 less a margin, and must always hold. A goal that is not met says why, and is a strict xfail.

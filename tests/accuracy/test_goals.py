@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from accuracy.cases import CASES, SLOW_CASES
+from accuracy.goal_cases import CASES, SLOW_CASES
 from accuracy.goals import GOALS
 from support.boxes import ROOT
 from support.known_misses import known_miss
