@@ -187,8 +187,10 @@ def test_sinks_make_no_zoom(box, count, kind):
 @pytest.mark.parametrize(("mass", "kind"), [(0.1, 3), (0.5, 3), (20, 5), (20, 4)])
 def test_sinks_and_black_holes_leave_a_zoom_as_it_is(box, mass, kind):
     zoom = merged_outside(box, types=(1, 2, 2))
-    plain = zoom_of(zoom, zoom.particles)
-    found = zoom_of(zoom, [*zoom.particles, in_centres(plain, 100 if mass < 1 else 5, mass, kind)])
+    # Added mass can tip the division of a merging halo, which is not what this is about.
+    plain = zoom_of(zoom, zoom.particles, divide="none")
+    added = in_centres(plain, 100 if mass < 1 else 5, mass, kind)
+    found = zoom_of(zoom, [*zoom.particles, added], divide="none")
     assert found.header["ParticleMass"] == plain.header["ParticleMass"]
     assert np.sum(found["GroupContamination"] > 0) == np.sum(plain["GroupContamination"] > 0)
 
