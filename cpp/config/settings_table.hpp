@@ -103,8 +103,8 @@ HALOFLY_ENUM_SETTING(Centres, centres, kFind,
   "the cells above 80 times the mean density.",
   network, peaks)
 HALOFLY_ENUM_SETTING(Divide, divide, kFind,
-  "Which host haloes are divided among their components in phase space before they are measured: "
-  "those with much mass near their edge, all, or none. It needs velocities.",
+  "Which host haloes of 20 to 300 particles are divided among their components in phase space "
+  "before they are measured: those that look disturbed, all, or none. It needs velocities.",
   disturbed, all, none)
 HALOFLY_ENUM_SETTING(Gravity, gravity, kFind | kPaint,
   "The simulation's gravity, which is `pm` if it has no short-range force. The haloes and their "

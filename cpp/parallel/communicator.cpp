@@ -156,6 +156,7 @@ Communicator::Communicator(int32_t fortran_handle) {
   int64_t agreed = int64_t(message_limit_);
   check_mpi(MPI_Allreduce(MPI_IN_PLACE, &agreed, 1, MPI_INT64_T, MPI_MIN, handle().comm));
   message_limit_ = size_t(agreed);
+  if (size_ > 1) headroom_.hold();
 }
 
 Communicator::~Communicator() {
@@ -208,8 +209,9 @@ void Communicator::run_round(Cargo &cargo, const Error *failure) {
   const int64_t start = thread_cpu_nanoseconds();
   const auto [comm, roll_call_type, merge] = handle();
   const uint64_t shape = shape_of(cargo);
+  const Headroom::Regain regain{headroom_};
   SparseExchange exchange(comm, cargo.exchanges, shape, {message_limit_, most_received_bytes_},
-                          traffic_);
+                          traffic_, headroom_);
   ++traffic_.rounds;
   wait_until([&] { return exchange.take_in_letters(), exchange.are_letters_received(); });
 
@@ -239,6 +241,8 @@ void Communicator::run_round(Cargo &cargo, const Error *failure) {
 void Communicator::broadcast_bytes(std::span<std::byte> bytes) {
   if (size_ == 1) return;
   roll_call();
+  const Headroom::Regain regain{headroom_};
+  headroom_.give_up();
   for (size_t done = 0; done < bytes.size(); done += message_limit_) {
     const int count = int(std::min(message_limit_, bytes.size() - done));
     check_mpi(MPI_Bcast(bytes.data() + done, count, MPI_BYTE, 0, handle().comm));

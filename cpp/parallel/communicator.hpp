@@ -10,6 +10,7 @@
 #include <cmath>
 #include <string>
 
+#include "parallel/headroom.hpp"
 #include "parallel/round.hpp"
 
 namespace halofly {
@@ -106,6 +107,7 @@ class Communicator {
   double most_received_bytes_ = HUGE_VAL;
   bool is_concluded_ = false;
   Traffic traffic_;
+  Headroom headroom_;
 };
 
 }  // namespace halofly

@@ -37,8 +37,9 @@ void SparseExchange::for_parcels(std::span<const int64_t> sizes, Enclosed enclos
 }
 
 SparseExchange::SparseExchange(MPI_Comm comm, std::span<Cargo::Exchange> exchanges, uint64_t shape,
-                               MessageLimits limits, Traffic &traffic)
+                               MessageLimits limits, Traffic &traffic, Headroom &headroom)
     : comm_(comm),
+      headroom_(headroom),
       exchanges_(exchanges),
       shape_(int64_t(shape)),
       piece_bytes_(std::min(limits.message_bytes, kLargestPiece)),
@@ -76,6 +77,7 @@ SparseExchange::SparseExchange(MPI_Comm comm, std::span<Cargo::Exchange> exchang
   pieces_.resize(pieces.size());
 
   // Nothing below allocates. A synchronous send completes only once it has been received.
+  headroom_.give_up();
   size_t l = 0;
   for (const auto &[rank, parcels] : partners) {
     check_mpi(MPI_Issend(letters_[l].data(), int(letters_[l].size()), MPI_INT64_T, rank,
@@ -127,11 +129,13 @@ std::vector<std::byte *> SparseExchange::make_room(int sender, std::span<const i
 void SparseExchange::open_letter(int sender, const int64_t *letter) {
   const std::span sizes(letter + kHeadWords, letter[kCountWord]);
   std::vector<std::byte *> places;
+  headroom_.hold();
   try {
     if (!failure_ && letter[kShapeWord] == shape_) places = make_room(sender, sizes);
   } catch (...) {
     failure_ = std::current_exception();
   }
+  headroom_.give_up();
   for_parcels(
       sizes,
       [&](size_t p, size_t place) {

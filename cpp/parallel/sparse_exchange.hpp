@@ -9,6 +9,7 @@
 #include <exception>
 
 #include "parallel/cargo.hpp"
+#include "parallel/headroom.hpp"
 #include "parallel/mpi_calls.hpp"
 
 namespace halofly {
@@ -22,9 +23,9 @@ class SparseExchange {
  public:
   // Sends the letters, or throws before it has sent any. With no `exchanges`, as on a rank that has
   // failed, it allocates nothing and throws away what arrives. So it does with the parcels of a
-  // round of another `shape`, which the roll call then reports.
+  // round of another `shape`, which the roll call then reports. It leaves `headroom` to MPI.
   SparseExchange(MPI_Comm comm, std::span<Cargo::Exchange> exchanges, uint64_t shape,
-                 MessageLimits limits, Traffic &traffic);
+                 MessageLimits limits, Traffic &traffic, Headroom &headroom);
 
   void take_in_letters();
   bool are_letters_received();
@@ -40,6 +41,7 @@ class SparseExchange {
   void open_letter(int sender, const int64_t *letter);
 
   MPI_Comm comm_;
+  Headroom &headroom_;
   std::span<Cargo::Exchange> exchanges_;
   int64_t shape_;
   size_t piece_bytes_, enclosed_bytes_;

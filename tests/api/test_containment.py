@@ -81,18 +81,34 @@ def test_an_allocation_may_fail_at_many_more_places(tmp_path, unbroken):
     refuse_allocations(tmp_path, unbroken, samples=40)
 
 
-@pytest.mark.skipif(
+limits_address_space = pytest.mark.skipif(
     "address" in os.environ.get("HALOFLY_HOST_FLAGS", ""),
     reason="AddressSanitizer cannot work under a limit on the address space",
 )
+# Other threads' arenas would hold spare address space.
+ONE_ARENA = {"MALLOC_ARENA_MAX": "1"}
+
+
+@limits_address_space
 def test_a_rank_runs_out_of_address_space(tmp_path, unbroken):
     script = ["on=1", "limit-memory=20000000", create(Threads=500), create(OutputDir="out")]
     script += ["step=0", "on=0", "limit-memory=0", "step=1", "step=1"]
-    # Other threads' arenas would hold spare address space.
-    calls = play(tmp_path, 2, *script, env={"MALLOC_ARENA_MAX": "1"})
+    calls = play(tmp_path, 2, *script, env=ONE_ARENA)
     assert [call.status for call in calls] == [Status.MEMORY, 0, 0, Status.MEMORY, 0]
     assert (calls[3].catalogue_folders, calls[3].partial_files) == (1, 0)
     assert calls[4].digests == unbroken[0][2].digests
+
+
+@limits_address_space
+@pytest.mark.parametrize("victim", [0, 1])
+def test_mpi_has_room_wherever_the_address_space_ends(tmp_path, unbroken, victim):
+    script = [f"on={victim}", create()]
+    for spare_bytes in range(0, 3_000_000, 100_000):
+        script += [f"limit-memory={spare_bytes}", "step=0"]
+    *calls, last = play(tmp_path, 2, *script, "step=1", env=ONE_ARENA)[1:]
+    assert calls[0].status == Status.MEMORY
+    assert {call.status for call in calls} <= {0, Status.MEMORY}
+    assert last.status == 0 and all(last.digests)
 
 
 def test_a_memory_cap_that_one_rank_would_pass(tmp_path, unbroken):

@@ -64,8 +64,10 @@ void limit_memory(long spare_bytes) {
   if (!sizes || fscanf(sizes, "%ld", &pages) != 1) abort();
   fclose(sizes);
   set_limit(RLIMIT_AS, pages * sysconf(_SC_PAGESIZE));
-  /* What malloc already holds would cover a small step. */
-  for (void **block; (block = malloc(1 << 16)); ballast = block) *block = ballast;
+  /* What malloc already holds would cover a small step, and its crumbs would serve MPI. */
+  for (size_t bytes = 1 << 16; bytes >= sizeof ballast; bytes -= bytes > 1024 ? bytes / 2 : 8) {
+    for (void **block; (block = malloc(bytes)); ballast = block) *block = ballast;
+  }
   set_limit(RLIMIT_AS, pages * sysconf(_SC_PAGESIZE) + spare_bytes);
 }
 
