@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from halofly.methods.protohaloes.calibration import tallies
+from halofly.methods.protohaloes.calibration import tallies, trial
 from halofly.methods.protohaloes.shallow import ShallowNetwork, ShallowTraining
 from halofly.nn.dense_unet import as_cube, as_rows
 from halofly.training.site_boxes import Crop, SiteBox
@@ -52,8 +52,9 @@ class BaselineTraining(ShallowTraining):
         fixed: Metadata = {"radii": WIDEST_RADIUS, "early_heights": 1, "late_heights": 1}
         fixed |= {"early_contrast": 1, "late_contrast": 1}
 
-        def miscount(trial: Metadata) -> float:
-            ours, true, _ = tallies(export(fixed | trial), boxes)[1:-1].T
+        def miscount(choice: Metadata) -> float:
+            model = export(fixed | choice)
+            ours, true, _ = tallies([trial(model, box) for box in boxes])[1:-1].T
             return float(((ours - true) ** 2 / (ours + true + 1)).sum())
 
         return fixed | best_choices(CHOICES, miscount, quiet, rounds=2)

@@ -19,12 +19,18 @@ from halofly.scoring.patches import at_the_start
 from halofly.training.site_boxes import SiteBox
 from halofly.training.task import Export, Metadata, trial_catalogue
 
-# Counts above these sizes are what the calibration keeps right, if there are a few.
+# The sizes above which a model is scored.
 COUNTED_FROM = np.array([8, 25, 40, 60, 100, 200, 500, 1500, 5000])
-RADII = np.cbrt(COUNTED_FROM / (4 / 3 * np.pi))
+# Counts above these sizes are what the calibration keeps right, if there are a few. They lie close,
+# because spheres on a lattice favour some sizes, such as 57 and 81 sites.
+MATCHED_FROM = (
+    np.unique(np.r_[np.geomspace(8, 300, 240), np.geomspace(300, 5000, 30)].round()) - 0.5
+)
+RADII = np.cbrt(MATCHED_FROM / (4 / 3 * np.pi))
+LEAST_MATCHED = 24.5
 FEWEST_COUNTED, MATCHING_ROUNDS = 5, 3
 # In cells, from one height to the next. It keeps the table invertible.
-LEAST_RISE = 0.01
+LEAST_RISE = 0.0002
 # The mean chance at which a patch stops growing. It is low, so the calibrated radius usually rules.
 SHELL_CUT = 0.05
 
@@ -36,12 +42,21 @@ class Guess(NamedTuple):
     worth: float
 
 
-def trial(model: Path, box: SiteBox) -> tuple[Catalogue, Haloes, Haloes]:
-    """With our patches and the true ones."""
+class Trial(NamedTuple):
+    """A model's catalogue of a box, with its patches and the true ones."""
+
+    box: SiteBox
+    catalogue: Catalogue
+    found: Haloes
+    true: Haloes
+
+
+def trial(model: Path, box: SiteBox) -> Trial:
     true = box.patches.as_spheres()
     settings = {"model": model, "predict_at": true.scale_factor, "min_particles": COUNTED_FROM[0]}
     catalogue = trial_catalogue(box.given, method="protohaloes", site_mask=True, **settings)
-    return catalogue, at_the_start(from_catalogue(catalogue), catalogue["GroupInitialPos"]), true
+    found = at_the_start(from_catalogue(catalogue), catalogue["GroupInitialPos"])
+    return Trial(box, catalogue, found, true)
 
 
 def _words(values: NDArray[Any]) -> str:
@@ -53,15 +68,15 @@ def _matched_heights(export: Export, boxes: Sequence[SiteBox], guess: Guess) -> 
     heights = guess.heights
     for _ in range(MATCHING_ROUNDS):
         model = export(dict.fromkeys(("early_heights", "late_heights"), _words(heights)))
-        lists = [(box, trial(model, box)[1:]) for box in boxes]
+        lists = [(box, trial(model, box)[2:]) for box in boxes]
         ours, true = (
             np.concatenate([pair[n].size[box.is_held_out(pair[n].position)] for box, pair in lists])
             for n in (0, 1)
         )
         radii = np.append(np.sort(np.cbrt(ours / (4 / 3 * np.pi)))[::-1], RADII[0])
         peaks = np.interp(radii, RADII, heights) + np.maximum(radii - RADII[-1], 0)
-        counts = (true[:, None] >= COUNTED_FROM).sum(0)
-        counted = np.flatnonzero(counts >= FEWEST_COUNTED)[1:]
+        counts = (true[:, None] >= MATCHED_FROM).sum(0)
+        counted = np.flatnonzero((counts >= FEWEST_COUNTED) & (MATCHED_FROM >= LEAST_MATCHED))
         if not len(counted):
             break
         # Beyond the sizes that were counted, the shift from the guess is that of the last.
@@ -98,8 +113,7 @@ def contrast_of(box: SiteBox) -> float:
     return float(np.mean(box.ranges["contrast"]))
 
 
-def _tallies(model: Path, box: SiteBox) -> NDArray[Any]:
-    catalogue, found, true = trial(model, box)
+def _tallies(box: SiteBox, catalogue: Catalogue, found: Haloes, true: Haloes) -> NDArray[Any]:
     is_recovered = match(found, true) >= 0
     offered, wanted = box.is_held_out(found.position), box.is_held_out(true.position)
     flags = [
@@ -111,6 +125,6 @@ def _tallies(model: Path, box: SiteBox) -> NDArray[Any]:
     return np.array([[one.sum() for one in row] for row in (*flags, (ours, mask, ours & mask))])
 
 
-def tallies(model: Path, boxes: Sequence[SiteBox]) -> NDArray[Any]:
+def tallies(trials: Sequence[Trial]) -> NDArray[Any]:
     """Held out: (ours, true, shared) of the haloes above each size, and then of the mask."""
-    return np.asarray(np.sum([_tallies(model, box) for box in boxes], 0))
+    return np.asarray(np.sum([_tallies(*one) for one in trials], 0))

@@ -6,7 +6,6 @@ the few patches that end in another halo cannot rule.
 """
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +13,11 @@ import torch
 from numpy.typing import NDArray
 
 from halofly import _core
-from halofly.methods.protohaloes.calibration import trial
+from halofly.methods.protohaloes.calibration import Trial
 from halofly.nn.head import Head
 from halofly.periodic import nearest_image
 from halofly.scoring.matching import SIZE_CUTS, match
 from halofly.settings import as_key_values
-from halofly.training.site_boxes import SiteBox
 
 MOTION_HEAD = "motion_head"
 WIDTHS, STEPS, BATCH, RATE, WEIGHT_DECAY = (32, 32), 2500, 256, 0.005, 0.05
@@ -37,9 +35,9 @@ class Pairs(NamedTuple):
     misses: NDArray[Any]
 
 
-def pairs_of(model: Path, box: SiteBox) -> Pairs:
+def pairs_of(trial: Trial) -> Pairs:
     """Those outside the held-out part."""
-    _, ours, spheres = trial(model, box)
+    box, _, ours, spheres = trial
     true, start, partner = box.patches.haloes, box.given, match(ours, spheres)
     is_learned = true.at_least(SIZE_CUTS[0]) & ~box.is_held_out(spheres.position)
     rows = np.flatnonzero(is_learned & (partner >= 0))
@@ -79,9 +77,9 @@ def fitted_head(pairs: Pairs, parent: str | None) -> Head:
     return head
 
 
-def motion_head(model: Path, boxes: Sequence[SiteBox], parent: str | None) -> str | None:
+def motion_head(trials: Sequence[Trial], parent: str | None) -> str | None:
     """As text. It starts from the parent's, which stays if the boxes hold too few haloes."""
-    parts = [pairs_of(model, box) for box in boxes]
+    parts = list(map(pairs_of, trials))
     if sum(len(one.inputs) for one in parts) < FEWEST_PAIRS:
         return parent
     return fitted_head(Pairs(*map(np.concatenate, zip(*parts, strict=True))), parent).as_text()

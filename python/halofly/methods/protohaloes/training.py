@@ -26,6 +26,7 @@ from halofly.methods.protohaloes.calibration import (
     Guess,
     matched_thresholds,
     tallies,
+    trial,
 )
 from halofly.methods.protohaloes.labels import ELLIPSOIDS, by_ellipsoidal_collapse, site_labels
 from halofly.methods.protohaloes.motion import MOTION_HEAD, motion_head
@@ -182,11 +183,13 @@ class ProtohaloTraining:
         boxes = boxes[: int(np.sum(sites <= MOST_CALIBRATION_SITES)) or 1]
         described = self.described()
         described |= self.thresholds(lambda more: export(described | more), boxes, quiet)
+        model = export(described)
+        trials = [trial(model, box) for box in boxes]
         # Patches that stay where they started have no motion to teach.
-        moved = [box for box in boxes if box.source != ELLIPSOIDS and not self.is_shallow]
-        if head := motion_head(export(described), moved, self._parent.get(MOTION_HEAD)):
+        moved = [one for one in trials if one.box.source != ELLIPSOIDS and not self.is_shallow]
+        if head := motion_head(moved, self._parent.get(MOTION_HEAD)):
             described[MOTION_HEAD] = head
-        *counts, (ours, true, shared) = tallies(export(described), boxes)
+        *counts, (ours, true, shared) = tallies(trials)
         found, wanted, recovered = counts[COUNTED_FROM.tolist().index(SCORED_FROM)]
         return described | {
             "held_out_haloes": wanted,
