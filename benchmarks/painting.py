@@ -106,7 +106,7 @@ def against_coarse_run(ics: Path, coarse: Path, fine: Path, fits: Path) -> dict[
 def print_coarse_rows(found: dict[str, list[Spectra]]) -> None:
     for name, row in found.items():
         cells = (
-            f"{one.correlation[one.is_resolved].mean():.3f}, {transfer_of(one)}" for one in row
+            f"{one.correlation[one.is_resolved].mean():.4f}, {transfer_of(one)}" for one in row
         )
         print(f"| `{name}` | {' | '.join(cells)} |")
 

@@ -6,6 +6,8 @@ namespace {
 // The units of the integer sums. Values are clamped, so that one cannot overflow a sum.
 constexpr float kStepsPerParticle = 1 << 24;
 constexpr float kStepsPerValue = 64, kLargestValue = 1e6;
+// In (km/s)^2. In this unit a cluster's heat stays far below the largest value.
+constexpr float kHeatUnit = 1024;
 // The gradient reaches two cells past a cloud's two.
 constexpr int kBelow = 2, kAbove = 3;
 
@@ -104,17 +106,28 @@ std::array<float, 3> gradient_at(const Cloud &cloud, const float *const *planes,
   return gradient;
 }
 
+float value_at(const Cloud &cloud, const float *const *planes, int64_t side) {
+  float value = 0;
+  for (int corner = 0; corner < 8; ++corner) {
+    const int a = corner >> 2, b = corner >> 1 & 1, c = corner & 1;
+    value +=
+        cloud.weights[0][a] * cloud.weights[1][b] * cloud.weights[2][c] *
+        planes[kBelow + a][wrap(cloud.cell[1] + b, side) * side + wrap(cloud.cell[2] + c, side)];
+  }
+  return value;
+}
+
 }  // namespace
 
 Clouds::Clouds(Team team, const Slabs &slabs, std::vector<Position> positions,
-               std::vector<float> values)
+               Lists<float> velocities)
     : team_(team),
       slabs_(slabs),
       positions_(std::move(positions)),
-      values_(std::move(values)),
+      values_(std::move(velocities)),
       total_(team.ranks.reduced<int64_t>(positions_.size(), Reduce::kSum)) {
   if (team.ranks.size() > 1) {
-    values_ = sent_with(team.ranks, slabs, positions_, values_);
+    for (auto &values : values_) values = sent_with(team.ranks, slabs, positions_, values);
     positions_ = sent_with(team.ranks, slabs, positions_, positions_);
   }
   sort_by_plane();
@@ -139,9 +152,10 @@ void Clouds::sort_by_plane() {
     starts_.push_back(end);
   }
   std::vector<Position> positions(count);
-  std::vector<float> values(values_.size());
+  Lists<float> values(values_.size());
+  for (auto &sorted : values) sorted.resize(count);
   for_particles([&](size_t p, size_t &place) {
-    if (!values.empty()) values[place] = values_[p];
+    for (size_t v = 0; v < values.size(); ++v) values[v][place] = values_[v][p];
     positions[place++] = positions_[p];
   });
   positions_ = std::move(positions);
@@ -185,16 +199,40 @@ Field Clouds::density() const {
   return density;
 }
 
-Field Clouds::mean_value() const {
+Field Clouds::mean_of(const std::vector<float> &values) const {
   const auto weights = deposit([](size_t) { return 1; });
   const auto sums = deposit([&](size_t p) {
-    return std::llrint(std::clamp(values_[p], -kLargestValue, kLargestValue) * kStepsPerValue);
+    return std::llrint(std::clamp(values[p], -kLargestValue, kLargestValue) * kStepsPerValue);
   });
   Field mean(slabs_.cells());
   slabs_.for_cells(team_.threads, [&](int64_t cell) {
     if (weights[cell] > 0) mean[cell] = float(double(sums[cell]) / weights[cell] / kStepsPerValue);
   });
   return mean;
+}
+
+Field Clouds::mean_heat() const {
+  Field heat = mean_of(values_[0]);
+  for (float &value : heat) value *= kHeatUnit;
+  return heat;
+}
+
+void Clouds::turn_velocities_to_heat() {
+  const int64_t side = slabs_.side(), first = slabs_.first();
+  std::vector<float> heat(positions_.size());
+  for (const auto &along : values_) {
+    const Field flow = mean_of(along);
+    const GhostedField ghosted(team_.ranks, slabs_, flow);
+    team_.threads.for_ranges(heat.size(), 4096, [&](int64_t begin, int64_t end, int) {
+      for (int64_t p = begin; p < end; ++p) {
+        const Cloud cloud(positions_[p], side);
+        const float speed = along[p] - value_at(cloud, ghosted.around(cloud.cell[0] - first), side);
+        heat[p] += speed * speed / kHeatUnit;
+      }
+    });
+  }
+  values_.resize(1);
+  values_[0] = std::move(heat);
 }
 
 Clouds Clouds::moved(const Field &potential) const {
@@ -211,7 +249,7 @@ Clouds Clouds::moved(const Field &potential) const {
       }
     }
   });
-  return {team_, slabs_, std::move(positions)};
+  return {team_, slabs_, std::move(positions), values_};
 }
 
 }  // namespace halofly

@@ -10,16 +10,21 @@ namespace halofly {
 // Particles of equal mass, each on the rank that holds the plane at or below it.
 class Clouds {
  public:
-  // Collective. `values` is empty, or has one for each particle.
+  // Collective. `velocities` is empty, or has a list for each axis.
   Clouds(Team team, const Slabs &slabs, std::vector<Position> positions,
-         std::vector<float> values = {});
+         Lists<float> velocities = {});
 
   // All are collective. Sums are in integers, so no division of the work changes a bit.
   // With a mean of 1.
   Field density() const;
-  // The mean of the values in each cell, or 0 in an empty one.
-  Field mean_value() const;
-  // A copy without values, moved by the potential's gradient, with lengths in cells.
+  // In each cell, or 0 in an empty one.
+  Field mean_velocity(int axis) const { return mean_of(values_[axis]); }
+  Field mean_heat() const;
+  // A particle's heat is its squared speed about the mean flow at its place.
+  void turn_velocities_to_heat();
+  void forget_velocities() { values_.clear(); }
+  bool has_heat() const { return values_.size() == 1; }
+  // A copy that is moved by the potential's gradient, with lengths in cells.
   Clouds moved(const Field &potential) const;
 
   // Calls `work(plane, first, end)` once for each of this rank's planes, counted from 0, with its
@@ -36,13 +41,14 @@ class Clouds {
 
  private:
   void sort_by_plane();
+  Field mean_of(const std::vector<float> &values) const;
   template <class Weigh>
   std::vector<int64_t> deposit(Weigh weigh) const;
 
   Team team_;
   Slabs slabs_;
   std::vector<Position> positions_;
-  std::vector<float> values_;
+  Lists<float> values_;         // None, the heat, or the velocity along each axis.
   std::vector<size_t> starts_;  // Of each plane's run.
   int64_t total_;
 };

@@ -21,9 +21,9 @@ fit_set() {
   cp "$work/$1/output/$method.ldl" "benchmarks/recipes/$method${1/_z/_output_z}.ldl"
 }
 
-# fit_redshift REDSHIFT OUTPUT SCALE_FACTOR STEPS STEPS
+# fit_redshift REDSHIFT OUTPUT SCALE_FACTOR
 fit_redshift() {
-  local hydro=("$boxes"/hydro{1,3,4,5}/"snapshot_$2.hdf5") truth steps run
+  local hydro=("$boxes"/hydro{1,3,4,5}/"snapshot_$2.hdf5") pm_steps=() box steps run
   local about="The stars and gas of four Gadget-4 boxes $gadget, one of 18 Mpc/h and three of 12. \
 They are small, with a few hundred galaxies and one halo of 1e14 Msun/h. They have no AGN and no \
 winds, so their galaxies are too heavy."
@@ -35,37 +35,28 @@ baryons have already shaped, so a run of dark matter alone will match less well.
   [[ $method != ksz ]] || effort=(--layers 0 --steps 50)
   fit_set "_z$1" "${effort[@]}"
 
+  about="The stars and gas of three Gadget-4 boxes $gadget of 12, 15 and 18 Mpc/h. They are \
+small, with a few hundred galaxies each. They have no AGN and no winds, so their galaxies are too \
+heavy."
+  credit="$about The input was three runs of the PM example for each box, of 5, 10 and 40 steps on \
+two cells per particle spacing. Refit for science"
   snapshots=() references=()
-  for truth in "${hydro[@]}"; do
-    for steps in "${@:4}"; do
-      run=$work/$(basename "${truth%/*}")_$2_$steps
-      [[ -e $run/snapshot_000.hdf5 ]] || build/example/pm_simulation --output "$run" \
-        --ics "${truth%/*}/snapshot_ics.hdf5" --steps "$steps" --end "$3"
-      snapshots+=("$run/snapshot_000.hdf5") references+=("$truth")
-    done
-  done
-  credit="$about The input was two runs of the PM example for each box, of 5 to 15 steps on two \
-cells per particle spacing. Refit for science"
-  fit_set "_pm_z$1" --correction own --layers 1 --steps 50
-
-  local responses=() box step
   for box in "$boxes"/hydro{1,7,8}; do
     for steps in 5 10 40; do
       run=$work/$(basename "$box")_$2_$steps
       [[ -e $run/snapshot_000.hdf5 ]] || build/example/pm_simulation --output "$run" \
         --ics "$box/snapshot_ics.hdf5" --steps "$steps" --end "$3"
-      step=$(awk "BEGIN { printf \"%.4f\", ($3 - 0.04) / $steps }")
-      responses+=(--run "$step" "$run/snapshot_000.hdf5" "$box/snapshot_$2.hdf5")
+      snapshots+=("$run/snapshot_000.hdf5") references+=("$box/snapshot_$2.hdf5")
+      pm_steps+=("$(awk "BEGIN { printf \"%.4f\", ($3 - 0.04) / $steps }")")
     done
   done
-  .venv/bin/python scripts/painting_steps.py "python/halofly/models/${method}_pm_z$1.ldl" \
-    "${responses[@]}"
+  fit_set "_pm_z$1" --correction own --pm-steps "${pm_steps[@]}" --layers 0 --steps 40
 }
 
 fit_baryons() {
-  fit_redshift 1 0.5 0.4945390874327027 5 10
-  fit_redshift 0.5 0.67 0.6687403049764221 7 10
-  fit_redshift 0 1 1 10 15
+  fit_redshift 1 0.5 0.4945390874327027
+  fit_redshift 0.5 0.67 0.6687403049764221
+  fit_redshift 0 1 1
   finish_fits
 }
 

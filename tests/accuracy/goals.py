@@ -57,6 +57,7 @@ SHARING = "members are shared by phase-space density, and not at Subfind's saddl
 ORBITS = "the linear field does not tell which orbits are inside a halo at one moment"
 MASS_SCATTER = "a scatter of 0.1 dex in mass moves the few large haloes of a small box"
 FEW_BOXES = "the fits rest on a few haloes of four small boxes"
+FLOW = "layers gather the density, but cannot mend the velocities of a run of few steps"
 ONE_HALO = "one or two haloes make the gas's power, and the coarse run resolves those"
 PUFFY = "the masses of large puffy haloes are high, and differ with the box"
 FEW_STEPS = "ten steps leave the haloes of the finest box too far from their places"
@@ -298,10 +299,10 @@ GOALS = {
         Row("xray transfer", within(0.04, of=1), within(0.1, of=1), FEW_BOXES),
     ],
     "Painting after 5 PM steps": [
-        *(held(f"{name} gain", GAIN) for name in ("stellar", "ksz", "tsz", "xray")),
-        *transfers("stellar", "ksz", "xray"),
-        Row("tsz least_transfer", QUARTER, within(0.28, of=1), FEW_BOXES),
-        held("tsz most_transfer", QUARTER),
+        *(held(f"{name} gain", GAIN) for name in ("stellar", "tsz", "xray")),
+        Row("ksz gain", GAIN, at_least(-0.006), FLOW),
+        Row("ksz lead", at_least(0), at_least(-0.005), FLOW),
+        *transfers("stellar", "ksz", "tsz", "xray"),
     ],
     "Painting after 10 PM steps": [
         *(held(f"{name} gain", GAIN) for name in ("stellar", "tsz", "xray")),
@@ -309,17 +310,16 @@ GOALS = {
         *transfers("stellar", "ksz", "tsz", "xray"),
     ],
     "Painting after 40 PM steps": [
+        *(held(f"{name} correlation", at_least(0.995)) for name in ("tsz", "xray")),
         held("ksz lead", at_least(0)),
         *transfers("stellar", "ksz", "tsz", "xray"),
     ],
     # The worst after 5, 10 and 40 steps.
     "Painting beside a coarse run": [
         held("stellar lead", at_least(0.09)),
-        held("ksz lead", at_least(0.01)),
-        Row("tsz lead", at_least(0), at_least(-0.032), ONE_HALO),
-        Row("xray lead", at_least(0), at_least(-0.017), ONE_HALO),
-        *transfers("stellar", "ksz", "xray"),
-        noisy("tsz least_transfer", QUARTER, within(0.28, of=1)),
-        held("tsz most_transfer", QUARTER),
+        Row("ksz lead", at_least(0.01), at_least(0.006), FLOW),
+        Row("tsz lead", at_least(0), at_least(-0.004), ONE_HALO),
+        Row("xray lead", at_least(0), at_least(-0.003), ONE_HALO),
+        *transfers("stellar", "ksz", "tsz", "xray"),
     ],
 }

@@ -200,6 +200,11 @@ def test_the_stored_fit_for_pm_runs_paints_what_it_did():
     assert (field.sum(), field.max()) == pytest.approx((89197, 19375), rel=1e-3)
 
 
+def test_the_stored_fit_with_heat_paints_what_it_did():
+    (field,) = halofly.paint(HYDRO, paint_model=FROZEN / "models" / "tsz_format_2.ldl").values()
+    assert (field.sum(), field.max()) == pytest.approx((166386, 16420), rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("name", "version", "read"),
     [

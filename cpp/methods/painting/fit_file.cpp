@@ -50,6 +50,12 @@ std::vector<StepResponse> responses_of(const std::vector<double> &numbers,
   return responses;
 }
 
+Heating heating_of(const std::vector<double> &row, const std::string &name) {
+  if (row.size() != 5 || !(row[0] > 0 && row[1] >= 0 && row[3] >= 0))
+    throw unusable(name, "has a heat that is not an offset, a slope, a power and a guess of two");
+  return {row[0], row[1], row[2], row[3], row[4]};
+}
+
 Fit parse_fit(const std::string &name, std::string_view bytes) {
   const std::string lines = plain_text(std::string(bytes));
   if (lines.find('\0') != lines.npos) throw unusable(name, "is not text, so it is no fit");
@@ -70,6 +76,7 @@ Fit parse_fit(const std::string &name, std::string_view bytes) {
   }
   if (metadata.has("step_responses"))
     fit.responses = responses_of(metadata.numbers("step_responses"), name);
+  if (metadata.has("heat")) fit.heating = heating_of(metadata.numbers("heat"), name);
   metadata.word("training_data");  // It follows the numbers, so a file cut short lacks it.
   return fit;
 }

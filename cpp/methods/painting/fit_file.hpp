@@ -1,13 +1,14 @@
 // A fit of Lagrangian Deep Learning (Dai & Seljak 2021): a few dozen numbers in a text file.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "nn/model_file.hpp"
 
 namespace halofly {
 
-inline constexpr int kFitFormat = 1;
+inline constexpr int kFitFormat = 2;
 
 // The paper's equations 1 to 4, with lengths in Mpc/h.
 struct Displacement {
@@ -36,6 +37,13 @@ struct StepResponse {
   double step = 0, strength = 1, gain = 1, blur = 0;
 };
 
+// The field is multiplied by (offset + slope heat)^power. A cell's heat is the mean squared speed
+// about the flow, in (km/s)^2, of the particles that the last factor's layers bring there. Without
+// velocities it is guessed as guess_factor density^guess_power.
+struct Heating {
+  double offset, slope, power, guess_factor, guess_power;
+};
+
 struct Fit {
   std::string name;
   const Observable *observable;
@@ -43,6 +51,7 @@ struct Fit {
   double cell, spacing, redshift;
   bool is_for_mesh_gravity;  // Its first layers gather puffy haloes, so it needs no correction.
   std::vector<StepResponse> responses = {};  // By rising step.
+  std::optional<Heating> heating = {};
 
   // Between the two nearest, and beyond them as at the nearest.
   StepResponse response_to(double step) const;

@@ -53,16 +53,24 @@ void blur(const Fourier &fourier, double width, std::vector<double> &field) {
 }
 
 void multiply_by(const Fourier &fourier, const Matter &matter, const Factor &factor, double power,
-                 double cell, std::vector<double> &product) {
+                 const std::optional<Heating> &heating, double cell, std::vector<double> &product) {
   std::optional<Matter> moved;
   for (const Displacement &layer : factor.layers) {
     moved.emplace(displaced(fourier, moved ? *moved : matter, layer, cell));
   }
+  const Clouds &clouds = (moved ? *moved : matter).clouds;
   const Field &density = (moved ? *moved : matter).density;
   const Power to_mu(factor.mu);
   fourier.slabs().for_cells(fourier.team().threads, [&](int64_t c) {
     const double value = std::max(0.0, factor.b1 * to_mu(density[c]) + factor.b0);
     product[c] *= power == 1 ? value : std::pow(value, power);
+  });
+  if (!heating) return;
+  const Field heat = clouds.has_heat() ? clouds.mean_heat() : Field();
+  const Power to_guess(heating->guess_power);
+  fourier.slabs().for_cells(fourier.team().threads, [&](int64_t c) {
+    const double own = clouds.has_heat() ? heat[c] : heating->guess_factor * to_guess(density[c]);
+    product[c] *= std::pow(heating->offset + heating->slope * own, heating->power);
   });
 }
 

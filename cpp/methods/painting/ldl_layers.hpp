@@ -21,8 +21,8 @@ Matter displaced(const Fourier &fourier, const Matter &matter, const Displacemen
 // a field that is nowhere negative stays so but for round-off.
 void blur(const Fourier &fourier, double width, std::vector<double> &field);
 
-// Multiplies `product` by the factor's field to this power.
+// Multiplies `product` by the factor's field to this power, and by any heating.
 void multiply_by(const Fourier &fourier, const Matter &matter, const Factor &factor, double power,
-                 double cell, std::vector<double> &product);
+                 const std::optional<Heating> &heating, double cell, std::vector<double> &product);
 
 }  // namespace halofly

@@ -13,7 +13,7 @@ namespace halofly {
 namespace {
 
 // Measured, with a margin. Each field adds a double to every cell.
-constexpr double kBytesPerParticle = 64, kBytesPerCell = 40;
+constexpr double kBytesPerParticle = 80, kBytesPerCell = 48;
 // A fit warns once a length or the scale factor differs from its own by this share.
 constexpr double kSlack = 0.03;
 
@@ -44,11 +44,8 @@ void warn_of_mismatch(const Step &step, const Fit &fit, double cell) {
 // A copy of the dark matter, without the host code's shift.
 Clouds dark_matter(const Step &step, const Slabs &slabs, bool with_velocities) {
   const ParticleView &particles = *step.particles;
-  if (with_velocities && particles.summary(kDarkMatter).without_velocity > 0) {
-    throw Error(HALOFLY_ERROR_ARGUMENT, "ksz needs the particles' velocities; pass them");
-  }
   Lists<Position> positions(step.team.threads.size());
-  Lists<float> velocities(step.team.threads.size());
+  std::vector<Lists<float>> velocities(with_velocities ? 3 : 0, Lists<float>(positions.size()));
   positions[0].reserve(particles.size() / positions.size());
   particles.for_batches(step.team.threads, [&](const ParticleView::Batch &batch, int thread) {
     Particle loaded[ParticleView::Batch::kSize];
@@ -57,14 +54,37 @@ Clouds dark_matter(const Step &step, const Slabs &slabs, bool with_velocities) {
       if (particle.type != kDarkMatter) continue;
       const auto [x, y, z] = particle.position;
       positions[thread].push_back({x - step.shift[0], y - step.shift[1], z - step.shift[2]});
-      if (with_velocities) velocities[thread].push_back(particle.velocity[2]);
+      for (size_t axis = 0; axis < velocities.size(); ++axis)
+        velocities[axis][thread].push_back(particle.velocity[axis]);
     }
   });
   auto all = joined(std::move(positions));
   if (!step.team.ranks.any(!all.empty())) {
     throw Error(HALOFLY_ERROR_DATA, "there is no dark matter (type 1) to paint on; pass some");
   }
-  return {step.team, slabs, std::move(all), joined(std::move(velocities))};
+  Lists<float> by_axis;
+  for (auto &along : velocities) by_axis.push_back(joined(std::move(along)));
+  return {step.team, slabs, std::move(all), std::move(by_axis)};
+}
+
+// The dark matter with the heat that the fits read, and its flow along z if they read that.
+std::pair<Clouds, Field> inputs_of(const Step &step, const Slabs &slabs,
+                                   std::span<const Fit *const> fits) {
+  bool reads_flow = false, reads_heat = false;
+  for (const Fit *fit : fits)
+    reads_flow |= fit->observable->has_velocity, reads_heat |= fit->heating.has_value();
+  if (step.particles->summary(kDarkMatter).without_velocity > 0) {
+    if (reads_flow)
+      throw Error(HALOFLY_ERROR_ARGUMENT, "ksz needs the particles' velocities; pass them");
+    if (std::exchange(reads_heat, false)) {
+      step.log.warn("heat", "the gas's temperature is guessed from the density; pass the ",
+                    "particles' velocities for a better one");
+    }
+  }
+  Clouds clouds = dark_matter(step, slabs, reads_flow || reads_heat);
+  Field flow = reads_flow ? clouds.mean_velocity(2) : Field();
+  reads_heat ? clouds.turn_velocities_to_heat() : clouds.forget_velocities();
+  return {std::move(clouds), std::move(flow)};
 }
 
 std::vector<double> painted(const Fourier &fourier, const Matter &matter, const Fit &fit,
@@ -79,7 +99,8 @@ std::vector<double> painted(const Fourier &fourier, const Matter &matter, const 
     Factor factor = fit.factors[f];
     if (response.strength == 0) factor.layers.clear();
     for (Displacement &layer : factor.layers) layer.alpha *= response.strength;
-    multiply_by(fourier, matter, factor, observable.powers[f], cell, field);
+    multiply_by(fourier, matter, factor, observable.powers[f],
+                f + 1 == fit.factors.size() ? fit.heating : std::nullopt, cell, field);
   }
   if (response.blur > 0) blur(fourier, response.blur / cell, field);
   const double least = observable.has_velocity ? -HUGE_VAL : 0;
@@ -169,10 +190,8 @@ Found Painter::run(const Step &step) const {
   const Fourier fourier(step.team, slabs);
   const double cell = step.universe.box_size / side;
 
-  const bool has_velocity =
-      std::ranges::any_of(fits, [](const Fit *fit) { return fit->observable->has_velocity; });
-  std::optional<Matter> given(dark_matter(step, slabs, has_velocity)), corrected;
-  const Field velocity = has_velocity ? given->clouds.mean_value() : Field();
+  auto [clouds, velocity] = inputs_of(step, slabs, fits);
+  std::optional<Matter> given(std::move(clouds)), corrected;
   step.timings.lap("deposit");
   const auto is_corrected = [&](const Fit *fit) {
     return !correction_.empty() && !fit->is_for_mesh_gravity;

@@ -20,7 +20,7 @@ EXAMPLES = """\
 _OBSERVABLES = field_method().observables
 _OF_ALL = ("method", "mesh", "steps", "seed", "credit", "overwrite", "quiet")
 _OF_NETWORKS = ("ics", "recipe", "fine_tune", "held_out", "pairs")
-_OF_FITS = ("layers", "correction", "starts")
+_OF_FITS = ("layers", "correction", "pm_steps", "starts")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -93,6 +93,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FIT",
         help="first pass the input through this fit of pm, or through the shipped one; "
         "or own, for two more layers inside this fit",
+    )
+    group.add_argument(
+        "--pm-steps",
+        type=float,
+        nargs="+",
+        metavar="STEP",
+        help="with --correction own, the mean step in the scale factor of each snapshot's run",
     )
     add_snapshot_flags(parser)
 

@@ -107,6 +107,7 @@ class FitRequest:
     overwrite: bool
     quiet: bool
     given: Given
+    pm_steps: Sequence[float] = ()
 
 
 class FieldMethod(Method, ABC):

@@ -22,6 +22,7 @@ def fit(
     mesh: int | None = None,
     layers: int | None = None,
     correction: PathLike | None = None,
+    pm_steps: Sequence[float] = (),
     starts: int = 3,
     steps: int = 2000,
     seed: int = 0,
@@ -50,6 +51,9 @@ def fit(
     correction
         A fit of "pm" to pass the input through first, or "default" for the shipped one; or "own",
         which puts two more layers in front of every factor, to gather a PM run's puffy haloes.
+    pm_steps
+        With the correction "own", the mean time step of each snapshot's run, in the scale factor.
+        The fit then responds to the setting ``pm_step``.
     starts, steps
         Of L-BFGS-B for each factor, and the most steps from each.
     seed
@@ -70,6 +74,6 @@ def fit(
     """
     request = FitRequest(
         listed(snapshot), output_dir, listed(reference), method, mesh, layers, correction, starts,
-        steps, seed, credit, overwrite, quiet, Given(**given),
+        steps, seed, credit, overwrite, quiet, Given(**given), pm_steps,
     )  # fmt: skip
     return field_method().fit(request)

@@ -9,11 +9,12 @@ import pytest
 import torch
 from halofly.methods.painting.fit_file import OBSERVABLES
 from halofly.methods.painting.joint_search import JointSearch, gathering_layer
-from halofly.methods.painting.loss import PowerLoss, cell_losses, split
+from halofly.methods.painting.loss import SpectralLoss, cell_losses, split
 from halofly.methods.painting.model import (
     EPSILON,
     Clouds,
     Grid,
+    Parameters,
     displaced,
     displacement,
     factor_field,
@@ -134,36 +135,66 @@ def test_a_refit_recovers_known_parameters(clouds, tmp_path):
     )
 
 
-def test_the_power_loss_is_that_of_the_scored_transfer_function(clouds):
+def test_the_spectral_losses_are_those_of_the_scored_spectra(clouds):
     true = clouds.density
     painted = true + 0.2 * true.roll(1, 0)
     both = spectra(painted, true, BOX)
-    expected = np.mean(np.log(both.transfer[both.is_resolved]) ** 2)
-    np.testing.assert_allclose(PowerLoss(true, torch.ones_like(true))(painted), expected)
+    transfer, correlation = both.transfer[both.is_resolved], both.correlation[both.is_resolved]
+    expected = [np.mean(np.log(transfer) ** 2), 1 - correlation.mean()]
+    np.testing.assert_allclose(SpectralLoss(true, torch.ones_like(true))(painted), expected)
+
+
+def test_heat_is_the_dispersion_whatever_the_flow():
+    random = np.random.default_rng(0)
+    dense = Clouds(Grid(4, BOX), tensor(random.uniform(0, BOX, (3, 200_000))))
+    velocity = tensor(random.normal([[900], [0], [-400]], [[100], [200], [50]], (3, 200_000)))
+    np.testing.assert_allclose(dense.with_heat(velocity).mean_heat(), 52_500, rtol=0.06)
+
+
+WANTED = Parameters(
+    tensor(gathering_layer(0.5, 0.7)),
+    [tensor([*gathering_layer(0.5, 1), 1.2, 0.5, -1])],
+    tensor([0.7]),
+    tensor([[0.3, 1, 0.2], [2, 1.5, 0.4]]),
+)
+START = Parameters(
+    tensor(gathering_layer(0.4, 0.4)),
+    [tensor([*gathering_layer(0.6, 0.5), 1, 1, 0])],
+    tensor([0]),
+    tensor([[1, 1, 0.3]] * 2),
+)
+
+
+def flat(fit):
+    return torch.cat([fit.shared, *fit.factors, fit.responses.ravel(), fit.heat_power])
+
+
+def descend(checkpoint, start, calls, last_call=None):
+    def loss(fit, box):
+        calls.append(box)
+        if len(calls) == last_call:
+            raise KeyboardInterrupt
+        return ((flat(fit) / flat(WANTED)[: len(flat(fit))] - 1) ** 2).sum()
+
+    search = JointSearch(0.5, 200, Checkpoint(checkpoint, {}), tqdm(disable=True))
+    return flat(search.descend(loss, 2, start))
 
 
 def test_a_stopped_joint_search_resumes_and_finds_the_minimum(tmp_path):
-    wanted = [tensor(gathering_layer(0.5, 0.7)), tensor([*gathering_layer(0.5, 1), 1.2, 0.5, -1])]
-    start = tensor(gathering_layer(0.4, 0.4)), [tensor([*gathering_layer(0.6, 0.5), 1, 1, 0])]
-    calls = []
-
-    def loss(shared, factors, box):
-        calls.append(box)
-        if len(calls) == 452:
-            raise KeyboardInterrupt
-        return ((torch.cat([shared, *factors]) / torch.cat(wanted) - 1) ** 2).sum()
-
-    def descend(name):
-        search = JointSearch(0.5, 200, Checkpoint(tmp_path / name, {}), tqdm(disable=True))
-        shared, (factor,) = search.descend(loss, 2, *start)
-        return torch.cat([shared, factor])
-
-    whole = descend("whole")
-    np.testing.assert_allclose(whole, torch.cat(wanted), rtol=0.1)
+    whole, calls = descend(tmp_path / "whole", START, []), []
+    np.testing.assert_allclose(whole, flat(WANTED), rtol=0.1)
     with pytest.raises(KeyboardInterrupt):
-        descend("broken")
-    np.testing.assert_allclose(descend("broken"), whole, rtol=1e-9)
-    assert len(calls) == 802
+        descend(tmp_path / "broken", START, calls, 52)
+    np.testing.assert_allclose(descend(tmp_path / "broken", START, calls), whole, rtol=1e-9)
+    assert len(calls) == 402
+
+
+def test_a_search_that_began_without_heat_ends_without(tmp_path):
+    plain = Parameters(START.shared, START.factors)
+    with pytest.raises(KeyboardInterrupt):
+        descend(tmp_path / "state", plain, [], 52)
+    resumed = descend(tmp_path / "state", plain._replace(heat_power=START.heat_power), [])
+    np.testing.assert_allclose(resumed, descend(tmp_path / "whole", plain, []), rtol=1e-9)
 
 
 def test_the_loss_the_split_and_the_metrics(clouds):

@@ -22,7 +22,7 @@ from halofly.scoring.spectra import spectra
 from halofly.workflows.evaluate import evaluate
 from halofly.workflows.fit import fit
 from support.boxes import EXAMPLE, HYDRO, ROOT, SNAPSHOT
-from support.fits import FACTORS, LAYERS, PARTICLES, write_fits
+from support.fits import FACTORS, HEAT, LAYERS, PARTICLES, write_fits
 from support.launch import HALOFLY, run
 from support.linear import simulation
 
@@ -38,15 +38,17 @@ def test_the_core_matches_pytorch(side, tmp_path):
     )
     np.testing.assert_array_equal(PARTICLES.position, before)
     given = Clouds(Grid(side, 8.0), torch.tensor(before).T.contiguous())
+    given = given.with_heat(torch.tensor(PARTICLES.velocity).T)
     clouds = displaced(given, torch.tensor([*LAYERS[:5], 1, 1, 0], dtype=torch.float64))
     first, second = (
         factor_field(clouds, torch.tensor(one, dtype=torch.float64)) for one in FACTORS
     )
+    heat = displaced(clouds, torch.tensor(FACTORS[1], dtype=torch.float64)).mean_heat()
     expected = {
         "StellarMass": first,
         "ElectronMomentum": first * given.mean(torch.tensor(PARTICLES.velocity[:, 2])),
         "ElectronPressure": first * second,
-        "XrayEmission": first**2 * second**0.5,
+        "XrayEmission": first**2 * second**0.5 * (HEAT[0] + HEAT[1] * heat) ** HEAT[2],
         "MatterDensity": clouds.density,
     }
     for name, field in expected.items():
@@ -57,6 +59,19 @@ def test_the_core_matches_pytorch(side, tmp_path):
             np.testing.assert_allclose(
                 ours.projections[f"{name}Along{letter}"], summed, atol=1e-9 * summed.max()
             )
+
+
+def test_without_velocities_the_heat_is_guessed_from_the_density(tmp_path):
+    *_, xray, _ = write_fits(tmp_path, 16)
+    finder = halofly.Finder(simulation(16), paint_model=xray)
+    with pytest.warns(halofly.HaloflyWarning, match="guessed from the density; pass"):
+        ours = finder.paint(1, halofly.Particles(PARTICLES.position))["XrayEmission"]
+    clouds = Clouds(Grid(16, 8.0), torch.tensor(PARTICLES.position).T.contiguous())
+    first, second = (torch.tensor(one, dtype=torch.float64) for one in FACTORS)
+    heat = HEAT[3] * displaced(clouds, second).density ** HEAT[4]
+    wanted = factor_field(clouds, first, 2) * factor_field(clouds, second, 0.5)
+    wanted *= (HEAT[0] + HEAT[1] * heat) ** HEAT[2]
+    np.testing.assert_allclose(ours, wanted, atol=1e-4 * wanted.max().item())
 
 
 def test_a_shift_and_other_types_change_nothing():
@@ -201,11 +216,13 @@ def test_gas_without_a_temperature_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda text: text.replace("format 1", "format 2"), "upgrade halofly"),
+        (lambda text: text.replace("format 1", "format 3"), "upgrade halofly"),
         (lambda text: text.replace(" 0.8 -0.5", " 0.8"), "a factor of 12 numbers"),
         (lambda text: text.replace("0.8", "0,8"), "no number"),
         (lambda text: text.replace("0.01 0.7", "1e30 0.7"), "without bound"),
         (lambda text: text.replace("stellar", "dust"), "unknown observable"),
+        (lambda text: "heat 1 1 1\n" + text, "has a heat that is not"),
+        (lambda text: "heat -1 1 1 1 1\n" + text, "has a heat that is not"),
         (lambda text: text[: text.index("training_data")], "lacks"),
     ],
 )

@@ -12,6 +12,8 @@ from support.boxes import HYDRO, SNAPSHOT
 from support.fits import pm_snapshot
 from support.launch import HALOFLY, run
 
+OWN = {"reference": HYDRO, "correction": "own"}
+
 
 @pytest.fixture(scope="module")
 def pm_run(tmp_path_factory):
@@ -33,31 +35,26 @@ def test_mesh_gravity_chooses_its_own_fits_unless_a_correction_is_given(pm_run):
     assert not np.allclose(corrected, stars([paths["stellar_z1"]]))
 
 
-def test_several_runs_share_a_fit_that_holds_its_own_correction(pm_run, tmp_path):
-    options = ("--method", "stellar", "--mesh", 24, "--layers", 0, "--steps", 10, "-o", tmp_path)
-    run(
-        HALOFLY,
-        "train",
-        pm_run,
-        HYDRO,
-        "--reference",
-        HYDRO,
-        HYDRO,
-        "--correction",
-        "own",
-        *options,
-    )
-    fitted = read_fit(tmp_path / "stellar.ldl")
-    assert fitted.is_for_mesh_gravity
+def test_several_runs_share_a_fit_with_its_own_correction_heat_and_steps(pm_run, tmp_path):
+    runs = {pm_run: 0.09, HYDRO: 0.001}
+    options = ("--method", "tsz", "--mesh", 24, "--layers", 0, "--steps", 10, "-o", tmp_path)
+    own = ("--correction", "own", "--pm-steps", *runs.values())
+    run(HALOFLY, "train", *runs, "--reference", HYDRO, HYDRO, *own, *options)
+    fitted = read_fit(path := tmp_path / "tsz.ldl")
+    assert fitted.is_for_mesh_gravity and path.read_text().startswith("format 2")
     assert len(fitted.factors[0]) == 13
-    correlations = [
-        halofly.evaluate(
-            halofly.paint(one, paint_model=tmp_path / "stellar.ldl", gravity="pm"), HYDRO
-        )["StellarMass_correlation"]
-        for one in (pm_run, HYDRO)
+    assert float(fitted.metadata["heat"].split()[2]) > 0
+    # The puffier haloes of the long steps need the stronger layers.
+    short, long = np.array(fitted.metadata["step_responses"].split(), float).reshape(2, 4)
+    assert (short[0], long[0]) == (0.001, 0.09) and short[1] < long[1]
+    scores = [
+        halofly.evaluate(halofly.paint(one, paint_model=path, gravity="pm", pm_step=step), HYDRO)
+        for one, step in runs.items()
     ]
-    assert np.mean(correlations) == pytest.approx(float(fitted.metadata["correlation"]), abs=1e-3)
+    correlations = [one["ElectronPressure_correlation"] for one in scores]
+    assert np.mean(correlations) == pytest.approx(float(fitted.metadata["correlation"]), abs=2e-4)
     assert correlations[0] > 0.97
+    assert all(one["ElectronPressure_transfer"] == pytest.approx(1, abs=0.25) for one in scores)
 
 
 @pytest.mark.parametrize(
@@ -67,6 +64,9 @@ def test_several_runs_share_a_fit_that_holds_its_own_correction(pm_run, tmp_path
         ([HYDRO, HYDRO], {"reference": HYDRO}, "2 snapshots and 1 references"),
         ([], {}, "0 snapshots"),
         ([HYDRO], {"correction": "own"}, "give the hydrodynamical run with --reference"),
+        ([HYDRO], {"pm_steps": [0.1]}, "with --correction own"),
+        ([HYDRO], OWN | {"pm_steps": [0.1, 0.2]}, "one for each snapshot"),
+        ([HYDRO], OWN | {"pm_steps": [10]}, "mean steps in the scale factor"),
     ],
 )
 def test_boxes_that_cannot_share_a_fit_are_refused(snapshots, options, words, tmp_path):

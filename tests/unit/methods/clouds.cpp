@@ -29,13 +29,14 @@ TEST_CASE("the threads read each cloud once, and their sums are those of one loo
         sums[cell] += weight * values.back();
       }
     }
-    const Clouds clouds(team(), Slabs(side, ranks), own_share(positions), own_share(values));
+    const Clouds clouds(team(), Slabs(side, ranks), own_share(positions),
+                        Lists<float>(3, own_share(values)));
     std::atomic<int64_t> reads = 0;
     clouds.for_planes([&](int64_t, size_t first, size_t end) { reads += end - first; });
     CHECK(ranks.reduced(reads.load(), Reduce::kSum) == std::ssize(positions));
 
     const Field density = from_all_ranks(clouds.density());
-    const Field mean = from_all_ranks(clouds.mean_value());
+    const Field mean = from_all_ranks(clouds.mean_velocity(2));
     REQUIRE(density.size() == masses.size());
     for (size_t cell = 0; cell < masses.size(); ++cell) {
       CHECK(density[cell] == doctest::Approx(masses[cell] * masses.size() / positions.size()));

@@ -13,6 +13,8 @@ from halofly.nn.model_file import shipped_model
 
 CORRECTION = "pm"
 SUFFIX = ".ldl"
+# The keys that format 2 adds.
+HEAT, RESPONSES = "heat", "step_responses"
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,11 @@ class Fit:
         """Its first layers gather puffy haloes, so it needs no correction."""
         return self.metadata.get("gravity") == "pm"
 
+    @property
+    def format(self) -> int:
+        """The oldest that can hold it."""
+        return 2 if HEAT in self.metadata or RESPONSES in self.metadata else 1
+
 
 def shipped_fits(name: str) -> list[Path]:
     """Those for N-body runs, and then those for runs with mesh gravity."""
@@ -50,7 +57,7 @@ def shipped_fits(name: str) -> list[Path]:
 
 
 def write_fit(fit: Fit, path: Path) -> None:
-    entries: dict[str, object] = {"format": _core.FIT_FORMAT, "observable": fit.observable.name}
+    entries: dict[str, object] = {"format": fit.format, "observable": fit.observable.name}
     for number, factor in enumerate(fit.factors, 1):
         entries[f"factor_{number}"] = " ".join(map(repr, factor))
     # Comments and quotes in a value would cut it short.
@@ -84,12 +91,13 @@ def _card_section(fits: Sequence[Fit]) -> str:
     )
     first = fits[0]
     layers = " and ".join(str(len(factor) // 5) for factor in first.factors)
+    heat = " It also reads the particles' velocities." * (HEAT in first.metadata)
     return f"""\
 ## {"For runs with mesh gravity" if first.is_for_mesh_gravity else "Training data and scores"}
 
 {first.metadata["training_data"]}.
 
-Displacement layers: {layers}. Parameters: {sum(map(len, first.factors))}.
+Displacement layers: {layers}. Parameters: {sum(map(len, first.factors))}.{heat}
 
 | Redshift | Cell, Mpc/h | Spacing, Mpc/h | Validation loss | Test loss | Cross-correlation |
 |---|---|---|---|---|---|
@@ -106,7 +114,7 @@ def fit_card(fits: Sequence[Fit]) -> str:
     return f"""\
 # Fit card: {observable.name}
 
-Lagrangian Deep Learning (Dai & Seljak 2021), fit format {_core.FIT_FORMAT}.
+Lagrangian Deep Learning (Dai & Seljak 2021), fit format {max(fit.format for fit in fits)}.
 It paints `{observable.field}`{units}.
 
 A fit holds for its own redshift, cell and particle spacing, and warns at any other. Losses are over

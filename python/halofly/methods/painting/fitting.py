@@ -16,24 +16,27 @@ from halofly.io.atomic import all_or_none, write_whole
 from halofly.methods.method import FitRequest
 from halofly.methods.painting.fit_file import (
     CORRECTION,
+    HEAT,
     OBSERVABLES,
+    RESPONSES,
     SUFFIX,
     Fit,
     fit_card,
     write_fit,
 )
 from halofly.methods.painting.joint_search import MOST_PASSES, JointSearch, gathering_layer
-from halofly.methods.painting.model import moved_by
-from halofly.methods.painting.objective import Objective
+from halofly.methods.painting.model import Parameters, moved_by
+from halofly.methods.painting.objective import HEAT_TERMS, Objective
 from halofly.methods.painting.pairs import OWN, Pair, read_pairs
 from halofly.methods.painting.search import Checkpoint, Search
-from halofly.scoring.spectra import spectra
 
 # Of each factor. The paper's Table 2.
 LAYERS = {"stellar": [2], "ksz": [1], "tsz": [1, 2], "xray": [2, 2], CORRECTION: [1]}
 # The layers of a correction that is kept inside a fit, and their strength at the start. From weak
 # ones, the search finds a fit that follows how puffy the haloes are, and so fails with other steps.
 SHARED_LAYERS, SHARED_STRENGTH = 2, 0.7
+# At the start: the strength, the gain and the blur in cells.
+FIRST_RESPONSE = [1, 1, 0.3]
 
 
 def _check_request(request: FitRequest) -> None:
@@ -61,6 +64,10 @@ def _check_request(request: FitRequest) -> None:
             "--correction own is for stars or gas from a run with mesh gravity; give the "
             "hydrodynamical run with --reference, or leave it out"
         )
+    if request.pm_steps and (request.correction != OWN or len(request.pm_steps) != snapshots):
+        raise HaloflyError("give --pm-steps with --correction own, and one for each snapshot")
+    if not all(0 < step <= 1 for step in request.pm_steps):
+        raise HaloflyError("--pm-steps are mean steps in the scale factor; give each from 0 to 1")
 
 
 def _one_by_one(
@@ -80,23 +87,20 @@ def _one_by_one(
     return factors
 
 
-def _together(
-    objective: Objective, search: JointSearch, shared: Tensor, factors: list[Tensor]
-) -> tuple[Tensor, list[Tensor]]:
+def _together(objective: Objective, search: JointSearch, start: Parameters) -> Parameters:
     """The start is kept if it does better on the parts for validation."""
 
-    def validation_loss(fit: tuple[Tensor, list[Tensor]]) -> float:
-        losses = (objective.joint_loss(*fit, box, "validation") for box in range(len(objective)))
+    def validation_loss(fit: Parameters) -> float:
+        losses = (objective.joint_loss(fit, box, "validation") for box in range(len(objective)))
         return sum(losses, torch.zeros(())).nan_to_num(math.inf).item()
 
-    moved = search.descend(objective.joint_loss, len(objective), shared, factors)
-    return min((shared, factors), moved, key=validation_loss)
+    moved = search.descend(objective.joint_loss, len(objective), start)
+    return min(start, moved, key=validation_loss)
 
 
 def _search(
     request: FitRequest, pairs: Sequence[Pair], objective: Objective, checkpoint: Checkpoint
-) -> list[Tensor]:
-    """Each factor's parameters, with any shared layers in front."""
+) -> Parameters:
     method, cell, steps = request.observable, pairs[0].source.grid.cell, request.steps
     counts = [count if request.layers is None else request.layers for count in LAYERS[method]]
     is_gathered = request.correction == OWN
@@ -118,29 +122,39 @@ def _search(
             ]
         else:
             factors = _one_by_one(objective, counts, request, search)
+        has_heat = all(pair.clouds.heat is not None for pair in pairs)
+        responses = _tensor(FIRST_RESPONSE).repeat(len(set(request.pm_steps)), 1)
+        fit = Parameters(shared, factors, _tensor([0.0] * has_heat), responses)
         if is_joint:
-            joint = JointSearch(cell, steps, checkpoint, progress)
-            shared, factors = _together(objective, joint, shared, factors)
-    return [torch.cat([shared, factor]) for factor in factors]
+            fit = _together(objective, JointSearch(cell, steps, checkpoint, progress), fit)
+    return fit
 
 
 def _tensor(values: list[float]) -> Tensor:
     return torch.tensor(values, dtype=torch.float64)
 
 
-def _described(objective: Objective, pairs: Sequence[Pair], credit: str) -> dict[str, object]:
-    final, first = objective.losses({}), pairs[0].source
-    against = [
-        spectra(ours.numpy(), true.numpy(), 1) for ours, true in objective.painted_and_true()
-    ]
-    correlation = np.mean([one.correlation[one.is_resolved].mean() for one in against])
+def _metadata(
+    request: FitRequest, pairs: Sequence[Pair], objective: Objective, fit: Parameters
+) -> dict[str, object]:
+    first, numbers = pairs[0].source, {}
+    if fit.heat_power.any():
+        numbers[HEAT] = [*HEAT_TERMS, fit.heat_power.item(), *objective.heat_of_density(fit)]
+    if request.pm_steps:
+        rows = zip(sorted(set(request.pm_steps)), fit.responses.tolist(), strict=True)
+        numbers[RESPONSES] = [
+            number
+            for step, (strength, gain, blur) in rows
+            for number in (step, strength, gain, blur * first.grid.cell)
+        ]
     return {
+        **{key: " ".join(f"{number:.6g}" for number in row) for key, row in numbers.items()},
+        **({"gravity": "pm"} if request.correction == OWN else {}),
         "cell": first.grid.cell,
         "spacing": first.snapshot.simulation.spacing,
         "redshift": round(1 / first.snapshot.scale_factor - 1, 6) + 0.0,
-        **{f"{part}_loss": round(final[part].item(), 4) for part in ("validation", "test")},
-        "correlation": round(float(correlation), 4),
-        "training_data": credit or ", ".join(Path(pair.truth.path).name for pair in pairs),
+        **objective.scores(fit),
+        "training_data": request.credit or ", ".join(Path(pair.truth.path).name for pair in pairs),
     }
 
 
@@ -158,13 +172,14 @@ def fit_observable(request: FitRequest) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
     if request.overwrite:
         saved.unlink(missing_ok=True)
-    is_gathered = request.correction == OWN
-    data = objective.checksum() + is_gathered
+    data = objective.checksum() + (request.correction == OWN) + sum(request.pm_steps)
     plan = {"data": data, "layers": request.layers, "steps": request.steps, "seed": request.seed}
-    factors = _search(request, pairs, objective, Checkpoint(saved, plan))
-    fitted = [objective.freeze(*numbered) for numbered in enumerate(factors)]
-    metadata = {"gravity": "pm"} if is_gathered else {}
-    result = Fit(observable, fitted, metadata | _described(objective, pairs, request.credit))
+    fit = _search(request, pairs, objective, Checkpoint(saved, plan))
+    factors = [
+        objective.in_own_units(number, torch.cat([fit.shared, factor]))
+        for number, factor in enumerate(fit.factors)
+    ]
+    result = Fit(observable, factors, _metadata(request, pairs, objective, fit))
     with all_or_none():
         write_fit(result, path)
         write_whole(path.with_suffix(".md"), fit_card([result]))

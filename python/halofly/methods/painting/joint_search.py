@@ -1,4 +1,4 @@
-"""The last descent of a fit, which moves all its factors and the layers that they share.
+"""The last descent of a fit, which moves all its parameters together.
 
 Strong layers make the loss rough, since a small change sends a particle to another cell, and
 L-BFGS-B then stalls at its first line search. Adam's steps are of a set size, and each looks at one
@@ -6,14 +6,15 @@ box. It works in coordinates in which a step of one size matters about equally a
 which a change of a power or of a slope leaves the effect on a typical halo as it was.
 """
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from halofly.methods.painting.model import OF_OUTPUT, PER_LAYER
+from halofly.methods.painting.model import OF_OUTPUT, PER_LAYER, Parameters
 from halofly.methods.painting.search import GAMMA_BOUNDS, MU_BOUNDS, SLOPE_BOUNDS, Checkpoint
 
 # A typical halo: its wave number in radians a cell, and its density before and after the layers.
@@ -23,8 +24,10 @@ UNIT_STRENGTH = 0.3
 RATE, WARM_UP_STEPS, DECAY_SLOPE, MEMORIES, GRADIENT_CAP = 0.04, 10, 1.5, (0.85, 0.97), 5.0
 # The loss hardly falls after this many passes over the boxes.
 MOST_PASSES = 200
-# From the shared layers, the factors' parameters and a box's number to that box's loss.
-BoxLoss = Callable[[Tensor, list[Tensor], int], Tensor]
+# The logarithms of a response's strength, gain and blur move so much faster than the rest.
+RESPONSE_UNIT = 2
+# From a fit and a box's number to that box's loss.
+BoxLoss = Callable[[Parameters, int], Tensor]
 
 
 def gathering_layer(cell: float, strength: float) -> list[float]:
@@ -65,27 +68,29 @@ class JointSearch:
         b1 = (2 * output[1] - mu * math.log(PIVOT_OUTPUT)).exp()
         return torch.cat([parameters, torch.stack([mu, b1, 2 * b1 * output[2].sinh()])])
 
-    def descend(
-        self, loss: BoxLoss, boxes: int, shared: Tensor, factors: Sequence[Tensor]
-    ) -> tuple[Tensor, list[Tensor]]:
-        """The shared layers and the factors at the end."""
-        starts = [self._point_of(one) for one in (shared, *factors)]
+    def descend(self, loss: BoxLoss, boxes: int, start: Parameters) -> Parameters:
+        starts = [self._point_of(one) for one in (start.shared, *start.factors)]
+        starts += [start.responses.log().ravel() / RESPONSE_UNIT, start.heat_power]
         fresh = {"point": torch.cat(starts).tolist(), "done": 0, "memory": {}}
         state = self._checkpoint.searches.setdefault("all factors", fresh)
         point = torch.tensor(state["point"], dtype=torch.float64, requires_grad=True)
         optimiser = torch.optim.Adam([point], RATE, MEMORIES)
         optimiser.state[point] = {name: point.new_tensor(v) for name, v in state["memory"].items()}
 
-        def parameters() -> tuple[Tensor, list[Tensor]]:
-            first, *others = map(self._parameters_at, torch.split(point, list(map(len, starts))))
-            return first, others
+        def parameters() -> Parameters:
+            # A search that release 1.0.0 began has no heat, and goes on without.
+            ends = itertools.accumulate(map(len, starts[:-1]))
+            *layered, responses, heat_power = point.tensor_split(list(ends))
+            shared, *factors = map(self._parameters_at, layered)
+            responses = (RESPONSE_UNIT * responses).exp().view(-1, 3)
+            return Parameters(shared, factors, heat_power, responses)
 
         steps = self._passes * boxes
         self._progress.set_postfix_str("all factors", refresh=False)
         for step in range(state["done"], steps):
             share = min((step + 1) / WARM_UP_STEPS, 1, DECAY_SLOPE * (1 - step / steps))
             optimiser.param_groups[0]["lr"] = RATE * share
-            (point.grad,) = torch.autograd.grad(loss(*parameters(), step % boxes), point)
+            (point.grad,) = torch.autograd.grad(loss(parameters(), step % boxes), point)
             if torch.nn.utils.clip_grad_norm_(point, GRADIENT_CAP).isfinite():
                 optimiser.step()
             if (step + 1) % boxes == 0:
@@ -93,5 +98,5 @@ class JointSearch:
                 state.update(point=point.tolist(), done=step + 1, memory=memory)
                 self._checkpoint.save()
                 self._progress.update()
-        with torch.no_grad():
-            return parameters()
+        point.requires_grad_(False)
+        return parameters()

@@ -1,4 +1,4 @@
-"""The loss of Dai & Seljak (2021), their split of the box, and a loss for the power.
+"""The loss of Dai & Seljak (2021), their split of the box, and losses for the spectra.
 
 The residual is filtered before its magnitude is summed, because the many small waves would
 otherwise outvote the few large ones. Two blocks of the box are kept out of the fit: one chooses
@@ -35,12 +35,11 @@ def cell_losses(grid: Grid, residual: Tensor, squared: bool = False) -> Tensor:
     return grid.inverse(torch.fft.rfftn(residual) * (1 + grid.is_wave / grid.k)).abs()
 
 
-class PowerLoss:
-    """The mean square of the logarithm of the transfer function, to half the Nyquist frequency.
+class SpectralLoss:
+    """The errors of the transfer function and the cross-correlation, to half the Nyquist frequency.
 
     The paper's loss is least for the median of what the truth might be. Where the input leaves that
     unsure, as it does inside a puffy halo, the median has too little power on small scales.
-    Beyond a factor of 1.6 the loss rises only linearly, so that one odd halo cannot rule it.
     """
 
     def __init__(self, true: Tensor, mask: Tensor) -> None:
@@ -49,14 +48,25 @@ class PowerLoss:
         self._mask, self._shells = mask, slice(1, side // 4 + 1)
         # Most stored modes stand for their conjugates too.
         self._weights = torch.where(2 * torch.arange(side // 2 + 1) % side == 0, 1, 2)
-        self._true = self._log_power(true)
+        self._true = self._modes(true)
+        self._true_power = self._power(self._true, self._true)
 
-    def _log_power(self, field: Tensor) -> Tensor:
-        modes = torch.view_as_real(torch.fft.rfftn(field * self._mask, norm="forward"))
-        squares = (modes.square().sum(-1) * self._weights).flatten()
-        sums = field.new_zeros(len(field)).scatter_add(0, self._shell, squares)
-        return (sums[self._shells] + TINY_POWER).log()
+    def _modes(self, field: Tensor) -> Tensor:
+        return torch.view_as_real(torch.fft.rfftn(field * self._mask, norm="forward"))
 
-    def __call__(self, painted: Tensor) -> Tensor:
-        log_transfer = (self._log_power(painted) - self._true) / 2
-        return 2 * functional.huber_loss(log_transfer, torch.zeros_like(log_transfer), delta=0.5)
+    def _power(self, one: Tensor, other: Tensor) -> Tensor:
+        products = ((one * other).sum(-1) * self._weights).flatten()
+        sums = products.new_zeros(len(one)).scatter_add(0, self._shell, products)
+        return sums[self._shells] + TINY_POWER
+
+    def __call__(self, painted: Tensor) -> tuple[Tensor, Tensor]:
+        """The mean square of the transfer function's logarithm, and 1 less the mean correlation.
+
+        Beyond a factor of 1.6 the first rises only linearly, so that one odd halo cannot rule it.
+        """
+        modes = self._modes(painted)
+        power = self._power(modes, modes)
+        log_transfer = (power / self._true_power).log() / 2
+        correlation = self._power(modes, self._true) / (power * self._true_power).sqrt()
+        of_power = functional.huber_loss(log_transfer, torch.zeros_like(log_transfer), delta=0.5)
+        return 2 * of_power, 1 - correlation.mean()

@@ -3,10 +3,14 @@
 Each layer deposits the particles, raises their density to a power, filters it into a potential, and
 moves them along that potential's gradient. The output layer raises the last density to a power,
 scales it, shifts it and cuts it off at 0. Lengths are in Mpc/h, and nodes are at whole cells.
+
+A particle's *heat* is its squared speed about the mean flow at its place, in (km/s)^2. It is no
+part of the paper's method. It moves with the particle, and tells how hot the gas there would be.
 """
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -38,8 +42,8 @@ class Grid:
 class Clouds:
     """Particles of equal mass as cloud-in-cell clouds. `position` is [3, particle]."""
 
-    def __init__(self, grid: Grid, position: Tensor) -> None:
-        self.grid, self.position = grid, position
+    def __init__(self, grid: Grid, position: Tensor, heat: Tensor | None = None) -> None:
+        self.grid, self.position, self.heat = grid, position, heat
         in_cells = position / grid.cell
         below = in_cells.detach().floor()
         x, y, z = torch.stack([below, below + 1], 1).long() % grid.side
@@ -49,7 +53,11 @@ class Clouds:
 
     def in_single(self) -> "Clouds":
         grid = Grid(self.grid.side, self.grid.box_size, torch.float32)
-        return Clouds(grid, self.position.float())
+        return Clouds(grid, self.position.float(), None if self.heat is None else self.heat.float())
+
+    def with_heat(self, velocity: Tensor) -> "Clouds":
+        about_flow = torch.stack([along - self.readout(self.mean(along)) for along in velocity])
+        return Clouds(self.grid, self.position, about_flow.square().sum(0))
 
     def paint(self, values: Tensor | None = None) -> Tensor:
         weights = self._weights if values is None else self._weights * values
@@ -61,7 +69,11 @@ class Clouds:
 
     def mean(self, values: Tensor) -> Tensor:
         """In each cell, or 0 in an empty one."""
-        return self.paint(values) / self.paint().clamp(min=1e-300)
+        return self.paint(values) / self.paint().clamp(min=1e-15)
+
+    def mean_heat(self) -> Tensor:
+        assert self.heat is not None
+        return self.mean(self.heat)
 
     @cached_property
     def density(self) -> Tensor:
@@ -81,12 +93,12 @@ def displaced(clouds: Clouds, parameters: Tensor) -> Clouds:
     return moved_by(clouds, parameters[:-OF_OUTPUT])
 
 
-def moved_by(clouds: Clouds, layers: Tensor) -> Clouds:
+def moved_by(clouds: Clouds, layers: Tensor, strength: Tensor | float = 1) -> Clouds:
     for layer in layers.view(len(layers) // PER_LAYER, PER_LAYER):
         moves = [
             clouds.readout(along) for along in displacement(clouds.grid, clouds.density, layer)
         ]
-        clouds = Clouds(clouds.grid, clouds.position + torch.stack(moves))
+        clouds = Clouds(clouds.grid, clouds.position + strength * torch.stack(moves), clouds.heat)
     return clouds
 
 
@@ -96,3 +108,23 @@ def factor_field(clouds: Clouds, parameters: Tensor, power: float = 1) -> Tensor
     field = b1 * (displaced(clouds, parameters).density + EPSILON) ** mu + b0
     # A root's slope is infinite at 0, so those cells must not reach it.
     return torch.where(field > 0, torch.where(field > 0, field, 1) ** power, 0)
+
+
+def blurred(field: Tensor, width: Tensor) -> Tensor:
+    """As the lattice diffuses. The width is in cells."""
+    cosine = (2 * math.pi * torch.fft.fftfreq(side := len(field), dtype=field.dtype)).cos()
+    exponent = cosine[:, None, None] + cosine[:, None] + cosine[: side // 2 + 1] - 3
+    return torch.as_tensor(
+        torch.fft.irfftn(torch.fft.rfftn(field) * (width**2 * exponent).exp(), field.shape)
+    )
+
+
+class Parameters(NamedTuple):
+    """Of a whole fit. A part that the fit does without is empty."""
+
+    shared: Tensor  # Layers in front of every factor.
+    factors: list[Tensor]
+    heat_power: Tensor = torch.zeros(0)
+    responses: Tensor = torch.zeros(
+        0, 3
+    )  # For each PM step: a strength, a gain and a blur in cells.

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import torch
 
 from halofly.errors import HaloflyError, Status
+from halofly.inputs import DARK_MATTER
 from halofly.keywords import PathLike
 from halofly.methods.method import FitRequest
-from halofly.methods.painting.fit_file import CORRECTION, read_fit, shipped_fits
+from halofly.methods.painting.fit_file import CORRECTION, OBSERVABLES, read_fit, shipped_fits
 from halofly.methods.painting.model import Clouds, Grid, displaced
 from halofly.methods.painting.targets import Truth
 from halofly.scoring.spectra import spectra
@@ -24,11 +25,15 @@ OWN = "own"
 
 @dataclass(frozen=True)
 class Pair:
-    """`clouds` are the dark matter of `source`, after any correction."""
+    """`clouds` are the dark matter of `source`, after any correction.
+
+    `response` is the place of the run's time step among those of all, from the shortest.
+    """
 
     source: Truth
     clouds: Clouds
     truth: Truth
+    response: int = 0
 
 
 def _check_same_run(source: Truth, truth: Truth) -> None:
@@ -49,7 +54,9 @@ def _check_same_run(source: Truth, truth: Truth) -> None:
     )
 
 
-def _corrected(source: Truth, correction: PathLike | None) -> Clouds:
+def _corrected(source: Truth, correction: PathLike | None, is_of_hot_gas: bool) -> Clouds:
+    if correction == OWN and is_of_hot_gas and source.has_velocities:
+        return source.dark.with_heat(source.velocity(DARK_MATTER))
     if correction is None or correction == OWN:
         return source.dark
     fits = map(read_fit, shipped_fits(CORRECTION) if correction == "default" else [correction])
@@ -79,6 +86,8 @@ def _check_alike(source: Truth, first: Truth) -> None:
 def read_pairs(request: FitRequest) -> list[Pair]:
     """The first box sets the size of a cell."""
     pairs: list[Pair] = []
+    is_of_hot_gas = len(OBSERVABLES[request.observable].powers) > 1
+    steps = sorted(set(request.pm_steps))
     for number, path in enumerate(request.snapshots):
         source = Truth(path, request.given, request.mesh)
         if pairs:
@@ -89,5 +98,7 @@ def read_pairs(request: FitRequest) -> list[Pair]:
         if request.references:
             truth = Truth(request.references[number], request.given, source.grid.side)
             _check_same_run(source, truth)
-        pairs.append(Pair(source, _corrected(source, request.correction), truth))
+        clouds = _corrected(source, request.correction, is_of_hot_gas)
+        response = steps.index(request.pm_steps[number]) if steps else 0
+        pairs.append(Pair(source, clouds, truth, response))
     return pairs

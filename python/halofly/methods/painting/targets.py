@@ -60,10 +60,15 @@ class Truth:
     def _clouds(self, kind: int) -> Clouds:
         return Clouds(self.grid, _tensor(self._particles(kind).position).T.contiguous())
 
-    def _velocity(self, kind: int) -> Tensor:
+    @property
+    def has_velocities(self) -> bool:
+        return self._particles(DARK_MATTER).velocity is not None
+
+    def velocity(self, kind: int) -> Tensor:
+        """As [3, particle]."""
         if (velocity := self._particles(kind).velocity) is None:
             raise HaloflyError(f"{self.path} has no velocities, which ksz needs", Status.DATA)
-        return _tensor(velocity[:, 2])
+        return _tensor(velocity).T
 
     def _of_gas(self, name: str) -> NDArray[Any] | None:
         parts = []
@@ -85,7 +90,7 @@ class Truth:
 
     @cached_property
     def dark_velocity(self) -> Tensor:
-        return self.dark.mean(self._velocity(DARK_MATTER))
+        return self.dark.mean(self.velocity(DARK_MATTER)[2])
 
     @cached_property
     def _abundance(self) -> Tensor:
@@ -125,6 +130,6 @@ class Truth:
 
     def field(self, observable: Observable) -> Tensor:
         if observable.has_velocity:
-            return self._electrons(self._velocity(GAS))
+            return self._electrons(self.velocity(GAS)[2])
         powers = zip(self.factors(observable), observable.powers, strict=True)
         return torch.stack([factor**power for factor, power in powers]).prod(0)
