@@ -5,6 +5,7 @@
 
 #include "input/assignment.hpp"
 #include "parallel/lookup.hpp"
+#include "support/lanes.hpp"
 
 namespace halofly {
 namespace {
@@ -18,6 +19,7 @@ void add_to_tiles(const Tiling &tiling, const Cloud &cloud, Bins<Cloud> &bins) {
   const unsigned side = tiling.side();
   unsigned firsts[3];
   bool is_in_one_tile = true;
+#pragma GCC unroll 3
   for (int axis = 0; axis < 3; ++axis) {
     firsts[axis] = stencil_of<kOrder>(cloud.position[axis], mesh[axis]).first;
     is_in_one_tile &= (firsts[axis] <= unsigned(mesh[axis] - kOrder)) &
@@ -46,28 +48,41 @@ void add_to_tiles(const Tiling &tiling, const Cloud &cloud, Bins<Cloud> &bins) {
 
 // `cells` is the padded tile that begins at `origin`.
 template <int kOrder>
-void add_to_cells(const MeshShape &mesh, const std::array<int, 3> &origin, const Cloud &cloud,
-                  double steps_per_mass, int64_t *cells) {
+void add_to_cells(const MeshShape &mesh, const std::array<int, 3> &origin,
+                  const std::array<int, 3> &extent, const Cloud &cloud, double steps_per_mass,
+                  int64_t *cells) {
   constexpr int kStrides[3] = {kPadded * kPadded, kPadded, 1};
-  int offsets[3][kOrder];
-  std::array<double, kOrder> weights[3];
-  for (int axis = 0; axis < 3; ++axis) {
-    const auto stencil = stencil_of<kOrder>(cloud.position[axis], mesh[axis]);
-    weights[axis] = stencil.weights;
-    for (int i = 0; i < kOrder; ++i) {
-      // Cells of other tiles land in the padding, or in a part that a small tile leaves unread.
-      const int cell = on_mesh(stencil.first + i, int(mesh[axis])) - origin[axis];
-      offsets[axis][i] = (std::clamp(cell, -1, kTileSide) + 1) * kStrides[axis];
-    }
-  }
+  const std::array stencils = {stencil_of<kOrder>(cloud.position[0], mesh[0]),
+                               stencil_of<kOrder>(cloud.position[1], mesh[1]),
+                               stencil_of<kOrder>(cloud.position[2], mesh[2])};
   const double steps = cloud.mass * steps_per_mass;
-  for (int x = 0; x < kOrder; ++x) {
-    for (int y = 0; y < kOrder; ++y) {
-      const double in_row = steps * weights[0][x] * weights[1][y];
-      int64_t *row = cells + offsets[0][x] + offsets[1][y];
-      for (int z = 0; z < kOrder; ++z) row[offsets[2][z]] += int64_t(in_row * weights[2][z] + 0.5);
+  const auto add = [&](int64_t *corner, auto offset) HALOFLY_LANEWISE {
+#pragma GCC unroll 4
+    for (int x = 0; x < kOrder; ++x) {
+#pragma GCC unroll 4
+      for (int y = 0; y < kOrder; ++y) {
+        const double in_row = steps * stencils[0].weights[x] * stencils[1].weights[y];
+        int64_t *row = corner + offset(0, x) + offset(1, y);
+#pragma GCC unroll 4
+        for (int z = 0; z < kOrder; ++z)
+          row[offset(2, z)] += int64_t(in_row * stencils[2].weights[z] + 0.5);
+      }
     }
+  };
+  bool is_inside = true;
+  int64_t corner = 0;
+#pragma GCC unroll 3
+  for (int axis = 0; axis < 3; ++axis) {
+    const int first = stencils[axis].first - origin[axis];
+    is_inside &= (first >= 0) & (first + kOrder <= extent[axis]);
+    corner += int64_t(first + 1) * kStrides[axis];
   }
+  if (is_inside) return add(cells + corner, [&](int axis, int i) { return i * kStrides[axis]; });
+  add(cells, [&](int axis, int i) {
+    // Cells of other tiles land in the padding, or in a part that a small tile leaves unread.
+    const int cell = on_mesh(stencils[axis].first + i, int(mesh[axis])) - origin[axis];
+    return (std::clamp(cell, -1, kTileSide) + 1) * kStrides[axis];
+  });
 }
 
 HALOFLY_VECTORISED void flag_above(const int64_t *cells, int count, int64_t threshold,
@@ -117,9 +132,10 @@ struct PaddedTile {
   }
   void add(const Tiling &tiling, int64_t tile, std::span<const Cloud> clouds,
            double steps_per_mass) {
-    const auto origin = tiling.origin(tile);
+    const auto origin = tiling.origin(tile), extent = tiling.extent(tile);
+    const MeshShape mesh = tiling.mesh();  // A copy, which the sums cannot alias.
     for (const Cloud &cloud : clouds)
-      add_to_cells<kOrder>(tiling.mesh(), origin, cloud, steps_per_mass, cells.data());
+      add_to_cells<kOrder>(mesh, origin, extent, cloud, steps_per_mass, cells.data());
   }
 
   std::vector<int64_t> cells;
