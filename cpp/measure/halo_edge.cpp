@@ -115,8 +115,9 @@ Search division_search(const Profile &profile, const Edge &all, Search search) {
   return search;
 }
 
-void Workspace::move_to(const Position &centre, const Search &search) {
+Edge Workspace::move_to(const Position &centre, const Search &search) {
   profile.assign(around, centre, reach_about(centre, search, profile.epoch()), profile.epoch());
+  return profile.edge(profile.epoch().mean200);
 }
 
 std::optional<size_t> Workspace::divide(const Edge &all) {

@@ -24,8 +24,8 @@ struct alignas(64) Workspace {
   // Refines the search's centre, and makes the profile about that. It makes none, and returns
   // false, if the count alone shows that there is no halo of `least_mass`.
   bool centre_on(const Neighbourhood &neighbourhood, const Epoch &epoch, double least_mass);
-  // Makes the profile about a centre within the search.
-  void move_to(const Position &centre, const Search &search);
+  // Makes the profile about a centre within the search, and returns its edge of all matter.
+  Edge move_to(const Position &centre, const Search &search);
   // Divides the matter about a halo of this edge. Returns the halo's own component, if it has one.
   std::optional<size_t> divide(const Edge &all);
 };

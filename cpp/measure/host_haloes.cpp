@@ -1,9 +1,8 @@
 #include "measure/host_haloes.hpp"
 
-#include <deque>
-
 #include "measure/all_matter.hpp"
 #include "measure/members.hpp"
+#include "measure/review.hpp"
 #include "profile/unbinding.hpp"
 #include "properties/measurand.hpp"
 #include "properties/table.hpp"
@@ -11,9 +10,6 @@
 namespace halofly {
 namespace {
 
-// A halo's tag is its place in its rank's list. From this on it is that among the giants, which
-// every rank has, and in the same order.
-constexpr int64_t kFirstGiant = int64_t(1) << 60;
 // The haloes of so many particles tell the speeds' unit well enough. A larger box has a sample
 // checked.
 constexpr int64_t kCheckedParticles = 1 << 18, kMostCheckStride = 16;
@@ -27,17 +23,6 @@ struct Measured {
   Halo halo = {};
   Members members = {};
   int all_matter_searches = 0;
-};
-
-// Asks the home of a halo's centre whether a larger one hides it.
-struct Inquiry : Extent {
-  int32_t rank;
-  int64_t tag;  // -1 if it awaits a wider search.
-};
-
-// The search that is to follow, unless the halo is hidden.
-struct Sequel : Inquiry {
-  Search next;
 };
 
 // What one rank measures.
@@ -183,7 +168,7 @@ class Measurer {
       own.sequels.push_back({{Extent(sphere, search.position, epoch_), rank_, -1}, next});
   }
 
-  // About the profile's centre. Keeps the halo if it is found.
+  // About the profile's centre, as `all` is. Keeps the halo if it is found.
   HaloEdge unbind_and_keep(const Neighbourhood &neighbourhood, Edge all,
                            std::optional<size_t> component, OfThread &own) {
     const Search &search = neighbourhood.search;
@@ -191,9 +176,8 @@ class Measurer {
     Halo halo;
     measure_all_matter(profile, halo);
     if (component) {
-      own.room.components.remove_foreign(
-          *component, profile,
-          kForeignRadii * sphere_radius(profile.edge(epoch_.mean200).mass, epoch_.mean200));
+      own.room.components.remove_foreign(*component, profile,
+                                         kForeignRadii * sphere_radius(all.mass, epoch_.mean200));
       all = profile.edge(epoch_.mean200);
     }
     const Edge edge =
@@ -222,8 +206,8 @@ class Measurer {
           epoch_.length_per_tick / sphere.radius;
       if (c == main || components.mass(c) < least_mass_ || radii < 1 || radii > kFarthestCompanion)
         continue;
-      own.room.move_to(components.centre(c), neighbourhood.search);
-      unbind_and_keep(neighbourhood, {}, c, own);
+      const Edge all = own.room.move_to(components.centre(c), neighbourhood.search);
+      unbind_and_keep(neighbourhood, all, c, own);
     }
   }
 
@@ -231,7 +215,7 @@ class Measurer {
     if (!own.room.centre_on(neighbourhood, epoch_, least_mass_)) return;
     const Search &search = neighbourhood.search;
     const Profile &profile = own.room.profile;
-    const Edge all = profile.edge(epoch_.mean200);
+    Edge all = profile.edge(epoch_.mean200);
     if (!search.is_disturbed) check_speeds(search, all, own);
     if (all.mass < least_mass_ &&
         judge_edge(profile, all, search, least_mass_).verdict == HaloEdge::kTooLight)
@@ -242,7 +226,7 @@ class Measurer {
                           division_search(profile, all, search), own);
     if (search.is_disturbed && profile.is_sorted()) {
       component = own.room.divide(all);
-      if (component) own.room.move_to(own.room.components.centre(*component), search);
+      if (component) all = own.room.move_to(own.room.components.centre(*component), search);
     }
     const auto [verdict, sphere] = unbind_and_keep(neighbourhood, all, component, own);
     if (verdict == HaloEdge::kNeedsWiderSearch) {
@@ -264,57 +248,6 @@ class Measurer {
   std::vector<OfThread> of_threads_;
   std::vector<std::unique_ptr<Measured>> measured_, giants_;  // Null once dropped.
   int64_t reported_giants_ = 0;
-};
-
-// What a rank knows of the haloes that reach into its regions. One that awaits a wider search hides
-// nothing.
-class Reviewer {
- public:
-  Reviewer(Team team, const Regions &regions, const Universe &universe)
-      : team_(team), regions_(regions), universe_(universe) {}
-
-  // Runs the round. Returns the next searches, and lists for each rank those of its haloes that are
-  // now hidden.
-  std::vector<Search> review(Round &round, std::vector<Inquiry> own_inquiries,
-                             std::vector<Sequel> own_sequels, Parcels<int64_t> &hidden) {
-    // A halo goes to the homes in its reach, among which is that of its centre.
-    auto found = regions_.at_homes_in_reach(std::move(own_inquiries));
-    auto sequels = regions_.at_home(std::move(own_sequels));
-    round.exchange(found);
-    round.exchange(sequels);
-    round.run();
-
-    const std::vector<Inquiry> arrived = joined(std::move(found));
-    const auto &fresh = larger_.emplace_back(team_.threads, halo_grid(universe_),
-                                             std::vector<Extent>(arrived.begin(), arrived.end()));
-    const auto is_hidden = [&](const Extent &one) {
-      return std::ranges::any_of(larger_,
-                                 [&](const auto &index) { return one.is_hidden_by(index); });
-    };
-    const size_t earlier = listed_.size();
-    std::ranges::copy_if(arrived, std::back_inserter(listed_),
-                         [&](const Inquiry &one) { return regions_.is_home(one.position); });
-    std::erase_if(listed_, [&](const Inquiry &one) {
-      if (!(size_t(&one - listed_.data()) < earlier ? one.is_hidden_by(fresh) : is_hidden(one)))
-        return false;
-      for (int r = 0; r < team_.ranks.size() && one.tag >= kFirstGiant; ++r)
-        hidden[r].push_back(one.tag);
-      if (one.tag < kFirstGiant) hidden[one.rank].push_back(one.tag);
-      return true;
-    });
-    std::vector<Search> searches;
-    for (const Sequel &sequel : joined(std::move(sequels))) {
-      if (!is_hidden(sequel)) searches.push_back(sequel.next);
-    }
-    return searches;
-  }
-
- private:
-  Team team_;
-  const Regions &regions_;
-  const Universe &universe_;
-  std::deque<SphereIndex<Extent>> larger_;  // One for each review.
-  std::vector<Inquiry> listed_;             // Those with their centres here that nothing hides.
 };
 
 }  // namespace

@@ -39,11 +39,7 @@ Core core_of(const std::vector<Tracer> &tracers, std::vector<int32_t> inside) {
   const size_t least = std::max<size_t>(inside.size() / 16, 30);
   for (;;) {
     const double count = double(inside.size());
-    Vector sum{};
-    for (const int32_t t : inside) {
-      for (int axis = 0; axis < 3; ++axis) sum[axis] += tracers[t].position[axis];
-    }
-    const Point centre = {float(sum[0] / count), float(sum[1] / count), float(sum[2] / count)};
+    const Point centre = centroid(tracers, inside);
     const auto distance = [&](int32_t t) { return squared_distance(tracers[t].position, centre); };
     double squares = 0;
     for (const int32_t t : inside) squares += distance(t);

@@ -117,15 +117,12 @@ std::vector<MovingClump> find_moving_clumps(const Octree &tree, std::span<const 
       if (site.end - site.first < kLeastInSite) continue;
       // The window holds about three times the site's tracers, so a large site is sampled.
       const int32_t stride = 1 + 3 * (site.end - site.first) / (2 * kMostInWindow);
-      Vector sum{};
-      int count = 0;
+      near.clear();
       for (int32_t t = site.first; t < site.end; t += stride) {
-        if (owners[t] != 0) continue;
-        ++count;
-        for (int axis = 0; axis < 3; ++axis) sum[axis] += tracers[t].position[axis];
+        if (owners[t] == 0) near.push_back(t);
       }
-      if (count < kLeastInSite) continue;
-      const Point centre = {float(sum[0] / count), float(sum[1] / count), float(sum[2] / count)};
+      if (std::ssize(near) < kLeastInSite) continue;
+      const Point centre = centroid(tracers, near);
       const float radius = float(1 << level) * kWindowRadius;
       near.clear();
       tree.for_runs_near(centre, radius, 64 * stride, [&](int32_t first, int32_t end) {

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 namespace halofly {
@@ -22,6 +23,16 @@ struct Tracer {
   float mass;
   int32_t source;  // The caller's own index.
 };
+
+// Of at least one, each of which counts alike.
+inline Point centroid(std::span<const Tracer> tracers, std::span<const int32_t> chosen) {
+  std::array<double, 3> sum{};
+  for (const int32_t t : chosen) {
+    for (int axis = 0; axis < 3; ++axis) sum[axis] += tracers[t].position[axis];
+  }
+  const double count = double(chosen.size());
+  return {float(sum[0] / count), float(sum[1] / count), float(sum[2] / count)};
+}
 
 inline constexpr int kWidestOctree = 1 << 21;
 // A site and its 26 neighbours, with z fastest. The site itself is in the middle.
