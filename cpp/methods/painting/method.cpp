@@ -3,6 +3,7 @@
 #include "methods/method.hpp"
 
 #include <optional>
+#include <ranges>
 
 #include "catalogue/field_table.hpp"
 #include "methods/painting/fit_file.hpp"
@@ -13,7 +14,9 @@ namespace halofly {
 namespace {
 
 // Measured, with a margin. Each field adds a double to every cell.
-constexpr double kBytesPerParticle = 80, kBytesPerCell = 48;
+constexpr double kBytesPerParticle = 64, kBytesPerCell = 40;
+// What each particle adds if it carries heat, and if a corrected copy is kept beside it.
+constexpr double kBytesOfHeat = 24, kBytesOfCopy = 52;
 // A fit warns once a length or the scale factor differs from its own by this share.
 constexpr double kSlack = 0.03;
 
@@ -124,6 +127,9 @@ class Painter final : public Method {
 
  private:
   int64_t cells_per_side(const Step &step) const;
+  bool is_corrected(const Fit &fit) const {
+    return !correction_.empty() && !fit.is_for_mesh_gravity;
+  }
 
   // For each field, its fits at one or more redshifts.
   std::vector<std::vector<Fit>> fields_;
@@ -171,7 +177,14 @@ int64_t Painter::cells_per_side(const Step &step) const {
 double Painter::memory(const StepSize &size) const {
   const double side = double(size.mesh_size);
   const double cells = (std::ceil(side / size.ranks) + 1) * side * side;
-  return kBytesPerParticle * size.particles_held() +
+  bool has_heat = false, has_given = false, has_corrected = false;
+  for (const Fit &fit : fields_ | std::views::join) {
+    has_heat |= fit.heating.has_value();
+    (is_corrected(fit) ? has_corrected : has_given) = true;
+  }
+  const double per_particle =
+      kBytesPerParticle + has_heat * kBytesOfHeat + (has_given && has_corrected) * kBytesOfCopy;
+  return per_particle * size.particles_held() +
          (kBytesPerCell + double(sizeof(double) * fields_.size())) * cells;
 }
 
@@ -193,17 +206,16 @@ Found Painter::run(const Step &step) const {
   auto [clouds, velocity] = inputs_of(step, slabs, fits);
   std::optional<Matter> given(std::move(clouds)), corrected;
   step.timings.lap("deposit");
-  const auto is_corrected = [&](const Fit *fit) {
-    return !correction_.empty() && !fit->is_for_mesh_gravity;
-  };
-  if (std::ranges::any_of(fits, is_corrected)) {
+  const auto corrections =
+      std::ranges::count_if(fits, [&](const Fit *fit) { return is_corrected(*fit); });
+  if (corrections > 0) {
     const Fit &fit = nearest(correction_, step);
     warn_of_mismatch(step, fit, cell);
     for (const Displacement &layer : fit.factors[0].layers) {
       corrected.emplace(displaced(fourier, corrected ? *corrected : *given, layer, cell));
     }
     if (!corrected) corrected.emplace(*given);
-    if (std::ranges::all_of(fits, is_corrected)) given.reset();
+    if (corrections == std::ssize(fits)) given.reset();
     step.timings.lap("correction");
   }
 
@@ -213,7 +225,7 @@ Found Painter::run(const Step &step) const {
   for (const Fit *fit : fits) {
     const Observable &observable = *fit->observable;
     warn_of_mismatch(step, *fit, cell);
-    const auto field = painted(fourier, is_corrected(fit) ? *corrected : *given, *fit, velocity,
+    const auto field = painted(fourier, is_corrected(*fit) ? *corrected : *given, *fit, velocity,
                                cell, step.settings.pm_step);
     step.timings.lap(observable.name);
     add_field(fields, observable.field, observable.units, slabs, field);
