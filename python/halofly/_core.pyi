@@ -232,5 +232,7 @@ def protohalo_input(
 
 # From cpp/methods/painting/.
 
+FIT_FORMAT: int
+
 def read_fit(path: _Text, /) -> bytes: ...
 def observables() -> list[tuple[str, str, str, list[float], bool]]: ...

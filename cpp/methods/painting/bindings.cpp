@@ -8,6 +8,7 @@ namespace halofly::bindings {
 namespace {
 
 const ModulePart painting_part([](py::module_ &module) {
+  module.attr("FIT_FORMAT") = kFitFormat;
   module.def("read_fit", [](const std::string &path) {
     Communicator alone(HALOFLY_NO_MPI);
     load_fits(alone, path);
