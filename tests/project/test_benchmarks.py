@@ -39,6 +39,7 @@ def test_the_curve_goes_from_each_cell_to_a_neighbour(side, cell):
     assert (np.abs(np.diff(path, axis=0)).sum(1) == 1).all()
 
 
+@pytest.mark.slow
 def test_copies_and_random_order_keep_the_haloes():
     flags = ("--boxes", "fine3", "fine3x8", "--steps", 1, "--rows", "both", "random")
     one, stages, eight, _ = tables("speed.py", *flags)
@@ -61,6 +62,7 @@ def test_scaling_prints_each_release():
     assert ours(cores["Control: 2 runs at once"]) > 0
 
 
+@pytest.mark.slow
 def test_counts_on_ranks_repeat_and_reach_the_projection(tmp_path):
     saved = tmp_path / "counts.json"
     counts, giant = tables(

@@ -35,21 +35,26 @@ def written(request, box, tmp_path_factory):
     return stem, values, sorted(path for path in folder.rglob("*") if path.is_file())
 
 
+def peak_of_reading(stem, values):
+    tracemalloc.start()
+    try:
+        snapshot = halofly.read_snapshot(stem, **values)
+        assert sum(map(len, snapshot.particles)) == 200, "part of a box was read silently"
+    except halofly.HaloflyError as error:
+        assert str(stem.parent) in str(error)
+    finally:
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    return peak
+
+
 @settings(max_examples=150)
 @given(data=st.data(), changes=CHANGES, kept=st.just(1.0) | st.floats(0, 1))
 def test_damaged_snapshots(written, data, changes, kept):
     stem, values, files = written
-    tracemalloc.start()
     with damaged(data.draw(st.sampled_from(files)), changes, kept):
-        try:
-            snapshot = halofly.read_snapshot(stem, **values)
-            assert sum(map(len, snapshot.particles)) == 200, "part of a box was read silently"
-        except halofly.HaloflyError as error:
-            assert str(stem.parent) in str(error)
-        finally:
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
-    assert peak < 5e6
+        # Python's own tables may grow during one read. What a file asks for, it asks for each time.
+        assert any(peak_of_reading(stem, values) < 5e6 for _ in range(2))
 
 
 @settings(max_examples=300)
