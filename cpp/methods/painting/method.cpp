@@ -100,7 +100,6 @@ std::vector<double> painted(const Fourier &fourier, const Matter &matter, const 
   if (observable.has_velocity) std::ranges::copy(velocity, field.begin());
   for (size_t f = 0; f < fit.factors.size() && !fit.is_correction(); ++f) {
     Factor factor = fit.factors[f];
-    if (response.strength == 0) factor.layers.clear();
     for (Displacement &layer : factor.layers) layer.alpha *= response.strength;
     multiply_by(fourier, matter, factor, observable.powers[f],
                 f + 1 == fit.factors.size() ? fit.heating : std::nullopt, cell, field);

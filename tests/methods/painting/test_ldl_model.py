@@ -128,7 +128,8 @@ def test_a_refit_recovers_known_parameters(clouds, tmp_path):
     )
     best = search.best("", 1, 1, np.random.default_rng(0), False)
     assert stages.losses({0: best})["test"] < 0.002
-    both = spectra(factor_field(clouds, tensor(fitted := stages.freeze(0, best))), target, BOX)
+    fitted = stages.in_own_units(0, best)
+    both = spectra(factor_field(clouds, tensor(fitted)), target, BOX)
     np.testing.assert_allclose([both.transfer, both.correlation], 1, atol=0.01)
     np.testing.assert_allclose(
         np.take(fitted, [1, 5, 6, 7]), np.take(true, [1, 5, 6, 7]), rtol=0.25

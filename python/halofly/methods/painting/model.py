@@ -125,6 +125,5 @@ class Parameters(NamedTuple):
     shared: Tensor  # Layers in front of every factor.
     factors: list[Tensor]
     heat_power: Tensor = torch.zeros(0)
-    responses: Tensor = torch.zeros(
-        0, 3
-    )  # For each PM step: a strength, a gain and a blur in cells.
+    # For each PM step: a strength, a gain and a blur in cells.
+    responses: Tensor = torch.zeros(0, 3)

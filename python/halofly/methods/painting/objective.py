@@ -135,11 +135,10 @@ class Objective:
         of_power, of_correlation = box.spectral_loss(painted)
         return error + POWER_WEIGHT * of_power + CORRELATION_WEIGHT * of_correlation
 
-    def freeze(self, factor: int, parameters: Tensor) -> list[float]:
-        """Its field stands in for its truth from now on. Returns them in the field's own units."""
+    def freeze(self, factor: int, parameters: Tensor) -> None:
+        """Its field stands in for its truth from now on."""
         for box in self._boxes:
             box.fields[factor] = self._painted(box.clouds, {factor: parameters})[factor]
-        return self.in_own_units(factor, parameters)
 
     def in_own_units(self, factor: int, parameters: Tensor) -> list[float]:
         *others, b1, b0 = parameters.tolist()

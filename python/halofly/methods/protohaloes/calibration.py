@@ -50,6 +50,9 @@ class Trial(NamedTuple):
     found: Haloes
     true: Haloes
 
+    def held_out_sizes(self, patches: Haloes) -> NDArray[Any]:
+        return np.asarray(patches.size[self.box.is_held_out(patches.position)])
+
 
 def trial(model: Path, box: SiteBox) -> Trial:
     true = box.patches.as_spheres()
@@ -68,11 +71,9 @@ def _matched_heights(export: Export, boxes: Sequence[SiteBox], guess: Guess) -> 
     heights = guess.heights
     for _ in range(MATCHING_ROUNDS):
         model = export(dict.fromkeys(("early_heights", "late_heights"), _words(heights)))
-        lists = [(box, trial(model, box)[2:]) for box in boxes]
-        ours, true = (
-            np.concatenate([pair[n].size[box.is_held_out(pair[n].position)] for box, pair in lists])
-            for n in (0, 1)
-        )
+        trials = [trial(model, box) for box in boxes]
+        ours = np.concatenate([one.held_out_sizes(one.found) for one in trials])
+        true = np.concatenate([one.held_out_sizes(one.true) for one in trials])
         radii = np.append(np.sort(np.cbrt(ours / (4 / 3 * np.pi)))[::-1], RADII[0])
         peaks = np.interp(radii, RADII, heights) + np.maximum(radii - RADII[-1], 0)
         counts = (true[:, None] >= MATCHED_FROM).sum(0)
