@@ -87,17 +87,37 @@ GroupBatch sort_into_groups(OwnedBin<Linked> bin) {
 std::vector<Neighbour> select_particles(
     Team team, const ParticleView &particles,
     const std::function<bool(const Particle &, int64_t)> &is_wanted) {
+  struct Run {
+    int thread;
+    size_t first, end;
+  };
   Lists<Neighbour> selected(team.threads.size());
+  Lists<Run> of_threads(team.threads.size());
   particles.for_batches(team.threads, [&](const ParticleView::Batch &batch, int thread) {
     Particle loaded[ParticleView::Batch::kSize];
     particles.load_particles(batch, loaded);
+    auto &own = selected[thread];
+    const size_t first = own.size();
     for (int i = 0; i < batch.count; ++i) {
       const int64_t index = particles.index(batch.array, batch.rows[i]);
       if (!is_wanted(loaded[i], index)) continue;
-      selected[thread].push_back({loaded[i], {uint64_t(team.ranks.rank()), uint64_t(index)}});
+      own.push_back({loaded[i], {uint64_t(team.ranks.rank()), uint64_t(index)}});
     }
+    if (own.size() > first) of_threads[thread].push_back({thread, first, own.size()});
   });
-  return joined(std::move(selected));
+  if (team.threads.size() == 1) return std::move(selected[0]);
+
+  std::vector<Run> runs = joined(std::move(of_threads));
+  std::ranges::sort(runs, {}, [&](const Run &run) {
+    return uint64_t(selected[run.thread][run.first].origin.index);
+  });
+  size_t count = 0;
+  for (const auto &own : selected) count += own.size();
+  std::vector<Neighbour> all;
+  all.reserve(count);
+  for (const auto &[thread, first, end] : runs)
+    all.insert(all.end(), selected[thread].begin() + first, selected[thread].begin() + end);
+  return all;
 }
 
 std::vector<GroupBatch> gather_linked_groups(Team team, const Universe &universe,

@@ -23,6 +23,8 @@ struct GroupChecks {
 };
 
 // Collective. This rank's particles for which `is_wanted(particle, ParticleView::index)` holds.
+// They are in the order of that index, whichever threads met them, since the groups' labels follow
+// from that order, and the number of rounds from the labels.
 std::vector<Neighbour> select_particles(
     Team team, const ParticleView &particles,
     const std::function<bool(const Particle &, int64_t)> &is_wanted);
