@@ -92,7 +92,8 @@ benchmark: build/installed
 	$(BIN)/python benchmarks/ranks.py -o build/benchmark/counts.json
 	$(BIN)/python benchmarks/projection.py build/benchmark/counts.json
 
-gpu: build/installed
+gpu: $(EXAMPLE)
+	$(BIN)/pytest tests/nn/test_gpu.py
 	$(BIN)/python benchmarks/gpu.py
 
 clean:

@@ -1,4 +1,4 @@
-"""Checks and times all that needs a GPU, beside the CPU. Without one, it says so and skips."""
+"""Checks and times each method on a GPU, beside the CPU. Without one, it says so and skips."""
 
 import argparse
 import time
@@ -43,17 +43,6 @@ def agreement(ours: halofly.Catalogue, cpus: halofly.Catalogue, spacing: float) 
     return float(np.mean((distance < PLACE_ERROR * spacing) & (error < MASS_ERROR)))
 
 
-def takes_device_arrays(snapshot: halofly.Snapshot, device: str) -> bool:
-    (own,) = snapshot.particles
-    there = [
-        torch.tensor(np.asarray(values), device=device) for values in (own.position, own.velocity)
-    ]
-    given = halofly.Particles(there[0], there[1], own.mass)
-    return np.array_equal(given.position, own.position) and np.array_equal(
-        np.asarray(given.velocity), np.asarray(own.velocity)
-    )
-
-
 def box_for(method: str) -> halofly.Snapshot:
     """One of the boxes that come with halofly, in which the method has something to find."""
     if method.startswith("proto"):
@@ -66,14 +55,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--device", default="cuda", help="cpu tries this script itself")
     parser.add_argument("--copies", type=int, default=2, help="of the test box, along each axis")
+    parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--methods", nargs="*", choices=METHODS, default=METHODS)
     given = parser.parse_args()
     if given.device != "cpu" and not torch.cuda.is_available():
         print("SKIPPED: this PyTorch sees no CUDA device, so nothing was checked or timed.")
         return
     warnings.simplefilter("ignore", halofly.HaloflyWarning)
-    one = halofly.read_snapshot(SNAPSHOT)
-    box = tiled(one, given.copies)
+    box = tiled(halofly.read_snapshot(SNAPSHOT), given.copies)
     cases: dict[str, tuple[halofly.Snapshot, dict[str, Any]]] = {
         f"Mesh alone, {tiles} tiles a batch": (box, {"mesh_only": True, "tiles_per_batch": tiles})
         for tiles in (1, 8, 64)
@@ -84,14 +73,13 @@ def main() -> None:
     header("Case", "CPU, ms", "Its network", "Device, ms", "Its network", "Agreement")
     shares = []
     for label, (snapshot, settings) in cases.items():
+        settings["threads"] = given.threads
         cpus, *cpu_seconds = fastest_step(snapshot, **settings | {"tiles_per_batch": 1})
         ours, *seconds = fastest_step(snapshot, device=given.device, **settings)
         shares.append(agreement(ours, cpus, snapshot.simulation.spacing))
         cells(
             label, *(f"{1e3 * part:.0f}" for part in (*cpu_seconds, *seconds)), f"{shares[-1]:.4f}"
         )
-    if not takes_device_arrays(one, given.device):
-        raise SystemExit("FAILED: arrays on the device did not arrive as they are")
     if min(shares) < LEAST_AGREEMENT:
         raise SystemExit(f"FAILED: an agreement is below {LEAST_AGREEMENT}")
     print("\nPASSED")

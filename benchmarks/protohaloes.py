@@ -3,7 +3,9 @@
 import argparse
 import math
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import halofly
 import numpy as np
@@ -17,7 +19,7 @@ from halofly.scoring.patches import Patches, at_the_start
 from halofly.scoring.references import read_reference
 from labelled_boxes import ICS, labelled_outputs
 from step_cost import print_step_cost
-from table_rows import row
+from table_rows import header, row
 
 RECIPES = Path(__file__).with_name("recipes")
 KEYS = (
@@ -44,29 +46,53 @@ def print_details(both: Prediction, scores: dict[str, float]) -> None:
     row("the largest over their true masses", *both.largest_ratios())
 
 
-def against_collapse(ics: Path, model: Path = COLLAPSE_MODEL) -> dict[str, float]:
-    """The paper's three results, with haloes where they started, and the controls' Dice scores."""
-    found = halofly.find(ics, method="protohaloes", model=model, site_mask=True)
+class Collapse(NamedTuple):
+    """One box against ellipsoidal collapse, with haloes where they started."""
+
+    both: Comparison
+    scores: dict[str, float]
+
+
+def against_collapse(ics: Path, model: Path = COLLAPSE_MODEL, device: str = "cpu") -> Collapse:
+    found = halofly.find(ics, method="protohaloes", model=model, device=device, site_mask=True)
     patches = by_ellipsoidal_collapse(halofly.read_snapshot(ics), found["SiteDelta"], 1)
     ours = at_the_start(from_catalogue(found), found["GroupInitialPos"])
     both, true = Comparison(ours, patches.as_spheres()), patches.mask(LEAST_MASKED)
-    chance, power = found["SiteProbability"].astype("f8"), halo_spectra(both, LEAST_LISTED)
+    chance = found["SiteProbability"].astype("f8")
     # The paper's sum runs over the mask and over its complement, with the chances unrounded.
     overlap = np.where(true, chance, 1 - chance).mean()
-    ranges = {
-        "counts": count_ratios(both, MANY, LEAST_MASKED),
-        "listed counts": count_ratios(both, MANY, LEAST_LISTED),
-        "power": power.transfer[power.is_resolved] ** 2,
-    }
-    return {
+    scores = {
         "collapsed share": true.mean(),
         "listed haloes": both.reference.at_least(LEAST_LISTED).sum(),
         "paper's dice": 2 * overlap / (1 + (chance**2 + (1 - chance) ** 2).mean()),
         "dice": dice(chance > 0.5, true),
         "spherical dice": dice(collapsed_sites(found["SiteDelta"]), true),
+    }
+    return Collapse(both, scores)
+
+
+def papers_results(boxes: Sequence[Collapse]) -> dict[str, float]:
+    """Of the boxes together, as the paper has them. They must be of one size."""
+    pairs = [box.both for box in boxes]
+    spectra = [halo_spectra(both, LEAST_LISTED) for both in pairs]
+    power = sum(one.first for one in spectra) / sum(one.second for one in spectra)
+    ranges = {
+        "counts": count_ratios(pairs, MANY, LEAST_MASKED),
+        "listed counts": count_ratios(pairs, MANY, LEAST_LISTED),
+        "power": np.asarray(power)[spectra[0].is_resolved],
+    }
+    return {
+        **{key: float(np.mean([box.scores[key] for box in boxes])) for key in boxes[0].scores},
         **{f"least {name}": values.min() for name, values in ranges.items()},
         **{f"most {name}": values.max() for name, values in ranges.items()},
     }
+
+
+def print_collapse(boxes: Sequence[Collapse]) -> None:
+    header("Score", "All boxes", "Least of one box", "Most of one box")
+    singles = [papers_results([box]) for box in boxes]
+    for key, value in papers_results(boxes).items():
+        row(key, value, *(end(one[key] for one in singles) for end in (min, max)))
 
 
 def main() -> None:
@@ -80,12 +106,14 @@ def main() -> None:
         "--collapse", type=Path, nargs="+", metavar="ICS",
         help="instead score these boxes against ellipsoidal collapse",
     )  # fmt: skip
+    parser.add_argument("--device", default="cpu", help="with --collapse")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", halofly.HaloflyWarning)
-    for ics in arguments.collapse or ():
-        for key, value in against_collapse(ics, arguments.model or COLLAPSE_MODEL).items():
-            row(f"{ics.name}, {key}", value)
     if arguments.collapse:
+        model = arguments.model or COLLAPSE_MODEL
+        print_collapse(
+            [against_collapse(ics, model, arguments.device) for ics in arguments.collapse]
+        )
         return
     outputs = list(labelled_outputs())
     if arguments.also:

@@ -156,8 +156,8 @@ HALOFLY_SETTING(Precision, precision, std::string, "auto", one_of({"auto", "floa
   "operators, as the default one does, and else `bfloat16` where the CPU has AVX-512 BF16. The "
   "networks on the initial lattice always use `float32`.")
 HALOFLY_SETTING(Device, device, std::string, "cpu", anything(), kFind,
-  "Where LibTorch runs the network; only `cpu` is tested. `cuda` loads the CUDA part of a LibTorch "
-  "that has one.")
+  "Where LibTorch runs the network: `cpu`, `cuda`, or `cuda:1` for one GPU of several. `cuda` needs "
+  "a LibTorch that has CUDA.")
 HALOFLY_SETTING(TilesPerBatch, tiles_per_batch, int64_t, "0", between(0, 4096), kFind,
   "The tiles of the mesh that go through the network at once. 0 means 1 on a CPU, and 64 on "
   "another device.")

@@ -12,8 +12,8 @@
 #include <sstream>
 
 #include "nn/devices.hpp"
-#include "nn/exact_convolutions.hpp"
 #include "nn/operators.hpp"
+#include "nn/single_precision.hpp"
 #include "nn/torch_scope.hpp"
 
 namespace halofly {
@@ -48,10 +48,12 @@ void reset_call_stacks(torch::jit::Function &function, torch::jit::Block *block)
 
 // Freezing leaves nodes whose call stacks name functions that are gone, and LibTorch then crashes
 // while it reports any error, such as a failed allocation.
-torch::jit::Module frozen(const torch::jit::Module &script, const std::string &method_name) {
+torch::jit::Module frozen(const torch::jit::Module &script, const std::string &method_name,
+                          c10::Device device) {
   torch::jit::Module result = torch::jit::freeze(script, std::vector{method_name}, false);
   const torch::jit::Method method = result.get_method(method_name);
   make_convolutions_exact(*method.graph());
+  if (!device.is_cpu()) add_biases_apart(*method.graph());
   reset_call_stacks(method.function(), method.graph()->block());
   return result;
 }
@@ -78,7 +80,7 @@ Network::Network(const ModelFile &file, const std::string &precision, const std:
     if (precision_ == "bfloat16") script.to(at::kBFloat16);
     if (is_fused) define_fused_method(script, extras[kFusedFile]);
     const std::string method_name = is_fused ? kFusedMethod : "forward";
-    module_.reset(new Module{frozen(script, method_name), target, file.name, method_name});
+    module_.reset(new Module{frozen(script, method_name, target), target, file.name, method_name});
   } catch (const std::bad_alloc &) {
     throw;
   } catch (const std::exception &error) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <ATen/Parallel.h>
+#include <c10/core/impl/LocalDispatchKeySet.h>
 #include <dlfcn.h>
 
 #include <cstring>
@@ -45,6 +46,8 @@ class TorchScope {
   static constexpr const char *kSetMkl = "MKL_Set_Num_Threads_Local";
   static inline auto *const set_own_mkl_ = find_function<int(int)>(own_library(), kSetMkl);
   static inline auto *const set_first_mkl_ = find_function<int(int)>(RTLD_DEFAULT, kSetMkl);
+  // A host code's autocast would round the network, and for good if it is on while that is frozen.
+  c10::impl::ExcludeDispatchKeyGuard no_autocast_{c10::autocast_dispatch_keyset};
   int openmp_threads_ = 1;
   int own_mkl_threads_ = 0, first_mkl_threads_ = 0;
 };

@@ -23,16 +23,4 @@ model-labelled by the method $labeller"
   cp "$work/head/$method.pt" python/halofly/models/
   cp "$work/head/$method.md" docs/training/cards/
   make install
-
-  # The paper's experiment.
-  for seed in {1..6}; do
-    scripts/protohaloes_box.sh "$work/linear$seed.hdf5" "$seed"
-  done
-  .venv/bin/halofly train "$work"/linear[1-5].hdf5 --reference ellipsoids --method "$method" \
-    --fine-tune default --steps 1800 --held-out 0.25 -o "$work/collapse" --credit "Five linear \
-fields of 256³ cells in the setting of Berger & Stein (2019), model-labelled by ellipsoidal collapse"
-  .venv/bin/halofly train "$work/linear6.hdf5" --reference ellipsoids --method "$method" \
-    --fine-tune "$work/collapse/$method.pt" --steps 1 --held-out 0.5 -o "$work/radii" \
-    --credit "A sixth linear field, which only sets the radii"
-  cp "$work/radii/$method.pt" benchmarks/recipes/protohaloes_of_collapse.pt
 }

@@ -111,4 +111,4 @@ def of_coarse_painting(request):
 def of_collapse(request):
     ics = request.getfixturevalue("tmp_path") / "ics.hdf5"
     run(ROOT / "scripts/protohaloes_box.sh", ics, 103, 128)
-    return protohaloes.against_collapse(ics)
+    return protohaloes.papers_results([protohaloes.against_collapse(ics)])

@@ -90,6 +90,19 @@ def test_no_convolution_is_allowed_tf32():
     assert torch.backends.cudnn.allow_tf32  # The host code's own switch stays as it was.
 
 
+def test_a_hosts_autocast_does_not_reach_the_network():
+    particles = lattice_particles(gaussian_field(32))
+
+    def predict():
+        finder = halofly.Finder(simulation(32), method="protohaloes", site_mask=True)
+        return finder.step(START, particles=particles)
+
+    with torch.autocast("cpu"):
+        found = predict()
+        assert torch.is_autocast_enabled("cpu")
+    assert_same_columns(found, predict())
+
+
 @pytest.mark.parametrize(("tiles", "threads"), [(3, 1), (64, 2)])
 def test_tiles_in_batches_give_the_same_bits(box, mesh128, tiles, threads):
     alone = halofly.Finder(box.simulation).step(1.0, mesh128)

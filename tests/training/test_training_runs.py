@@ -86,6 +86,27 @@ def test_ellipsoidal_collapse_needs_no_simulation(tmp_path):
     assert metadata["motion_head"] == read_metadata(shipped_model("protohaloes"))["motion_head"]
 
 
+def test_a_large_network_stays_large_when_it_is_fine_tuned(train, tmp_path):
+    parent = train("protohaloes", 1, large=True).rename(tmp_path / "parent.pt")
+    tuned = read_metadata(train("protohaloes", 1, fine_tune=parent, overwrite=True))
+    assert (tuned["large"], tuned["reach"]) == ("True", "24")
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "words"),
+    [
+        ("protohaloes", {"device": "cuda:99"}, 'no device "cuda:99" to train on; use --device cpu'),
+        ("protohaloes", {"device": "gpu"}, 'no device "gpu"'),
+        ("protohaloes", {"large": True, "fine_tune": "default"}, "keeps its size"),
+        ("protohaloes", {"large": True, "recipe": True}, "--large is only for"),
+        ("lattice", {"large": True}, "--large is only for"),
+    ],
+)
+def test_a_device_or_a_size_that_cannot_be_had_is_refused(train, method, options, words):
+    with pytest.raises(halofly.HaloflyError, match=words):
+        train(method, 1, **options)
+
+
 @pytest.mark.slow
 def test_galaxies_are_learned(train, clusters):
     model = train("galaxies", 80)

@@ -19,7 +19,7 @@ EXAMPLES = """\
 """
 _OBSERVABLES = field_method().observables
 _OF_ALL = ("method", "mesh", "steps", "seed", "credit", "overwrite", "quiet")
-_OF_NETWORKS = ("ics", "recipe", "fine_tune", "held_out", "pairs")
+_OF_NETWORKS = ("ics", "recipe", "fine_tune", "held_out", "pairs", "device", "large")
 _OF_FITS = ("layers", "correction", "pm_steps", "starts")
 
 
@@ -81,6 +81,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_const",
         const=True,
         help="follow the method's paper, as a baseline",
+    )
+    group.add_argument("--device", help="for protohaloes: cpu (the default), cuda, or cuda:N")
+    group.add_argument(
+        "--large",
+        action="store_const",
+        const=True,
+        help="for protohaloes: a wider and deeper network, which is meant for a GPU",
     )
 
     group = parser.add_argument_group(f"fits for paint: {', '.join(_OBSERVABLES)}")

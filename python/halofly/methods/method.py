@@ -32,16 +32,25 @@ class TrainingRequest:
     """The arguments of `halofly.train` that a method must see.
 
     `recipe` asks for its baseline. `parent` is the metadata of the model that is fine-tuned.
+    `device` has its index, unless it is the CPU.
     """
 
     snapshots: Sequence[PathLike] = ()
     ics: Sequence[PathLike] = ()
     recipe: bool = False
     parent: Mapping[str, str] | None = None
+    device: str = "cpu"
+    large: bool = False
 
     def refuse_ics(self, method: str) -> None:
         if self.ics:
             raise HaloflyError(f"the method {method} needs no initial conditions; leave out --ics")
+
+    def refuse_gpu(self) -> None:
+        """For a network that has one size, and is trained in minutes on a CPU."""
+        if self.large or self.device != "cpu":
+            flag = "--large" if self.large else "--device"
+            raise HaloflyError(f"{flag} is only for the deep network of protohaloes; leave it out")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,7 @@
-"""Data-parallel training under torchrun. Without it, there is one process."""
+"""Data-parallel training under torchrun. Without it, there is one process.
+
+The processes of a node take its GPUs in turn.
+"""
 
 import os
 from collections.abc import Callable, Iterator
@@ -8,7 +11,7 @@ from typing import Any, TypeVar
 import torch
 from torch import distributed
 
-from halofly.errors import HaloflyError
+from halofly.errors import HaloflyError, Status
 
 Result = TypeVar("Result")
 
@@ -31,6 +34,34 @@ def process_and_count() -> tuple[int, int]:
         if distributed.is_initialized()
         else (0, 1)
     )
+
+
+def own_device(name: str) -> str:
+    """With its index, unless it is the CPU."""
+    if name == "cpu":
+        return name
+    count = torch.cuda.device_count()
+    if name == "cuda" and count:
+        return f"cuda:{int(os.environ.get('LOCAL_RANK', 0)) % count}"
+    known = ["cpu", *["cuda"][:count], *(f"cuda:{index}" for index in range(count))]
+    if name not in known:
+        problem = f'this PyTorch has no device "{name}" to train on'
+        raise HaloflyError(f"{problem}; use --device {' or '.join(known)}", Status.SETTINGS)
+    return name
+
+
+@contextmanager
+def placed_on(network: torch.nn.Module, device: str) -> Iterator[None]:
+    """It comes back to the CPU, so that its file loads anywhere."""
+    try:
+        network.to(device)
+        yield
+    except torch.OutOfMemoryError as error:
+        problem = f"{device} has no memory left for the boxes and the network"
+        raise HaloflyError(
+            f"{problem}; give fewer boxes, or use --device cpu", Status.MEMORY
+        ) from error
+    network.cpu()
 
 
 def from_first_process(work: Callable[[], Result]) -> Result:

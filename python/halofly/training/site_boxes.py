@@ -6,7 +6,7 @@ Held-out sites in a crop are input, but do not count in the loss.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -38,12 +38,14 @@ class SiteBox:
     ----------
     given
         What the method takes: the snapshot, or its initial conditions.
+    channels, targets
+        NumPy's arrays, or tensors after `on`.
     """
 
     given: Snapshot
     patches: Patches
-    channels: NDArray[Any]
-    targets: NDArray[Any]
+    channels: Any
+    targets: Any
     held_out_from: int
     ranges: dict[str, list[float]]
 
@@ -54,6 +56,15 @@ class SiteBox:
     @property
     def fingerprint(self) -> bytes:
         return bytes(self.patches.haloes.position.tobytes() + self.channels[0].tobytes())
+
+    def on(self, device: str) -> "SiteBox":
+        """A GPU holds the whole box, since it would wait for crops that the CPU cut."""
+        if device == "cpu":
+            return self
+        channels, targets = (
+            torch.tensor(one, device=device) for one in (self.channels, self.targets)
+        )
+        return replace(self, channels=channels, targets=targets)
 
     def is_held_out(self, position: NDArray[Any]) -> NDArray[Any]:
         """For initial positions in Mpc/h."""
@@ -100,16 +111,18 @@ def draw_crop(
     signs, axes = random.choice([-1, 1], 3), random.permutation(3)
     steps = np.arange(size + 2 * reach) - size // 2 - reach
     read = [(centre + sign * steps) % side for centre, sign in zip(middle, signs, strict=True)]
-    scored = np.ix_(*(along[reach : reach + size] for along in read))
+    scored = [along[reach : reach + size] for along in read]
+
+    def turned(indices: list[NDArray[Any]]) -> tuple[NDArray[Any], ...]:
+        return tuple(along.transpose(axes) for along in np.ix_(*indices))
+
     # A box may be stored in half precision, which NumPy converts slowly.
-    channels = torch.from_numpy(box.channels[np.ix_(*read)]).float().numpy()
-    for first in range(0, 3 * vectors, 3):
-        channels[..., first : first + 3] = (channels[..., first : first + 3] * signs)[..., axes]
-    is_learned = np.broadcast_to(scored[0] < box.held_out_from, (size,) * 3)[..., None]
-    cubes = (channels, box.targets[scored], is_learned)
-    return Crop(
-        *(
-            torch.tensor(cube.transpose(*axes, 3), dtype=torch.float32).contiguous()
-            for cube in cubes
-        )
+    channels, targets = (
+        torch.as_tensor(cube[turned(indices)]).float().contiguous()
+        for cube, indices in ((box.channels, read), (box.targets, scored))
     )
+    for first in range(0, 3 * vectors, 3):
+        vector = channels[..., first : first + 3]
+        vector.copy_(torch.stack([int(signs[axis]) * vector[..., axis] for axis in axes], -1))
+    is_learned = targets.new_tensor(turned(scored)[0] < box.held_out_from)
+    return Crop(channels, targets, is_learned.expand(size, size, size)[..., None])

@@ -66,7 +66,7 @@ def _resume(
 ) -> list[list[float]]:
     fix = "pass --overwrite to start afresh, or choose another folder"
     try:
-        saved = torch.load(checkpoint)
+        saved = torch.load(checkpoint, map_location="cpu")
         differing = [name for name, value in asdict(plan).items() if saved["plan"][name] != value]
     except (RuntimeError, KeyError, EOFError, OSError, UnpicklingError) as error:
         raise HaloflyError(f"{checkpoint} is damaged or is not ours; {fix}", Status.FILE) from error

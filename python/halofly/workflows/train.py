@@ -20,7 +20,13 @@ from halofly.methods.registry import chosen_method
 from halofly.nn.model_file import export_model, read_metadata, read_weights, shipped_model
 from halofly.settings import DEFAULT_METHOD
 from halofly.training import trainer
-from halofly.training.processes import from_first_process, joined_processes, process_and_count
+from halofly.training.processes import (
+    from_first_process,
+    joined_processes,
+    own_device,
+    placed_on,
+    process_and_count,
+)
 from halofly.training.task import Box, Metadata, TrainingTask
 from halofly.workflows.card import model_card
 from halofly.workflows.paths import listed
@@ -102,6 +108,8 @@ def train(
     steps: int | None = None,
     held_out: float = 0.2,
     seed: int = 0,
+    device: str = "cpu",
+    large: bool = False,
     credit: str = "",
     overwrite: bool = False,
     quiet: bool = False,
@@ -138,6 +146,10 @@ def train(
         The last share of each box along x, which is not learned from and sets the thresholds.
     seed
         Of the first weights and of the examples.
+    device
+        For protohaloes: "cuda", or "cuda:1" to name one GPU.
+    large
+        For protohaloes: a wider and deeper network, which is meant for a GPU.
     credit
         Who made the data and the labels, for the model's card.
     overwrite
@@ -165,7 +177,10 @@ def train(
             raise HaloflyError(
                 f"{source} was trained with another --method or --recipe; match them"
             )
-    task = chosen.training_task(TrainingRequest(snapshots, listed(ics), recipe, parent or None))
+    device = own_device(device)
+    task = chosen.training_task(
+        TrainingRequest(snapshots, listed(ics), recipe, parent or None, device, large)
+    )
     if not references and not task.default_reference:
         raise HaloflyError(f"the method {method} learns from labels; give them with --reference")
     references = references or [str(task.default_reference)] * len(snapshots)
@@ -220,7 +235,8 @@ def train(
         boxes = from_first_process(prepare)
         data = zlib.crc32(b"".join(box.fingerprint for box in boxes))
         plan = trainer.Plan(steps, rate, seed, held_out, data, start)
-        losses = trainer.fit(task, network, boxes, plan, checkpoint, quiet or process > 0)
+        with placed_on(network, device):
+            losses = trainer.fit(task, network, boxes, plan, checkpoint, quiet or process > 0)
         if process == 0:
             _plot_losses(losses, task.loss_terms, folder / "loss.png")
             labels = sorted({Path(box.source).name for box in boxes})

@@ -16,6 +16,7 @@ class HaloesMethod(Method):
         from halofly.methods.haloes.training import HaloTraining
 
         request.refuse_ics(self.name)
+        request.refuse_gpu()
         if request.recipe:
             raise HaloflyError(
                 "the method haloes follows no one paper's recipe; leave out --recipe"

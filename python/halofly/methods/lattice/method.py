@@ -16,6 +16,7 @@ class LatticeMethod(Method):
         from halofly.methods.lattice.training import LatticeTraining
 
         request.refuse_ics(self.name)
+        request.refuse_gpu()
         if request.recipe:
             return BaselineTraining()
         is_older = request.parent and request.parent.get("sees") != "crowding"

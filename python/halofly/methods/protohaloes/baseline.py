@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from halofly.methods.protohaloes.calibration import tallies, trial
+from halofly.methods.protohaloes.calibration import tallies, trials_of
 from halofly.methods.protohaloes.shallow import ShallowNetwork, ShallowTraining
 from halofly.nn.dense_unet import as_cube, as_rows
 from halofly.training.site_boxes import Crop, SiteBox
@@ -53,8 +53,7 @@ class BaselineTraining(ShallowTraining):
         fixed |= {"early_contrast": 1, "late_contrast": 1}
 
         def miscount(choice: Metadata) -> float:
-            model = export(fixed | choice)
-            ours, true, _ = tallies([trial(model, box) for box in boxes])[1:-1].T
+            ours, true, _ = tallies(trials_of(export(fixed | choice), boxes))[1:-1].T
             return float(((ours - true) ** 2 / (ours + true + 1)).sum())
 
         return fixed | best_choices(CHOICES, miscount, quiet, rounds=2)

@@ -5,7 +5,9 @@ the n-th highest peak stands for that size. The largest sizes have few haloes, s
 near a first guess. The peaks that the core keeps depend on the heights, so this is repeated.
 """
 
+import warnings
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halofly.catalogue import Catalogue
+from halofly.errors import HaloflyWarning
 from halofly.scoring.haloes import Haloes, from_catalogue
 from halofly.scoring.matching import match
 from halofly.scoring.patches import at_the_start
@@ -21,11 +24,9 @@ from halofly.training.task import Export, Metadata, trial_catalogue
 
 # The sizes above which a model is scored.
 COUNTED_FROM = np.array([8, 25, 40, 60, 100, 200, 500, 1500, 5000])
-# Counts above these sizes are what the calibration keeps right, if there are a few. They lie close,
-# because spheres on a lattice favour some sizes, such as 57 and 81 sites.
-MATCHED_FROM = (
-    np.unique(np.r_[np.geomspace(8, 300, 240), np.geomspace(300, 5000, 30)].round()) - 0.5
-)
+# Counts above these sizes are what the calibration keeps right, if there are a few. No small size
+# is left out, because spheres on a lattice favour some, such as 57 and 81 sites.
+MATCHED_FROM = np.r_[np.arange(8, 300), np.geomspace(300, 5000, 30).round()] - 0.5
 RADII = np.cbrt(MATCHED_FROM / (4 / 3 * np.pi))
 LEAST_MATCHED = 24.5
 FEWEST_COUNTED, MATCHING_ROUNDS = 5, 3
@@ -33,6 +34,8 @@ FEWEST_COUNTED, MATCHING_ROUNDS = 5, 3
 LEAST_RISE = 0.0002
 # The mean chance at which a patch stops growing. It is low, so the calibrated radius usually rules.
 SHELL_CUT = 0.05
+# With the network on a GPU, most of a trial is the CPU's work.
+TRIALS_AT_ONCE_ON_GPU = 8
 
 
 class Guess(NamedTuple):
@@ -54,24 +57,34 @@ class Trial(NamedTuple):
         return np.asarray(patches.size[self.box.is_held_out(patches.position)])
 
 
-def trial(model: Path, box: SiteBox) -> Trial:
-    true = box.patches.as_spheres()
-    settings = {"model": model, "predict_at": true.scale_factor, "min_particles": COUNTED_FROM[0]}
-    catalogue = trial_catalogue(box.given, method="protohaloes", site_mask=True, **settings)
-    found = at_the_start(from_catalogue(catalogue), catalogue["GroupInitialPos"])
-    return Trial(box, catalogue, found, true)
+def trials_of(model: Path, boxes: Sequence[SiteBox], device: str = "cpu") -> list[Trial]:
+    def trial(box: SiteBox) -> Trial:
+        true = box.patches.as_spheres()
+        settings = {"predict_at": true.scale_factor, "min_particles": COUNTED_FROM[0]}
+        catalogue = trial_catalogue(
+            box.given, method="protohaloes", model=model, device=device, site_mask=True, **settings
+        )
+        found = at_the_start(from_catalogue(catalogue), catalogue["GroupInitialPos"])
+        return Trial(box, catalogue, found, true)
+
+    if device == "cpu":
+        return list(map(trial, boxes))
+    # The filters of warnings belong to the process, so those that threads leave are put back.
+    with warnings.catch_warnings(), ThreadPoolExecutor(TRIALS_AT_ONCE_ON_GPU) as threads:
+        warnings.simplefilter("ignore", HaloflyWarning)
+        return list(threads.map(trial, boxes))
 
 
 def _words(values: NDArray[Any]) -> str:
     return " ".join(f"{value:.4f}" for value in values)
 
 
-def _matched_heights(export: Export, boxes: Sequence[SiteBox], guess: Guess) -> str:
+def _matched_heights(export: Export, boxes: Sequence[SiteBox], guess: Guess, device: str) -> str:
     """The height for each of RADII above which the held-out parts have as many peaks as haloes."""
     heights = guess.heights
     for _ in range(MATCHING_ROUNDS):
         model = export(dict.fromkeys(("early_heights", "late_heights"), _words(heights)))
-        trials = [trial(model, box) for box in boxes]
+        trials = trials_of(model, boxes, device)
         ours = np.concatenate([one.held_out_sizes(one.found) for one in trials])
         true = np.concatenate([one.held_out_sizes(one.true) for one in trials])
         radii = np.append(np.sort(np.cbrt(ours / (4 / 3 * np.pi)))[::-1], RADII[0])
@@ -89,7 +102,9 @@ def _matched_heights(export: Export, boxes: Sequence[SiteBox], guess: Guess) -> 
     return _words(heights)
 
 
-def matched_thresholds(export: Export, boxes: Sequence[SiteBox], guess: Guess) -> Metadata:
+def matched_thresholds(
+    export: Export, boxes: Sequence[SiteBox], guess: Guess, device: str
+) -> Metadata:
     """Heights for the half of the boxes with the less contrast, and for the half with the more.
 
     The core interpolates between the two.
@@ -104,7 +119,7 @@ def matched_thresholds(export: Export, boxes: Sequence[SiteBox], guess: Guess) -
         chosen[f"{name}_heights"] = (
             chosen["early_heights"]
             if is_repeated
-            else _matched_heights(lambda more: export(chosen | more), half, guess)
+            else _matched_heights(lambda more: export(chosen | more), half, guess, device)
         )
     return chosen
 

@@ -21,10 +21,16 @@ class ProtohaloesMethod(Method):
         if len(request.ics) not in (0, 1, len(request.snapshots)):
             raise HaloflyError(NEEDS_ICS)
         ics_of = dict(zip(request.snapshots, itertools.cycle(request.ics)))
-        if request.recipe:
-            return BaselineTraining(ics_of)
-        is_shallow = request.parent and request.parent.get("network") != "deep"
-        return (ShallowTraining if is_shallow else ProtohaloTraining)(ics_of, request.parent)
+        parent = request.parent
+        if request.recipe or (parent and parent.get("network") != "deep"):
+            request.refuse_gpu()
+            return BaselineTraining(ics_of) if request.recipe else ShallowTraining(ics_of, parent)
+        is_large = parent.get("large") == "True" if parent else request.large
+        if request.large and not is_large:
+            raise HaloflyError(
+                "a fine-tuned model keeps its size; leave out --large or --fine-tune"
+            )
+        return ProtohaloTraining(ics_of, parent, request.device, is_large)
 
     def card_sections(self, recorded: Recorded) -> tuple[str, str]:
         return card.sections(recorded)

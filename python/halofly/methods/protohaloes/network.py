@@ -6,7 +6,8 @@ from torch.nn import functional
 
 from halofly.nn.dense_unet import Convolution, as_cube, as_rows, refined, trimmed, wrapped
 
-FINE_WIDTH, MIDDLE_WIDTH, COARSE_WIDTH = 16, 48, 64
+# The fine, the middle and the coarse level's widths, and the fine level's further blocks.
+USUAL, LARGE = (16, 48, 64, 0), (32, 64, 96, 4)
 # The scale of each channel, in the core's order. Smoother fields vary less, and are scaled up.
 INFALL, DENSITIES, COLLAPSE_RADIUS = (0.4,) * 3, (0.25, 0.4, 0.6, 1.0, 2.0, 4.0), (0.25,)
 # The shear, the prolateness and the steepness, at each of four smoothings.
@@ -39,20 +40,22 @@ class ProtohaloNetwork(nn.Module):
 
     input_weights: Tensor
 
-    def __init__(self) -> None:
+    def __init__(self, is_large: bool = False) -> None:
         super().__init__()
-        self.reach, self.stride = 20, 4
+        fine, middle, coarse, further = LARGE if is_large else USUAL
+        self.reach, self.stride = 20 + further, 4
         weights = torch.tensor(INFALL + DENSITIES + SHAPES + COLLAPSE_RADIUS)
         self.register_buffer("input_weights", weights)
-        self.stem = nn.Linear(len(weights), FINE_WIDTH)
-        self.to_middle = Convolution(len(weights), MIDDLE_WIDTH, 2, 2)
-        self.to_coarse = Convolution(MIDDLE_WIDTH, COARSE_WIDTH, 2, 2)
-        self.coarse = nn.ModuleList(Block(COARSE_WIDTH) for _ in range(3))
-        self.from_coarse = nn.Linear(COARSE_WIDTH, 8 * MIDDLE_WIDTH)
-        self.middle = nn.ModuleList(Block(MIDDLE_WIDTH) for _ in range(3))
-        self.from_middle = nn.Linear(MIDDLE_WIDTH, 8 * FINE_WIDTH)
-        self.fine = Block(FINE_WIDTH)
-        self.head = nn.Linear(FINE_WIDTH, 3)
+        self.stem = nn.Linear(len(weights), fine)
+        self.to_middle = Convolution(len(weights), middle, 2, 2)
+        self.to_coarse = Convolution(middle, coarse, 2, 2)
+        self.coarse = nn.ModuleList(Block(coarse) for _ in range(3))
+        self.from_coarse = nn.Linear(coarse, 8 * middle)
+        self.middle = nn.ModuleList(Block(middle) for _ in range(3))
+        self.from_middle = nn.Linear(middle, 8 * fine)
+        self.further = nn.ModuleList(Block(fine) for _ in range(further))
+        self.fine = Block(fine)
+        self.head = nn.Linear(fine, 3)
 
     def outputs(self, cube: Tensor, is_periodic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         """A logit, a depth in cells, and the logarithm of a radius in cells.
@@ -69,6 +72,8 @@ class ProtohaloNetwork(nn.Module):
             middle = block(middle, is_periodic)
         fine = refined(self.from_middle(middle)) + self.stem(_inner(cube, 18, is_periodic))
         fine = fine.relu_()
+        for block in self.further:
+            fine = block(fine, is_periodic)
         member, depth, log_radius = self.head(self.fine(fine, is_periodic)).float().unbind(-1)
         return member, functional.softplus(3 * depth), 1 + log_radius / 2
 

@@ -8,6 +8,7 @@ density, and within each into fifths by their shear. It is the share of the most
 a mask marks, less that of the least sheared.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -60,10 +61,11 @@ def halo_spectra(both: Comparison, least: int) -> Spectra:
 
 
 def count_ratios(
-    both: Comparison, fewest: int = FEWEST_COUNTED, least: int = SIZE_CUTS[0]
+    boxes: Sequence[Comparison], fewest: int = FEWEST_COUNTED, least: int = SIZE_CUTS[0]
 ) -> NDArray[Any]:
-    """Our count over the reference's, above each size that one of its haloes has."""
-    ours, true = (np.sort(one.size) for one in (both.found, both.reference))
+    """Our count over the reference's in all boxes, above each size that one of its haloes has."""
+    ours = np.sort(np.concatenate([both.found.size for both in boxes]))
+    true = np.sort(np.concatenate([both.reference.size for both in boxes]))
     sizes = np.unique(true[true >= least].round()) - 0.5
     found, wanted = (len(one) - np.searchsorted(one, sizes) for one in (ours, true))
     return np.asarray((found / wanted)[wanted >= fewest])
@@ -146,8 +148,8 @@ class Prediction:
         clustering = self.halo_spectra(SCATTER_CUT)
         result["halo_correlation"] = float(clustering.correlation[:SCORED_SHELLS].mean())
         result["halo_power_ratio"] = float((clustering.transfer[:SCORED_SHELLS] ** 2).mean())
-        result |= _ends("count_ratio", count_ratios(self.now))
-        result |= _ends("count_ratio_of_many", count_ratios(self.now, MANY))
+        result |= _ends("count_ratio", count_ratios([self.now]))
+        result |= _ends("count_ratio_of_many", count_ratios([self.now], MANY))
         if self.start:
             result |= _ends("ratio_of_largest", self.largest_ratios())
             paired = self.start.scores()

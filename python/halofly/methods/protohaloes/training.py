@@ -2,7 +2,7 @@
 
 The input is the linear field, grown to the snapshot's time. A small box is learned from whole, as
 the periodic field that it is, since the network's reach is a good part of it. A large box is
-learned from in crops.
+learned from in crops. A GPU takes larger crops, and calibrates on more boxes.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -26,7 +26,7 @@ from halofly.methods.protohaloes.calibration import (
     Guess,
     matched_thresholds,
     tallies,
-    trial,
+    trials_of,
 )
 from halofly.methods.protohaloes.labels import ELLIPSOIDS, by_ellipsoidal_collapse, site_labels
 from halofly.methods.protohaloes.motion import MOTION_HEAD, motion_head
@@ -41,7 +41,7 @@ from halofly.training.task import Export, Metadata
 from halofly.zooms import require_uniform_cube
 
 # In sites: the largest box that is learned from whole, and the crop of a larger one.
-LARGEST_WHOLE, CROP_SIDE = 80, 48
+LARGEST_WHOLE, CROP_SIDE, CROP_SIDE_ON_GPU = 80, 48, 96
 # In cells. It keeps the deviance finite outside the patches; more would make small ones count less.
 DEPTH_FLOOR = 0.3
 # The radius is learned where a patch's centre might be put: this share of its radius deep, or more.
@@ -51,10 +51,10 @@ DEPTH_WEIGHT, RADIUS_WEIGHT = 2, 12
 # The model is taken to hold a little beyond the contrasts that it saw.
 CONTRAST_MARGINS = (0.9, 1.1)
 SCORED_FROM = 60
-# In held-out haloes: how far calibration trusts the radii of a model that is only fine-tuned.
+# In held-out haloes: how far calibration trusts the radii of a model that has learned much.
 LEARNED_RADII_WORTH = 150
 # Each round runs the finder on every box, so more sites give surer heights and take longer.
-MOST_CALIBRATION_SITES = 20 * 64**3
+MOST_CALIBRATION_SITES, MOST_CALIBRATION_SITES_ON_GPU = 20 * 64**3, 16 * 256**3
 # Of the mask with the field in spheres of this many cells. That of another box is about 0.
 LEAST_CORRELATION, CORRELATION_RADIUS = 0.1, 4
 NEEDS_ICS = (
@@ -90,12 +90,17 @@ class ProtohaloTraining:
     is_shallow = False
 
     def __init__(
-        self, ics_of: Mapping[PathLike, PathLike], parent: Mapping[str, str] | None = None
+        self,
+        ics_of: Mapping[PathLike, PathLike],
+        parent: Mapping[str, str] | None = None,
+        device: str = "cpu",
+        is_large: bool = False,
     ) -> None:
         self._ics_of, self._parent = ics_of, parent or {}
+        self._device, self._is_on_gpu, self._is_large = device, device != "cpu", is_large
 
     def network(self) -> Any:
-        return ProtohaloNetwork()
+        return ProtohaloNetwork(self._is_large)
 
     def load(
         self, snapshot: PathLike, reference: PathLike, given: Given, store: Path, held_out: float
@@ -137,17 +142,19 @@ class ProtohaloTraining:
 
     def sampler(self, boxes: Sequence[SiteBox]) -> Callable[[np.random.Generator], Any]:
         """An example is a box and a seed, since a pool of whole boxes would take gigabytes."""
+        boxes = [box.on(self._device) for box in boxes]
         return lambda random: (boxes[int(random.integers(len(boxes)))], int(random.integers(2**63)))
 
     def loss(self, network: Any, example: Any) -> Tensor:
         box, seed = example
         side, stride = box.patches.side, network.stride
         is_whole = side <= LARGEST_WHOLE and side % stride == 0
-        reach, size = (0, side) if is_whole else (network.reach, CROP_SIDE)
+        crop_side = CROP_SIDE_ON_GPU if self._is_on_gpu else CROP_SIDE
+        reach, size = (0, side) if is_whole else (network.reach, crop_side)
         crop = draw_crop(box, reach, 1, np.random.default_rng(seed), size)
         # Where the processor has bfloat16, it doubles the speed.
-        is_short = _core.cpu_has_bfloat16()
-        with torch.autocast("cpu", torch.bfloat16, enabled=is_short):
+        is_short = torch.cuda.is_bf16_supported() if self._is_on_gpu else _core.cpu_has_bfloat16()
+        with torch.autocast(crop.channels.device.type, torch.bfloat16, enabled=is_short):
             channels = crop.channels.bfloat16() if is_short else crop.channels
             member, depth, log_radius = network.outputs(channels, is_whole)
         if not is_whole:
@@ -161,6 +168,7 @@ class ProtohaloTraining:
         network = self.network()
         return {
             "network": "deep",
+            "large": self._is_large,
             "reach": network.reach,
             "stride": network.stride,
             # Radii in cells, each a tenth below the last, so that the largest patches come first.
@@ -173,18 +181,18 @@ class ProtohaloTraining:
 
     def guess(self) -> Guess:
         """The peaks are radii already. They are hardly biased once many boxes have been learned."""
-        return Guess(RADII, LEARNED_RADII_WORTH * bool(self._parent))
+        return Guess(RADII, LEARNED_RADII_WORTH * bool(self._parent or self._is_large))
 
     def thresholds(self, export: Export, boxes: Sequence[SiteBox], quiet: bool) -> Metadata:
-        return matched_thresholds(export, boxes, self.guess())
+        return matched_thresholds(export, boxes, self.guess(), self._device)
 
     def calibrate(self, export: Export, boxes: Sequence[SiteBox], quiet: bool) -> Metadata:
         sites = np.cumsum([box.patches.side**3 for box in boxes])
-        boxes = boxes[: int(np.sum(sites <= MOST_CALIBRATION_SITES)) or 1]
+        most = MOST_CALIBRATION_SITES_ON_GPU if self._is_on_gpu else MOST_CALIBRATION_SITES
+        boxes = boxes[: int(np.sum(sites <= most)) or 1]
         described = self.described()
         described |= self.thresholds(lambda more: export(described | more), boxes, quiet)
-        model = export(described)
-        trials = [trial(model, box) for box in boxes]
+        trials = trials_of(export(described), boxes, self._device)
         # Patches that stay where they started have no motion to teach.
         moved = [one for one in trials if one.box.source != ELLIPSOIDS and not self.is_shallow]
         if head := motion_head(moved, self._parent.get(MOTION_HEAD)):

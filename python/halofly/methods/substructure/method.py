@@ -26,6 +26,7 @@ class SubstructureMethod(Method):
         from halofly.methods.substructure.training import SubstructureTraining
 
         request.refuse_ics(self.name)
+        request.refuse_gpu()
         return (BaselineTraining if request.recipe else SubstructureTraining)(self.name)
 
     def card_sections(self, recorded: Recorded) -> tuple[str, str]:
