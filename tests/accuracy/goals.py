@@ -274,7 +274,7 @@ GOALS = {
     # The paper's setting, on a box of 128 cells a side.
     "Against collapse": [
         held("paper's dice", at_least(0.93)),
-        Row("dice", at_least(0.9), at_least(0.845), "which peak wins a small patch is near chance"),
+        Row("dice", at_least(0.9), at_least(0.88), "which peak wins a small patch is near chance"),
         noisy("least counts", at_least(0.9), at_least(0.8)),
         noisy("most counts", at_most(1.1), at_most(1.25)),
     ],

@@ -103,6 +103,17 @@ def test_a_hosts_autocast_does_not_reach_the_network():
     assert_same_columns(found, predict())
 
 
+def test_a_gpus_autocast_is_not_frozen_into_the_network(request):
+    request.addfinalizer(lambda: torch.set_autocast_enabled("cuda", False))
+    torch.set_autocast_enabled("cuda", True)
+    finder = halofly.Finder(simulation(32), method="protohaloes")
+    with torch.autograd.profiler.profile() as profile:
+        finder.step(START, particles=lattice_particles(gaussian_field(32)))
+    names = {event.name for event in profile.function_events}
+    assert "aten::_convolution" in names
+    assert not [name for name in names if "autocast" in name]
+
+
 @pytest.mark.parametrize(("tiles", "threads"), [(3, 1), (64, 2)])
 def test_tiles_in_batches_give_the_same_bits(box, mesh128, tiles, threads):
     alone = halofly.Finder(box.simulation).step(1.0, mesh128)

@@ -81,7 +81,7 @@ def test_ellipsoidal_collapse_needs_no_simulation(tmp_path):
     options = {"method": "protohaloes", "fine_tune": "default", "steps": 1, "quiet": True}
     with pytest.raises(halofly.HaloflyError, match="give --ics"):
         halofly.train(ICS, tmp_path / "refused", **options)
-    metadata = read_metadata(halofly.train(ICS, tmp_path, "ellipsoids", **options))
+    metadata = read_metadata(halofly.train([ICS, ICS], tmp_path, "ellipsoids", **options))
     assert float(metadata["held_out_dice"]) > 0.7
     assert metadata["motion_head"] == read_metadata(shipped_model("protohaloes"))["motion_head"]
 

@@ -33,6 +33,8 @@ from halofly.workflows.paths import listed
 
 # (steps, learning rate). More of either fits the new boxes better, and forgets more of the old.
 FINE_TUNING = (1500, 0.001)
+# References that are no files, so that one serves every snapshot.
+_LABELLERS = ("fof", "pm", "ellipsoids")
 
 
 def _ranges(boxes: Sequence[Box], parent: dict[str, str]) -> Metadata:
@@ -126,7 +128,7 @@ def train(
     references
         For each snapshot, a catalogue, or "fof" to label it by particle FoF and spherical
         overdensity (the default), or "pm" for a PM-only run, which is labelled by FoF.
-        Galaxies and subhaloes need Subfind's catalogues.
+        One such word serves all snapshots. Galaxies and subhaloes need Subfind's catalogues.
     method
         The method whose network is trained.
     ics
@@ -183,7 +185,9 @@ def train(
     )
     if not references and not task.default_reference:
         raise HaloflyError(f"the method {method} learns from labels; give them with --reference")
-    references = references or [str(task.default_reference)] * len(snapshots)
+    references = references or [str(task.default_reference)]
+    if len(references) == 1 and references[0] in _LABELLERS:
+        references = references * len(snapshots)
     default_steps, rate = FINE_TUNING if fine_tune else task.from_scratch
     asked_steps, steps = steps, default_steps if steps is None else steps
     if not snapshots or len(references) != len(snapshots):
