@@ -22,7 +22,7 @@ struct StepInput {
   const History &past;
 };
 
-// Collective. Returns the file's path, in the output folder. `precision` is the network's.
+// Collective. Returns the file's path, in the output folder. `precision` is for a replay.
 std::string write_dump(Communicator &ranks, const StepInput &input, const Settings &settings,
                        const std::string &precision);
 

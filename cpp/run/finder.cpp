@@ -10,6 +10,7 @@
 #include "io/writer.hpp"
 #include "measure/contamination.hpp"
 #include "measure/membership.hpp"
+#include "nn/network.hpp"
 #include "run/assembly.hpp"
 #include "run/input_checks.hpp"
 #include "run/requirements.hpp"
@@ -62,6 +63,14 @@ Log::Sink sink_for(const halofly_simulation &simulation, const Settings &setting
     std::fprintf(stderr, "halofly: %s%s\n",
                  level == HALOFLY_LOG_INFO ? "" : "warning: ", message.c_str());
   };
+}
+
+// "auto" is settled for the replay, which may be on another CPU. But with bfloat16 it may choose
+// otherwise for each of a run's networks, and no one precision would give the same haloes.
+std::string precision_to_replay(const Settings &settings, const Method &method) {
+  const bool has_two_networks = settings.follow || finding_method(settings).finds_subhaloes;
+  const bool may_mix = has_two_networks && settings.device == "cpu" && Network::cpu_has_bfloat16();
+  return may_mix ? settings.precision : precision_of(method);
 }
 
 void hand_back_membership(ThreadPool &threads, const Found &found,
@@ -225,7 +234,7 @@ void Finder::step(const halofly_frame *given_frame, const halofly_mesh *given_me
     const StepInput saved{simulation_, frame,  input.mesh(), input.particles(),
                           arrays,      fields, past};
     log_.info("saved this step's input in ",
-              write_dump(ranks_, saved, settings_, precision_of(*method_)));
+              write_dump(ranks_, saved, settings_, precision_to_replay(settings_, *method_)));
   }
   input.check_values(round, threads_);
   round.run();

@@ -131,7 +131,7 @@ def read_dump(path: PathLike, comm: Comm) -> Dump:
                 if file["Halofly"].attrs["DumpVersion"] > _core.DUMP_FORMAT:
                     raise HaloflyError(f"{path} has a newer format; upgrade halofly", Status.FILE)
                 saved = arguments_from(file["Halofly"].attrs["Settings"])
-                # "auto" would choose by this CPU, and the cap was for the host code's ranks.
+                # The run settled its precision, and the cap was for the host code's ranks.
                 saved |= {"precision": file["Halofly"].attrs["Precision"], "max_memory_mb": "0"}
                 masses = _attributes(file["Neutrinos"]).values() if "Neutrinos" in file else ()
                 box = _attributes(file["Simulation"])

@@ -9,7 +9,7 @@ from halofly import HaloflyError, Status, replay
 from halofly.methods.painting.fit_file import shipped_fits
 from halofly.nn.model_file import shipped_model
 from support.analytic import SIMULATION, Nfw
-from support.boxes import assert_same_columns, stored_datasets
+from support.boxes import SNAPSHOT, assert_same_columns, stored_datasets
 from support.launch import HALOFLY, run
 from support.scripted import QUICK_MPI, create, play, steps, time_of
 
@@ -65,6 +65,13 @@ def edited_dump(host, folder, **attributes):
     with h5py.File(path, "r+") as file:
         file["Halofly"].attrs.update(attributes)
     return path
+
+
+@pytest.mark.parametrize("settings", [{"method": "subhaloes"}, {"follow": True}])
+def test_each_of_two_networks_is_replayed_in_its_own_precision(tmp_path, settings):
+    time = halofly.read_snapshot(SNAPSHOT).scale_factor
+    found = halofly.find(SNAPSHOT, output_dir=tmp_path, dump_at=time, **settings)
+    assert_same_columns(halofly.replay(*tmp_path.glob("dump/*.hdf5")), found)
 
 
 @pytest.mark.parametrize("precision", ["float32", "bfloat16"])
