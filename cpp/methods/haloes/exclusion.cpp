@@ -44,6 +44,14 @@ void defer_to_cores(Round &round, const Step &step, std::vector<Candidate> &coar
   }
 }
 
+// Two proposals in a bare clump can give the very same halo, and then neither hides the other.
+void drop_twins(std::vector<Candidate> &haloes) {
+  std::ranges::sort(haloes, {}, [](const Candidate &one) {
+    return std::tie(one.position, one.estimated.speed_ratio, one.estimated.concentration);
+  });
+  haloes.erase(std::ranges::unique(haloes, {}, &Candidate::position).begin(), haloes.end());
+}
+
 }  // namespace
 
 std::vector<Candidate> host_haloes_among(Round &round, const Step &step, Lists<Candidate> levels,
@@ -65,6 +73,7 @@ std::vector<Candidate> host_haloes_among(Round &round, const Step &step, Lists<C
   std::erase_if(haloes, [&](const Candidate &halo) {
     return Extent(halo, halo.position, epoch).is_hidden_by(index);
   });
+  drop_twins(haloes);
   return haloes;
 }
 
