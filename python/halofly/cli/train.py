@@ -82,12 +82,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         const=True,
         help="follow the method's paper, as a baseline",
     )
-    group.add_argument("--device", help="for protohaloes: cpu (the default), cuda, or cuda:N")
+    group.add_argument("--device", help="to predict haloes: cpu (the default), cuda, or cuda:N")
     group.add_argument(
         "--large",
         action="store_const",
         const=True,
-        help="for protohaloes: a wider and deeper network, which is meant for a GPU",
+        help="to predict haloes: a wider and deeper network, which is meant for a GPU",
     )
 
     group = parser.add_argument_group(f"fits for paint: {', '.join(_OBSERVABLES)}")

@@ -50,7 +50,7 @@ class TrainingRequest:
         """For a network that has one size, and is trained in minutes on a CPU."""
         if self.large or self.device != "cpu":
             flag = "--large" if self.large else "--device"
-            raise HaloflyError(f"{flag} is only for the deep network of protohaloes; leave it out")
+            raise HaloflyError(f"{flag} is only for the deep network that predicts haloes; omit it")
 
 
 @dataclass(frozen=True)

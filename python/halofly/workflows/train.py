@@ -149,9 +149,9 @@ def train(
     seed
         Of the first weights and of the examples.
     device
-        For protohaloes: "cuda", or "cuda:1" to name one GPU.
+        For a method that predicts haloes: "cuda", or "cuda:1" to name one GPU.
     large
-        For protohaloes: a wider and deeper network, which is meant for a GPU.
+        For a method that predicts haloes: a wider and deeper network, which is meant for a GPU.
     credit
         Who made the data and the labels, for the model's card.
     overwrite
