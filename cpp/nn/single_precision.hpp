@@ -1,4 +1,4 @@
-// Keeps a network in true single precision, whatever the host code has told LibTorch.
+// Keeps a network in true single precision on a GPU, even if the host code allows TF32.
 #pragma once
 
 namespace torch::jit {

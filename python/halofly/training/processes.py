@@ -43,7 +43,7 @@ def own_device(name: str) -> str:
     count = torch.cuda.device_count()
     if name == "cuda" and count:
         return f"cuda:{int(os.environ.get('LOCAL_RANK', 0)) % count}"
-    known = ["cpu", *["cuda"][:count], *(f"cuda:{index}" for index in range(count))]
+    known = ["cpu", "cuda", *(f"cuda:{index}" for index in range(count))] if count else ["cpu"]
     if name not in known:
         problem = f'this PyTorch has no device "{name}" to train on'
         raise HaloflyError(f"{problem}; use --device {' or '.join(known)}", Status.SETTINGS)

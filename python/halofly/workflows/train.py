@@ -18,6 +18,7 @@ from halofly.keywords import PathLike, SnapshotKeywords, Unpack
 from halofly.methods.method import Method, PairRequest, TrainingRequest
 from halofly.methods.registry import chosen_method
 from halofly.nn.model_file import export_model, read_metadata, read_weights, shipped_model
+from halofly.scoring.classical import CLASSICAL
 from halofly.settings import DEFAULT_METHOD
 from halofly.training import trainer
 from halofly.training.processes import (
@@ -34,7 +35,7 @@ from halofly.workflows.paths import listed
 # (steps, learning rate). More of either fits the new boxes better, and forgets more of the old.
 FINE_TUNING = (1500, 0.001)
 # References that are no files, so that one serves every snapshot.
-_LABELLERS = ("fof", "pm", "ellipsoids")
+_LABELLERS = (CLASSICAL, "pm", "ellipsoids")
 
 
 def _ranges(boxes: Sequence[Box], parent: dict[str, str]) -> Metadata:

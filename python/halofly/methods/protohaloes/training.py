@@ -97,7 +97,11 @@ class ProtohaloTraining:
         is_large: bool = False,
     ) -> None:
         self._ics_of, self._parent = ics_of, parent or {}
-        self._device, self._is_on_gpu, self._is_large = device, device != "cpu", is_large
+        self._device, self._is_large = device, is_large
+
+    @property
+    def _is_on_gpu(self) -> bool:
+        return self._device != "cpu"
 
     def network(self) -> Any:
         return ProtohaloNetwork(self._is_large)
